@@ -1,0 +1,1 @@
+"""Tables, kernels and tiling: from events, a region and a model to deaths."""

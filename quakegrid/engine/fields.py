@@ -1,0 +1,45 @@
+"""The shaking on a tile, computed from the event or read from a map, and what it does to a stratum."""
+
+import numpy as np
+
+from quakegrid.engine import kernels
+from quakegrid.engine.geometry import geometry_of
+from quakegrid.engine.kernels import LEVELS, STEPS, Exposure, Outputs
+from quakegrid.engine.setup import Setup, Sources
+from quakegrid.errors import InputError
+from quakegrid.grid import Grid
+from quakegrid.inputs.rasters import Raster
+from quakegrid.region import sampling
+
+
+class ComputedField:
+    def __init__(self, setup: Setup, source: Sources, tile: Grid) -> None:
+        self.geometry = geometry_of(tile)
+        self.shaking = setup.shaking(source, np.array([[0, 0, *tile.shape]]))
+
+    def apply(self, exposure: Exposure, out: Outputs) -> None:
+        kernels.shake(self.geometry, exposure, self.shaking, out)
+
+
+class ObservedField:
+    """A map already holds the ground's effect, so the site increment is left out."""
+
+    def __init__(self, raster: Raster, tile: Grid) -> None:
+        self.centres = sampling.bilinear(raster, tile)
+        if (impossible := (self.centres > 13) | ((self.centres < 0) & (self.centres > -50))).any():
+            raise InputError(f"{raster.name} holds {self.centres[impossible][0]:g}, which is not an intensity: give MMI.")
+        count = sampling.subsample_count(raster, tile)
+        self.samples = [self.centres] if count == 1 else [sampling.bilinear(raster, grid) for grid in tile.subsamples(count)]
+
+    def apply(self, exposure: Exposure, out: Outputs) -> None:
+        if out.intensity.size:
+            out.intensity[:] = np.where(self.centres < 0, np.nan, self.centres)
+        for level in self.samples:
+            people = np.where(level >= 0, exposure.people / len(self.samples), 0)
+            index = np.clip(np.nan_to_num(level) * STEPS + 0.5, 0, LEVELS - 1).astype(np.intp) + exposure.row.astype(np.intp) * LEVELS
+            if out.deaths.size:
+                out.deaths[:] += people * exposure.death_rates[index]
+            if exposure.collapse_rates.size:
+                out.collapse[:] += people * exposure.collapse_rates[index]
+            if out.people_by_level.size:
+                out.people_by_level[:] += np.bincount(index.ravel(), people.ravel(), out.people_by_level.size)

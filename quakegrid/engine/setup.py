@@ -1,0 +1,133 @@
+"""A region and the two curves of a model, and what they make of events before any cell is touched."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from quakegrid.engine.geometry import field_axes
+from quakegrid.engine.kernels import LEVELS, NODE_Q, Q_FIRST, STEPS, Shaking
+from quakegrid.engine.tables import Key, RateTables
+from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, Catalog
+from quakegrid.models.model import Model
+from quakegrid.models.relations import Relation
+from quakegrid.models.scales import convert_magnitude, rupture_axis_ratio
+from quakegrid.region import world
+from quakegrid.region.region import Region
+from quakegrid.region.setting import setting_at
+
+NODE_KM = np.sqrt(NODE_Q.astype(float) - Q_FIRST)
+MAX_REACH_KM = 2000.0
+
+# The reach leaves out less than this share of the toll on evenly settled land, and also less than this many
+# deaths for each person per km². The second matters offshore, where the far tail is the whole toll.
+_TAIL_SHARE = 1e-4
+_TAIL_KM2 = 1e-5
+RING_KM = np.geomspace(0.5, MAX_REACH_KM, 96)
+_RING_KM2 = np.pi * np.diff(RING_KM**2, append=RING_KM[-1] ** 2 * 1.2)
+_EVENTS_AT_A_TIME = 4096
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Events with every default filled in. ``magnitude`` is of the relation's type, ``shift`` in table steps, ``setting`` a factor on deaths."""
+
+    longitude: np.ndarray
+    latitude: np.ndarray
+    magnitude: np.ndarray
+    mw: np.ndarray
+    depth_km: np.ndarray
+    strike: np.ndarray
+    stretch: np.ndarray
+    shift: np.ndarray
+    year: np.ndarray
+    solar_hour: np.ndarray
+    setting: np.ndarray
+    reach_km: np.ndarray
+
+    def take(self, rows: np.ndarray | slice) -> "Sources":
+        return Sources(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    region: Region
+    model: Model
+    relation: Relation
+
+    @cached_property
+    def tables(self) -> RateTables:
+        return RateTables(self.model, self.relation.scale, self.region.buildings)
+
+    def identity(self) -> Any:
+        return self.region.identity(), self.model, self.relation
+
+    def sources(self, catalog: Catalog) -> Sources:
+        relation = self.relation
+        magnitude, mw = catalog.magnitude.copy(), convert_magnitude(catalog.magnitude, relation.magnitude_type, "mw").copy()
+        for kind in MAGNITUDE_TYPES:
+            stated = catalog.magnitude_type == kind
+            magnitude[stated] = convert_magnitude(catalog.magnitude[stated], kind, relation.magnitude_type)
+            mw[stated] = convert_magnitude(catalog.magnitude[stated], kind, "mw")
+        depth = np.maximum(np.nan_to_num(catalog.depth_km, nan=DEFAULT_DEPTH_KM), 0)
+        strike = np.nan_to_num(catalog.strike, nan=np.nan if relation.strike is None else relation.strike)
+        ratio = np.where(np.isnan(catalog.axis_ratio), relation.axis_ratio or rupture_axis_ratio(mw), catalog.axis_ratio)
+        stretch = np.sqrt(np.where(np.isnan(strike), 1, ratio))
+        shift = np.round(self.model.adjustments.event_shift(mw, depth) * STEPS)
+        sources = Sources(
+            *(catalog.longitude, catalog.latitude, magnitude, mw, depth, np.nan_to_num(strike), stretch, shift),
+            *(catalog.year, catalog.solar_hour, self.setting(catalog.longitude, catalog.latitude), np.empty(len(catalog))),
+        )
+        for start in range(0, len(catalog), _EVENTS_AT_A_TIME):
+            batch = slice(start, start + _EVENTS_AT_A_TIME)
+            sources.reach_km[batch] = self._reach(sources.take(batch))
+        return sources
+
+    def setting(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+        """The model's factor for where an epicentre lies."""
+        adjustments = self.model.adjustments
+        return adjustments.setting(*setting_at(longitude, latitude)) if adjustments.uses_setting else np.ones(len(latitude))
+
+    def intensity(self, sources: Sources, distance_km: np.ndarray) -> np.ndarray:
+        """Intensity of (event, distance) on average ground."""
+        return self.relation.intensity(sources.magnitude[:, None], distance_km, sources.depth_km[:, None])
+
+    def deaths_beyond(self, sources: Sources, rates: np.ndarray, site: float) -> np.ndarray:
+        """Deaths outside each of ``RING_KM`` at one person per km², of (event, ring)."""
+        level = self.intensity(sources, RING_KM)
+        steps = np.clip((level + site) * STEPS + sources.shift[:, None], 0, LEVELS - 1).astype(np.intp)
+        # A relation that is held at its minimum would kill without end, so its field stops there.
+        falling = level > level[:, -1:]
+        return np.cumsum((rates[steps] * _RING_KM2 * falling)[:, ::-1], axis=1)[:, ::-1]
+
+    def _reach(self, sources: Sources) -> np.ndarray:
+        beyond = self.deaths_beyond(sources, self.tables.worst, max(self.region.site.largest, 0))
+        small = beyond <= np.minimum(_TAIL_SHARE * beyond[:, :1], _TAIL_KM2)
+        return np.minimum(RING_KM[small.argmax(axis=1)], MAX_REACH_KM / sources.stretch)
+
+    def growth(self, sources: Sources, keys: list[Key]) -> np.ndarray:
+        """People in the event's year for each one in the region's, of (event, row)."""
+        return world.growth(np.array([key.country for key in keys]), self.region.population_year, sources.year)
+
+    def scales(self, sources: Sources, keys: list[Key]) -> np.ndarray:
+        """Factors on deaths, of (event, row). A mix that the user gave is the stock of its day, and does not age."""
+        adjustments = self.model.adjustments
+        era = np.where(self.tables.typical[[key.mix for key in keys]], adjustments.era(sources.year)[:, None], 1)
+        stock = np.exp([self.tables.country_terms(key)[1] for key in keys]) * era
+        factors = np.minimum(stock * adjustments.lethality(sources.solar_hour)[:, None], self._largest_factor)
+        return self.growth(sources, keys) * factors * sources.setting[:, None]
+
+    @cached_property
+    def _largest_factor(self) -> float:
+        """No cell loses more people than it has."""
+        return 1 / max(float(self.tables.worst[-1]), 1e-9)
+
+    def shaking(self, sources: Sources, boxes: np.ndarray, scales: np.ndarray | None = None) -> Shaking:
+        return Shaking(
+            field_axes(sources.longitude, sources.latitude, sources.strike, sources.stretch),
+            self.intensity(sources, NODE_KM).astype(np.float32),
+            np.ascontiguousarray(boxes, np.int64),
+            *(np.ascontiguousarray(values, float) for values in (sources.reach_km, sources.stretch, sources.shift)),
+            np.empty((len(boxes), 0), np.float32) if scales is None else np.ascontiguousarray(scales, np.float32),
+        )

@@ -1,0 +1,66 @@
+"""A tile's people, sorted into the rows of the rate tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from quakegrid.engine.kernels import Exposure
+from quakegrid.engine.tables import Key, RateTables
+from quakegrid.region.region import Cells
+from quakegrid.region.world import COUNTRY_NUMBERS
+
+# With more mixes than this on a tile, one pass for each building type is cheaper than their tables.
+_MOST_MIXES = 160
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """People who each follow one row of the tables. ``row`` indexes ``keys``."""
+
+    people: np.ndarray
+    row: np.ndarray
+    keys: list[Key]
+
+    def exposure(self, site: np.ndarray, tables: RateTables, *, collapse: bool) -> Exposure:
+        deaths, fallen = zip(*map(tables.row, self.keys), strict=True)
+        collapse_rates = np.concatenate(fallen) if collapse else np.empty(0, np.float32)
+        return Exposure(self.people, site, self.row, np.concatenate(deaths), collapse_rates)
+
+
+def _runs(labels: np.ndarray) -> np.ndarray:
+    """Where each run of equal labels starts. Maps have few, so working by run beats working by cell."""
+    return np.append(0, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
+
+
+def sum_by(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    starts = _runs(labels.ravel())
+    return np.bincount(labels.ravel()[starts], np.add.reduceat(values.ravel(), starts, dtype=float), count)
+
+
+def _stratum(people: np.ndarray, mix: np.ndarray | int, country: np.ndarray) -> Stratum:
+    pairs = (np.asarray(mix, np.int32) * COUNTRY_NUMBERS + country).ravel()
+    starts = _runs(pairs)
+    distinct, rows = np.unique(pairs[starts], return_inverse=True)
+    row = np.repeat(rows.astype(np.uint16), np.diff(starts, append=pairs.size)).reshape(people.shape)
+    return Stratum(np.ascontiguousarray(people, np.float32), row, [Key(*divmod(int(p), COUNTRY_NUMBERS)) for p in distinct])
+
+
+def strata_by_type(cells: Cells, tables: RateTables) -> Iterator[tuple[int, Stratum]]:
+    """The occupants of each building type that the tile has."""
+    stock = tables.typical.take(cells.mix) * len(tables.types)
+    for kind in range(len(tables.types)):
+        share = tables.mixes[:, kind].take(cells.mix)
+        people = cells.population * (share if cells.shares is None else share + cells.shares[kind])
+        if people.any():
+            yield kind, _stratum(people, tables.first_pure + kind + stock, cells.country)
+
+
+def strata(cells: Cells, tables: RateTables) -> list[Stratum]:
+    if not tables.model.uses_mix:
+        return [_stratum(cells.population, tables.first_pure + 1, cells.country)]
+    if cells.shares is None:
+        whole = _stratum(cells.population, cells.mix, cells.country)
+        if len(whole.keys) <= _MOST_MIXES:
+            return [whole]
+    return [stratum for _, stratum in strata_by_type(cells, tables)]

@@ -1,0 +1,136 @@
+"""A model's second curve as tables: collapse and death rates by mix, country and intensity."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quakegrid.engine.kernels import LEVELS, STEPS
+from quakegrid.errors import InputError
+from quakegrid.models.curves import CountryRates
+from quakegrid.models.model import ALL_BUILDINGS, Model
+from quakegrid.models.scales import convert_intensity
+from quakegrid.region import world
+from quakegrid.region.buildings import Buildings
+
+INTENSITY = np.arange(LEVELS) / STEPS
+
+# Shaking further from the mean than this is not seen, and allowing it would kill people a continent away.
+SCATTER_CUT = 3.0
+_COARSE = 16
+_NEGLIGIBLE = 1e-20
+_MOST_CACHED_ROWS = 512
+
+
+def tabulate(curve: Callable[[np.ndarray], np.ndarray], scatter: float) -> np.ndarray:
+    """A rate at every entry of ``INTENSITY``, averaged over normal scatter."""
+    if scatter:
+        step = _COARSE / STEPS
+        half = max(int(SCATTER_CUT * scatter / step), 1)
+        weights = np.exp(-0.5 * ((np.arange(-half, half) + 0.5) * step / max(scatter, step)) ** 2)
+        between = (np.arange(-half, (LEVELS - 1) // _COARSE + half) + 0.5) * step
+        smooth = np.convolve(curve(between), weights / weights.sum(), "valid")
+        values = np.exp(np.interp(INTENSITY, INTENSITY[::_COARSE], np.log(smooth + _NEGLIGIBLE / 10)))
+    else:
+        values = curve(INTENSITY)
+    return np.where(values < _NEGLIGIBLE, 0, values).astype(np.float32)
+
+
+@lru_cache(maxsize=8)
+def building_curves(model: Model, scale: str, types: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Death and collapse rates of (type, intensity). Zero for a type that the model lacks."""
+    curves = np.zeros((2, len(types), LEVELS), np.float32)
+    for k, kind in enumerate(types):
+        if building := model.buildings.get(kind):
+
+            def collapse(intensity: np.ndarray, building: Any = building) -> np.ndarray:
+                return building.collapse(convert_intensity(intensity, scale, model.scale))
+
+            curves[0, k] = tabulate(lambda intensity, b=building: b.deaths(collapse(intensity)), model.scatter)  # type: ignore[misc]
+            curves[1, k] = tabulate(collapse, model.scatter)
+    return curves[0], curves[1]
+
+
+def shifted(table: np.ndarray, steps: int) -> np.ndarray:
+    """The table read ``steps`` entries higher up."""
+    return table.take(np.arange(LEVELS) + steps, axis=-1, mode="clip") if steps else table
+
+
+class Key(NamedTuple):
+    """What a row of the tables depends on."""
+
+    mix: int
+    country: int
+
+
+class RateTables:
+    """Rows on demand, on the intensity scale ``scale``.
+
+    After the region's mixes come those of a single type, twice: as the user's, and as national stock.
+    """
+
+    def __init__(self, model: Model, scale: str, buildings: Buildings) -> None:
+        self.model, self.scale = model, scale
+        self.types = buildings.types if model.uses_mix else (ALL_BUILDINGS,)
+        count = len(self.types)
+        own = buildings.mixes if model.uses_mix else np.ones((len(buildings.mixes), 1))
+        self.first_pure = len(own)
+        self.mixes = np.vstack([own, np.eye(count), np.eye(count)]).astype(np.float32)
+        self.typical = np.concatenate([buildings.typical, np.zeros(count, bool), np.ones(count, bool)])
+        self._rows: dict[Key, tuple[np.ndarray, np.ndarray]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_rows": {}}
+
+    @property
+    def curves(self) -> tuple[np.ndarray, np.ndarray]:
+        return building_curves(self.model, self.scale, self.types)
+
+    def country_terms(self, key: Key) -> tuple[float, float]:
+        """They correct a country's national stock, so they are not laid on a mix that the user gave."""
+        code = world.country_code(key.country) if self.typical[key.mix] else None
+        return self.model.adjustments.countries.get(code or "", (0.0, 0.0))
+
+    def country_shift(self, key: Key) -> int:
+        return round(self.country_terms(key)[0] * STEPS)
+
+    def row(self, key: Key) -> tuple[np.ndarray, np.ndarray]:
+        """Death and collapse rates; the second is empty if the model has no collapse stage."""
+        if (row := self._rows.get(key)) is None:
+            if len(self._rows) > _MOST_CACHED_ROWS:
+                self._rows.clear()
+            row = self._rows[key] = self._new_row(key)
+        return row
+
+    def _new_row(self, key: Key) -> tuple[np.ndarray, np.ndarray]:
+        if not self.model.has_collapse:
+            return shifted(self._empirical(world.country_code(key.country)), self.country_shift(key)), np.empty(0, np.float32)
+        shares = self.mixes[key.mix]
+        for kind, share in zip(self.types, shares, strict=True):
+            if share and kind not in self.model.buildings:
+                raise InputError(
+                    f"The model {self.model.name} has no building type '{kind}', which the region uses: "
+                    'define it, add extends = "shiono1991" to the model, or give --buildings.'
+                )
+        deaths, collapse = (shifted(np.einsum("t,ti->i", shares, c), self.country_shift(key)) for c in self.curves)
+        return deaths, collapse
+
+    def _empirical(self, code: str) -> np.ndarray:
+        rates, model = self.model.rates, self.model
+        assert rates is not None
+        return tabulate(lambda level: rates.deaths(convert_intensity(level, self.scale, model.scale), code), model.scatter)
+
+    @cached_property
+    def worst(self) -> np.ndarray:
+        """A death rate that no row exceeds, from which the reach of an event follows."""
+        rates = self.model.rates
+        if isinstance(rates, CountryRates):
+            codes = {parameters: code for code, parameters in rates.countries.items()} | {rates.elsewhere: ""}
+            # Every country's rate starts at the same level, so the deadliest few bound the rest closely enough.
+            deadliest = sorted(codes, key=lambda p: np.log(5 / p[0]) / p[1])[-2:] + sorted(codes)[:2]
+            worst = np.max([self._empirical(codes[parameters]) for parameters in deadliest], axis=0)
+        else:
+            worst = self.curves[0].max(axis=0) if rates is None else self._empirical("")
+        largest_shift = max([0, *(shift for shift, _ in self.model.adjustments.countries.values())])
+        return np.maximum.accumulate(shifted(worst, round(largest_shift * STEPS)))

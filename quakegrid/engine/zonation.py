@@ -1,0 +1,168 @@
+"""The toll of an earthquake at every cell.
+
+Every cell's death rate is a function of the intensity that reaches it. A few basis functions span all of
+those on a tile, so the map is a sum of a few convolutions: people weighted by their share of a basis function,
+with that function's stencil. Stencils come from the same kernel as any estimate. They change slowly with
+latitude, so each band of rows computes three and interpolates.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from quakegrid import earth
+from quakegrid.checkpoint import Arrays
+from quakegrid.engine import kernels
+from quakegrid.engine.geometry import geometry_of
+from quakegrid.engine.kernels import LEVELS, STEPS
+from quakegrid.engine.setup import Setup, Sources
+from quakegrid.engine.strata import strata
+from quakegrid.engine.sweep import totals_in_place
+from quakegrid.errors import InputError
+from quakegrid.grid import Window
+from quakegrid.region.region import Cells
+
+# How much the width of a cell may change over one band.
+_WIDENING = 0.08
+_BASIS_TOLERANCE = 1e-4
+_INTENSITY_SAMPLES = 160
+_SITE_STEP = 1 / 32
+_BAND_DEGREES = 8.0
+_MOST_CELLS_WITH_MARGIN = 12_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Zonation:
+    """``template`` holds one event for each band; only its place is ignored."""
+
+    setup: Setup
+    template: Sources
+    window: Window
+
+    @cached_property
+    def convolves(self) -> bool:
+        """Otherwise each cell is swept as an event: stencils differ along a projected row, and steps do not interpolate."""
+        model = self.setup.model
+        return self.setup.region.grid.is_lonlat and (model.has_collapse or model.scatter > 0)
+
+    def tiles(self) -> list[Window]:
+        if not self.convolves:
+            return list(self.window.tiles(128))
+        tiles, row, bottom = [], self.window.row, self.window.row + self.window.height
+        while row < bottom:
+            height = min(max(int(_BAND_DEGREES / -self.setup.region.grid.transform.e), 3), 1024, bottom - row)
+            while height > 3 and self._widening(row, height) > _WIDENING:
+                height = max(height * 3 // 4, 3)
+            band = self.window._replace(row=row, height=height)
+            down, across = self._margin(band, self.template.reach_km.max())
+            width = min(max(1024, 4 * across), band.width)
+            if (height + 2 * down) * (width + 2 * across) > _MOST_CELLS_WITH_MARGIN:
+                raise InputError("The region's cells are too small for a zonation of this magnitude: give a --cell of 1km or more.")
+            tiles += band.tiles(height, math.ceil(band.width / math.ceil(band.width / width)))
+            row += height
+        return tiles
+
+    def _latitudes(self, row: int, height: int) -> np.ndarray:
+        return self.setup.region.grid.to_lonlat(0, np.array([row + 0.5, row + height - 0.5]))[1]
+
+    def _widening(self, row: int, height: int) -> float:
+        latitudes = np.radians(self._latitudes(row, height))
+        return float(np.tan(np.abs(latitudes).max()) * np.ptp(latitudes))
+
+    def _margin(self, window: Window, reach_km: float) -> tuple[int, int]:
+        grid = self.setup.region.grid
+        arc = reach_km / earth.KM_PER_DEGREE * 1.006
+        latitude = np.abs(self._latitudes(window.row, window.height)).max()
+        sine = math.sin(math.radians(arc)) / max(math.cos(math.radians(latitude)), 1e-9)
+        across = math.degrees(math.asin(sine)) if sine < 1 else 180
+        most = (int(grid.columns_per_turn) - 1) // 2
+        return math.ceil(arc / -grid.transform.e), min(math.ceil(across / grid.transform.a), most)
+
+    def __call__(self, window: Window) -> Arrays:
+        """``deaths`` of (band, y, x); nothing if no earthquake here reaches anyone."""
+        grid = self.setup.region.grid.window(window)
+        lon, lat = np.broadcast_arrays(*grid.to_lonlat(*grid.centres()))
+        on_earth = np.isfinite(lon)
+        deaths = np.zeros((len(self.template.mw), *grid.shape), np.float32)
+        for band, raster in enumerate(deaths if on_earth.any() else ()):
+            source = replace(self.template.take(slice(band, band + 1)), setting=np.ones(1))
+            if not self.convolves:
+                sources = replace(source.take(np.zeros(on_earth.sum(), int)), longitude=lon[on_earth], latitude=lat[on_earth])
+                raster[on_earth] = totals_in_place(self.setup, sources)
+                continue
+            margin = self._margin(window, source.reach_km[0])
+            if (cells := self.setup.region.inhabited_cells(window.grown(*margin))) is not None:
+                raster[:] = self._convolved(window, margin, source, cells)
+        deadly = deaths.any(axis=0)
+        deaths[:, deadly] *= self.setup.setting(lon[deadly], lat[deadly])
+        return {"deaths": deaths} if deadly.any() else {}
+
+    def _decomposed(self, source: Sources, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Basis functions of (k, table entry), and each cell's people times its weight on them, of (k, y, x)."""
+        setup = self.setup
+        parts = strata(cells, setup.tables)
+        lowest = float(cells.site.min())
+        sites = lowest + _SITE_STEP * np.arange(math.ceil((cells.site.max() - lowest) / _SITE_STEP) + 1)
+        ends = setup.intensity(source, np.array([source.reach_km[0], 0]))[0] * STEPS + source.shift[0]
+        samples = np.unique(np.linspace(ends[0] - 1, ends[1] + 1, _INTENSITY_SAMPLES).clip(0, LEVELS - 1).round().astype(int))
+        entries = np.clip(samples + np.round(sites * STEPS).astype(int)[:, None], 0, LEVELS - 1)
+        rates = [
+            np.array([setup.tables.row(key)[0][entries] for key in part.keys]) * setup.scales(source, part.keys)[0][:, None, None]
+            for part in parts
+        ]
+        # Rates span many decades. Levelling rows and columns makes the error relative, not absolute.
+        matrix = np.concatenate(rates).reshape(-1, len(samples))
+        matrix = matrix / np.maximum(matrix[:, -1:], 1e-300)
+        envelope = np.maximum(matrix.max(axis=0), 1e-12)
+        _, strengths, shapes = np.linalg.svd(matrix / envelope, full_matrices=False)
+        shapes = shapes[: max(np.count_nonzero(strengths > _BASIS_TOLERANCE), 1)]
+        axis = np.arange(LEVELS)
+        basis = np.array([np.interp(axis, samples, shape) for shape in shapes]) * np.exp(np.interp(axis, samples, np.log(envelope)))
+
+        weighted = np.zeros((len(shapes), *cells.site.shape), np.float32)
+        position = (cells.site - np.float32(lowest)) / np.float32(_SITE_STEP)
+        below = position.astype(np.intp) if len(sites) > 1 else 0
+        for part, rate in zip(parts, rates, strict=True):
+            weights = np.einsum("rsi,ki->krs", rate / envelope, shapes).reshape(len(shapes), -1).astype(np.float32)
+            index = part.row.astype(np.intp) * len(sites) + below
+            for k, weight in enumerate(weights):
+                value = weight.take(index)
+                if len(sites) > 1:
+                    value += (weight.take(index + 1, mode="clip") - value) * (position - below)
+                weighted[k] += part.people * value
+        return basis.astype(np.float32), weighted
+
+    def _stencils(self, row: int, margin: tuple[int, int], source: Sources, basis: np.ndarray) -> np.ndarray:
+        """Each basis function round an epicentre on one row, of (k, y, x)."""
+        grid = self.setup.region.grid
+        tile = grid.window(Window(row, 0, 1, 1).grown(*margin))
+        lon, lat = grid.to_lonlat(np.array([0.5]), np.array([row + 0.5]))
+        shaking = self.setup.shaking(replace(source, longitude=lon, latitude=lat), np.array([[0, 0, *tile.shape]]))
+        geometry, stencils = geometry_of(tile), np.zeros((len(basis), *tile.shape), np.float32)
+        ones = np.ones(tile.shape, np.float32)
+        flat = kernels.Exposure(ones, 0 * ones, np.zeros(tile.shape, np.uint16), basis[0], basis[0, :0])
+        for function, stencil in zip(basis, stencils, strict=True):
+            kernels.shake(geometry, flat._replace(death_rates=function), shaking, kernels.outputs(1, deaths=stencil))
+        return stencils
+
+    def _convolved(self, window: Window, margin: tuple[int, int], source: Sources, cells: Cells) -> np.ndarray:
+        from scipy import fft
+
+        basis, weighted = self._decomposed(source, cells)
+        shape = [fft.next_fast_len(size, real=True) for size in weighted.shape[1:]]
+        nodes = sorted({0, window.height // 2, window.height - 1})
+        stencils = [self._stencils(window.row + node, margin, source, basis) for node in nodes]
+        products = np.zeros((len(nodes), shape[0], shape[1] // 2 + 1), complex)
+        for k, people in enumerate(weighted):
+            spectrum = fft.rfft2(people.astype(float), shape)
+            for product, stencil in zip(products, stencils, strict=True):
+                along_rows = fft.rfft(stencil[k, ::-1, ::-1].astype(float), shape[1])
+                product += spectrum * fft.fft(along_rows, shape[0], axis=0)
+        rows, deaths = np.arange(window.height), np.zeros((window.height, window.width))
+        inner = Window(2 * margin[0], 2 * margin[1], window.height, window.width).slices
+        for node, product in zip(nodes, products, strict=True):
+            lagrange = math.prod([(rows - other) / (node - other) for other in nodes if other != node], start=np.ones(len(rows)))
+            deaths += lagrange[:, None] * fft.irfft2(product, shape)[inner]
+        return np.where(deaths > 1e-13 * deaths.max(), deaths, 0)  # The transform's rounding noise.

@@ -1,0 +1,23 @@
+"""The one error that bad input raises, and helpers that word it."""
+
+import difflib
+import math
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message is one sentence with the cause and the remedy."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """An error for a misspelt name, which suggests the nearest known one."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    remedy = f"did you mean '{nearest[0]}'?" if nearest else f"use one of {', '.join(names)}."
+    return InputError(f"Unknown {kind} '{name}': {remedy}")
+
+
+def require_between(what: str, value: float, low: float, high: float = math.inf) -> None:
+    if not (math.isfinite(value) and low <= value <= high):
+        allowed = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{what} {value:g} is impossible: give a number {allowed}.")

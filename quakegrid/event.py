@@ -1,0 +1,168 @@
+"""An earthquake, and many of them as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from datetime import UTC, date, datetime
+from typing import Any
+
+import numpy as np
+
+from quakegrid.errors import InputError, require_between, unknown
+
+MAGNITUDE_TYPES = ("mw", "ms", "mb", "ml")
+DEFAULT_DEPTH_KM = 10.0
+
+# Networks do report negative magnitudes, and depths above sea level.
+LIMITS = {
+    "magnitude": (-3.0, 10.0),
+    "latitude": (-90.0, 90.0),
+    "longitude": (-180.0, 360.0),
+    "depth_km": (-10.0, 800.0),
+    "strike": (-360.0, 360.0),
+    "axis_ratio": (1.0, 20.0),
+}
+
+
+def check_value(name: str, value: float) -> None:
+    """Refuse an impossible value of an event's field, with the likeliest cause."""
+    low, high = LIMITS[name]
+    if name == "latitude" and 90 < abs(value) <= 360:
+        raise InputError(f"Latitude {value:g} is outside -90 to 90: is it swapped with the longitude?")
+    if name == "depth_km" and value > high:
+        raise InputError(f"Depth {value:g} km is deeper than any earthquake: give it in km, not metres.")
+    require_between(name.removesuffix("_km").replace("_", " ").capitalize(), value, low, high)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """One earthquake.
+
+    Attributes
+    ----------
+    magnitude, latitude, longitude
+        Size and epicentre, in degrees north and east.
+    depth_km
+        Hypocentral depth. Left out, 10 km is assumed.
+    time
+        Origin time, UTC unless it carries a zone. A bare date sets the year and leaves the hour unknown.
+    magnitude_type
+        ``mw``, ``ms``, ``mb`` or ``ml``. Left out, the magnitude is what the intensity model expects.
+    strike, axis_ratio
+        Azimuth of the field's long axis in degrees, and its length over the short one.
+    """
+
+    magnitude: float
+    latitude: float
+    longitude: float
+    depth_km: float | None = None
+    time: datetime | date | None = None
+    magnitude_type: str | None = None
+    strike: float | None = None
+    axis_ratio: float | None = None
+    id: str = ""
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        for name in LIMITS:
+            if (value := getattr(self, name)) is not None:
+                check_value(name, value)
+                object.__setattr__(self, name, float(value))
+        if self.longitude > 180:
+            object.__setattr__(self, "longitude", round(self.longitude - 360, 10))
+        if self.magnitude_type is not None:
+            object.__setattr__(self, "magnitude_type", self.magnitude_type.lower())
+            if self.magnitude_type not in MAGNITUDE_TYPES:
+                raise unknown("magnitude type", self.magnitude_type, MAGNITUDE_TYPES)
+        if isinstance(self.time, datetime):
+            zoned = self.time if self.time.tzinfo else self.time.replace(tzinfo=UTC)
+            object.__setattr__(self, "time", zoned.astimezone(UTC))
+        elif not isinstance(self.time, date | None):
+            raise InputError(f"The time {self.time!r} is not a datetime: use datetime.fromisoformat on text.")
+
+
+def _text(count: int) -> np.ndarray:
+    return np.full(count, "", dtype=object)
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """Events as columns, so that no Python runs per event. Unknown values are NaN, NaT or empty.
+
+    A row that could not be read keeps its place, and says why in ``problem``.
+    """
+
+    id: np.ndarray
+    name: np.ndarray
+    magnitude: np.ndarray
+    magnitude_type: np.ndarray
+    latitude: np.ndarray
+    longitude: np.ndarray
+    depth_km: np.ndarray
+    strike: np.ndarray
+    axis_ratio: np.ndarray
+    time: np.ndarray
+    has_hour: np.ndarray
+    annual_rate: np.ndarray
+    problem: np.ndarray
+    extra: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, count: int, **given: Any) -> Catalog:
+        """A catalogue of ``count`` rows in which the columns not given are unknown."""
+        blank: dict[str, Any] = {name: np.full(count, np.nan) for name in (*LIMITS, "annual_rate")}
+        blank |= {name: _text(count) for name in ("id", "name", "magnitude_type", "problem")}
+        blank |= {"time": np.full(count, "NaT", "datetime64[ms]"), "has_hour": np.zeros(count, bool)}
+        return cls(**blank | given)
+
+    @classmethod
+    def from_events(cls, events: Sequence[Event]) -> Catalog:
+        numbers = {name: np.array([getattr(event, name) for event in events], float) for name in LIMITS}
+        texts = {
+            name: np.array([getattr(event, name) or "" for event in events], object)
+            for name in ("id", "name", "magnitude_type")
+        }
+        times = [event.time for event in events]
+        naive = [time.replace(tzinfo=None) if isinstance(time, datetime) else time for time in times]
+        has_hour = np.array([isinstance(time, datetime) for time in times], bool)
+        return cls.of(len(events), **numbers, **texts, time=np.array(naive, "datetime64[ms]"), has_hour=has_hour)
+
+    @classmethod
+    def join(cls, parts: Sequence[Catalog]) -> Catalog:
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
+        extra = {name: np.concatenate([part.extra[name] for part in parts]) for name in parts[0].extra}
+        return cls(**columns, extra=extra)
+
+    def __len__(self) -> int:
+        return len(self.magnitude)
+
+    def take(self, rows: np.ndarray | slice) -> Catalog:
+        extra = {name: values[rows] for name, values in self.extra.items()}
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS}, extra=extra)
+
+    def fields_of(self, row: int) -> dict[str, Any]:
+        """The known fields of one row, as arguments for ``Event``."""
+        known: dict[str, Any] = {
+            name: float(value) for name in LIMITS if not np.isnan(value := getattr(self, name)[row])
+        }
+        known |= {name: text for name in ("id", "name", "magnitude_type") if (text := getattr(self, name)[row])}
+        if not np.isnat(self.time[row]):
+            moment = self.time[row].item()
+            known["time"] = moment if self.has_hour[row] else moment.date()
+        return known
+
+    @property
+    def year(self) -> np.ndarray:
+        """An event without a time happens this year."""
+        known = self.time.astype("datetime64[Y]").astype(np.int64) + 1970
+        return np.where(np.isnat(self.time), datetime.now(UTC).year, known)
+
+    @property
+    def solar_hour(self) -> np.ndarray:
+        """Local mean solar time, which daily life follows more closely than any time zone."""
+        hours = (self.time - self.time.astype("datetime64[D]")) / np.timedelta64(1, "h")
+        return np.where(self.has_hour, (hours + self.longitude / 15) % 24, np.nan)
+
+
+_COLUMNS = [column.name for column in fields(Catalog) if column.name != "extra"]

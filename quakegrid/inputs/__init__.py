@@ -1,0 +1,1 @@
+"""Readers: everything that forgives a messy file."""

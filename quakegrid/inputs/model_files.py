@@ -1,0 +1,47 @@
+"""Models and intensity relations by name or from a TOML file."""
+
+import tomllib
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from quakegrid.errors import InputError, require_between, unknown
+from quakegrid.files import PathLike
+from quakegrid.inputs.text import read_text
+from quakegrid.models import library
+from quakegrid.models.documents import model_from, relation_from
+from quakegrid.models.model import Model
+from quakegrid.models.relations import Relation
+
+Built = TypeVar("Built")
+
+
+def _from_file(choice: PathLike, kind: str, names: tuple[str, ...], build: Callable[[dict[str, Any]], Built]) -> Built:
+    path = Path(choice)
+    if not path.suffix and not path.exists():
+        raise unknown(kind, str(choice), names)
+    text = read_text(path)
+    try:
+        return build(library.with_base({"name": path.stem} | tomllib.loads(text)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML ({error}): correct it.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def load_model(choice: PathLike, scatter: float | None = None) -> Model:
+    if (name := str(choice).lower()) in library.MODELS:
+        model = library.built_in_model(name)
+    else:
+        model = _from_file(choice, "model", library.MODELS, model_from)
+    if scatter is None:
+        return model
+    require_between("--scatter", scatter, 0, 2)
+    return replace(model, scatter=scatter)
+
+
+def load_relation(choice: PathLike) -> Relation:
+    if (name := str(choice).lower()) in library.RELATIONS:
+        return library.built_in_relation(name)
+    return _from_file(choice, "intensity model", library.RELATIONS, relation_from)

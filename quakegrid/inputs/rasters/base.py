@@ -1,0 +1,176 @@
+"""Rasters in files and in memory behind one interface: north up, scaled, with NaN for no data."""
+
+from __future__ import annotations
+
+import os
+import threading
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from affine import Affine
+
+from quakegrid.errors import InputError
+from quakegrid.grid import LONLAT, Grid, Window, parse_crs
+from quakegrid.notes import note
+
+MAX_SOURCE_CELLS = 2 * 10**11
+"""Twice the whole Earth at 3″."""
+
+_UNDECLARED_NODATA = (-9999, -32767, -32768, -99999, 32767, 65535)
+_OPENING = threading.Lock()
+
+
+def limit_gdal_cache() -> None:
+    """GDAL would keep blocks up to 5 % of the machine's memory, though each is used about once."""
+    if "GDAL_CACHEMAX" not in os.environ:
+        rasterio.env.set_gdal_config("GDAL_CACHEMAX", 128 * 2**20)
+
+
+class Raster:
+    """``about`` is the text of the metadata, ``bands`` are their names, and ``identity`` changes with the content."""
+
+    name: str
+    grid: Grid
+    about: str = ""
+    bands: Sequence[str] = ("",)
+    is_whole_numbers: bool = False
+    is_lazy: bool = False
+
+    def read(self, window: Window, band: int = 0) -> np.ndarray:
+        """A new float32 array. The window must lie inside the grid."""
+        raise NotImplementedError
+
+    def identity(self) -> Any:
+        raise NotImplementedError
+
+
+def _cleaned(raw: np.ndarray, nodata: float | None, scale: float = 1, offset: float = 0) -> np.ndarray:
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = raw.astype(np.float32)
+        # Compared as float32, since a declared -3.4e38 is often a rounded copy of the stored one.
+        if nodata is not None:
+            values[values == np.float32(nodata)] = np.nan
+    if not (np.fmin.reduce(values, None) > -9999 and np.fmax.reduce(values, None) < 32767):
+        # The large positive marks are ordinary values, unless they are the type's own maximum.
+        top = np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.inf
+        marks = [mark for mark in _UNDECLARED_NODATA if mark < 0 or mark == top]
+        values[np.isin(values, marks) | (np.abs(values) > 2e9)] = np.nan
+    return values if (scale, offset) == (1, 0) else values * np.float32(scale) + np.float32(offset)
+
+
+def placed_grid(name: str, height: int, width: int, transform: Affine, crs: str | None) -> tuple[Grid, bool, bool]:
+    """The grid turned north up and west to east, and whether rows and columns had to be reversed."""
+    if height * width > MAX_SOURCE_CELLS:
+        raise InputError(f"{name} has {height * width:,} cells, over the limit of {MAX_SOURCE_CELLS:,}: clip it.")
+    grid = Grid(height, width, transform, crs or LONLAT)
+    west, south, east, north = grid.bounds
+    if crs is None:
+        if not (west >= -361 and east <= 361 and south >= -91 and north <= 91):
+            raise InputError(f"{name} has no CRS and is not in degrees: set one, with gdal_edit -a_srs for example.")
+        note(f"{name} has no CRS; its coordinates were taken as longitude and latitude.")
+    elif not (parse_crs(crs).is_geographic or parse_crs(crs).is_projected):
+        raise InputError(f"{name} has a CRS that is not tied to the Earth: set the right one with gdal_edit -a_srs.")
+    elif grid.is_lonlat and (south < -95 or north > 95):
+        raise InputError(f"{name} claims to be in degrees but reaches latitude {max(north, -south):g}: correct its CRS.")
+    if grid.is_rotated:
+        return grid, False, False
+    upright = Affine(abs(transform.a), 0, west, 0, -abs(transform.e), north)
+    return replace(grid, transform=upright), transform.e > 0, transform.a < 0
+
+
+class StoredRaster(Raster):
+    """A raster whose storage may run south to north, or east to west."""
+
+    flip_rows = flip_cols = False
+
+    def read(self, window: Window, band: int = 0) -> np.ndarray:
+        row = self.grid.height - window.row - window.height if self.flip_rows else window.row
+        col = self.grid.width - window.col - window.width if self.flip_cols else window.col
+        values = self._read(window._replace(row=row, col=col), band)
+        return values[:: -1 if self.flip_rows else 1, :: -1 if self.flip_cols else 1]
+
+    def _read(self, window: Window, band: int) -> np.ndarray:
+        raise NotImplementedError
+
+
+class FileRaster(StoredRaster):
+    """Anything that GDAL reads. It pickles as its path, so each worker reads its own tiles."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = str(Path(path).resolve()) if Path(path).exists() else str(path)
+        self.name = Path(path).name
+        file = self._open()
+        self._idle = [file]
+        if not file.count:
+            first = file.subdatasets[0] if file.subdatasets else "a raster"
+            raise InputError(f"{path} holds several grids or none: name one, such as {first}.")
+        if file.transform.is_identity and not file.crs:
+            raise InputError(f"{path} is not georeferenced: give a GeoTIFF with its position.")
+        crs = (file.crs.to_wkt() if file.crs != LONLAT else LONLAT) if file.crs else None
+        self.grid, self.flip_rows, self.flip_cols = placed_grid(self.name, *file.shape, file.transform, crs)
+        self.bands = [text or "" for text in file.descriptions]
+        tags = (file.tags() | file.tags(1)).items()
+        telling = [text for key, text in tags if any(word in key.lower() for word in ("unit", "_name", "desc"))]
+        self.about = " ".join([file.units[0] or "", self.bands[0], *telling])
+        self.is_whole_numbers = "int" in file.dtypes[0] and file.scales[0] == 1
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_idle": []}
+
+    def _open(self) -> Any:
+        limit_gdal_cache()
+        try:
+            with _OPENING, warnings.catch_warnings():
+                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+                return rasterio.open(self.path)
+        except rasterio.errors.RasterioIOError:
+            problem = "is not a raster that GDAL reads" if Path(self.path).exists() else "does not exist"
+            raise InputError(f"{self.path} {problem}: check the name, and give a GeoTIFF if in doubt.") from None
+
+    def _read(self, window: Window, band: int) -> np.ndarray:
+        try:
+            file = self._idle.pop()  # A GDAL handle serves one thread at a time.
+        except IndexError:
+            file = self._open()
+        try:
+            part = rasterio.windows.Window.from_slices(*window.slices)
+            values = _cleaned(file.read(band + 1, window=part), file.nodatavals[band], file.scales[band], file.offsets[band])
+            if rasterio.enums.MaskFlags.per_dataset in file.mask_flag_enums[band]:
+                values[file.read_masks(band + 1, window=part) == 0] = np.nan
+            return values
+        except rasterio.errors.RasterioIOError:
+            raise InputError(f"{self.path} is damaged or cut short: download it again.") from None
+        finally:
+            self._idle.append(file)
+
+    def identity(self) -> Any:
+        status = Path(self.path).stat() if Path(self.path).exists() else None
+        return self.path, status and (status.st_size, status.st_mtime_ns)
+
+
+class ArrayRaster(StoredRaster):
+    """A NumPy, dask or lazily opened array of (y, x) or (band, y, x)."""
+
+    nodata: float | None = None
+    scale, offset = 1.0, 0.0
+
+    def __init__(self, values: Any, grid: Grid, name: str) -> None:
+        self.values, self.grid, self.name = values, grid, name
+
+    def _read(self, window: Window, band: int) -> np.ndarray:
+        part = self.values[window.slices if self.values.ndim == 2 else (band, *window.slices)]
+        if self.is_lazy:
+            part = part.compute(scheduler="synchronous")  # This already runs inside a task.
+        return _cleaned(np.asarray(part), self.nodata, self.scale, self.offset)
+
+    def identity(self) -> Any:
+        from dask.base import tokenize
+
+        return tokenize(self.values), self.grid
+
+

@@ -1,0 +1,62 @@
+"""xarray objects as rasters."""
+
+from typing import Any
+
+import numpy as np
+from affine import Affine
+
+from quakegrid.errors import InputError
+from quakegrid.grid import LONLAT, parse_crs
+from quakegrid.inputs.rasters.base import ArrayRaster, placed_grid
+
+
+def _axis(array: Any, names: tuple[str, ...]) -> str:
+    for dim in array.dims:
+        if str(dim).lower() in names and dim in array.coords:
+            return dim
+    raise InputError(f"The array has no coordinate called {' or '.join(names)}: rename its axes {array.dims}.")
+
+
+def _placement(array: Any, x: str, y: str, name: str) -> tuple[Affine, str | None]:
+    mapping = next((c.attrs for c in array.coords.values() if {"crs_wkt", "spatial_ref"} & set(c.attrs)), {})
+    crs = mapping.get("crs_wkt") or mapping.get("spatial_ref") or array.attrs.get("crs")
+    stored = [float(number) for number in mapping.get("GeoTransform", "0 nan 0 0 0 nan").split()]
+    edges = []
+    for dim, stored_step in ((x, stored[1]), (y, stored[5])):
+        centres = array[dim].to_numpy().astype(float)
+        if dim == x and np.abs(centres).max() <= 360 and (crs is None or parse_crs(str(crs)).is_geographic):
+            centres = np.unwrap(centres, period=360)
+        step = (centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else stored_step
+        if not step or not np.allclose(centres, centres[0] + step * np.arange(len(centres)), 0, abs(step) / 10):
+            raise InputError(f"The '{dim}' axis of {name} is not evenly spaced: resample it to a regular grid.")
+        edges.append((step, centres[0] - step / 2))
+    if crs is None and x.lower().startswith("lon"):
+        crs = LONLAT
+    return Affine(edges[0][0], 0, edges[0][1], 0, *edges[1]), crs and str(crs)
+
+
+def from_xarray(array: Any) -> ArrayRaster:
+    if hasattr(array, "data_vars"):
+        gridded = [name for name, variable in array.data_vars.items() if variable.ndim >= 2]
+        if len(gridded) != 1:
+            raise InputError(f"The dataset holds {len(gridded)} grids: pass one of them, as dataset[name].")
+        array = array.set_coords([name for name in array.data_vars if name not in gridded])[gridded[0]]
+    name = f"the array '{array.name}'" if array.name else "the array"
+    x, y = _axis(array, ("x", "lon", "longitude")), _axis(array, ("y", "lat", "latitude"))
+    array = array.squeeze([dim for dim in array.dims if dim not in (x, y) and array.sizes[dim] == 1]).transpose(..., y, x)
+    if array.ndim > 3:
+        raise InputError(f"{name} has the axes {array.dims}: select one map from it.")
+    grid, *flips = placed_grid(name, *array.shape[-2:], *_placement(array, x, y, name))
+    raster = ArrayRaster(array.variable, grid, name)
+    raster.flip_rows, raster.flip_cols = flips
+    raster.nodata = next((array.attrs[key] for key in ("_FillValue", "nodata", "missing_value") if key in array.attrs), None)
+    raster.scale, raster.offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
+    raster.about = " ".join(str(array.attrs.get(key, "")) for key in ("units", "long_name"))
+    raster.is_whole_numbers = array.dtype.kind in "iu"
+    raster.is_lazy = array.chunks is not None
+    if array.ndim == 3:
+        labels = array.attrs.get("long_name")
+        raster.bands = list(map(str, labels if isinstance(labels, tuple | list) else array[array.dims[0]].values))
+    return raster
+
+

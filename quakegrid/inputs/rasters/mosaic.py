@@ -1,0 +1,52 @@
+"""Several tiles as one raster."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from quakegrid import earth
+from quakegrid.errors import InputError
+from quakegrid.grid import Window, parse_crs
+from quakegrid.inputs.rasters.base import Raster
+
+
+class Mosaic(Raster):
+    """Tiles of one raster. Where they overlap, nobody is counted twice."""
+
+    def __init__(self, tiles: Sequence[Raster]) -> None:
+        first = tiles[0]
+        placed = [(tile, self._place(tile, first)) for tile in tiles]
+        row, col = min(w.row for _, w in placed), min(w.col for _, w in placed)
+        bottom, right = max(w.row + w.height for _, w in placed), max(w.col + w.width for _, w in placed)
+        whole = Window(row, col, bottom - row, right - col)
+        self.tiles = [(tile, window.relative_to(whole)) for tile, window in placed]
+        self.grid, self.about, self.is_whole_numbers = first.grid.window(whole), first.about, first.is_whole_numbers
+        self.name = f"{first.name} and {len(tiles) - 1} more"
+        self.is_lazy = any(tile.is_lazy for tile in tiles)
+
+    @staticmethod
+    def _place(tile: Raster, first: Raster) -> Window:
+        x, y = tile.grid.to_xy(np.array([0, tile.grid.width]), np.array([0, tile.grid.height]))
+        if first.grid.is_lonlat:
+            x = x + earth.unwrap(x[0], first.grid.bounds[0]) - x[0]
+        cols, rows = ~first.grid.transform * (x, y)
+        window = Window(round(rows[0]), round(cols[0]), *tile.grid.shape)
+        corners = [window.row, window.row + window.height, window.col, window.col + window.width]
+        same_crs = parse_crs(tile.grid.crs).equals(parse_crs(first.grid.crs), ignore_axis_order=True)
+        if not (same_crs and np.allclose([*rows, *cols], corners, 0, 0.5)):
+            raise InputError(f"{tile.name} and {first.name} differ in CRS or cell size: give tiles of one raster.")
+        return window
+
+    def read(self, window: Window, band: int = 0) -> np.ndarray:
+        values = np.full((window.height, window.width), np.nan, np.float32)
+        for tile, place in self.tiles:
+            if (shared := place.overlap(window)).size:
+                part = values[shared.relative_to(window).slices]
+                np.fmax(part, tile.read(shared.relative_to(place), band), out=part)
+        return values
+
+    def identity(self) -> Any:
+        return [tile.identity() for tile, _ in self.tiles]
+
+

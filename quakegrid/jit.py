@@ -1,0 +1,44 @@
+"""The one numba decorator. No kernel starts threads of its own: dask owns them."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused and reordered arithmetic lets loops vectorise; NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+}
+_OURS: set[Any] = set()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code on disk wherever numba can."""
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # A read-only install and no writable cache folder: compile in each process.
+        compiled = numba.njit(**_OPTIONS)(function)
+    _OURS.add(compiled)
+    return cast(Function, compiled)
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"] in _OURS:
+            self.said = True
+            logging.getLogger("quakegrid").info("Compiling the kernels for this machine: a few seconds, once.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,1 @@
+"""The science, as pure functions and small values. Coefficients are in ``tables``."""

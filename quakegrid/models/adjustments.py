@@ -1,0 +1,73 @@
+"""What a calibrated model adds to its curves. With no coefficients, nothing changes.
+
+A *shift* moves the curves along the intensity axis, so it changes collapse and deaths together, but not the
+intensity that is reported. A *factor* scales deaths alone, and is kept as its natural logarithm.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+REFERENCE_YEAR = 1990
+
+
+def shift_terms(mw: np.ndarray, depth_km: np.ndarray) -> dict[str, np.ndarray]:
+    """Each term is level beyond the magnitudes and depths that a catalogue of losses covers."""
+    size = np.clip(mw, 4.5, 8.0) - 6
+    depth = np.log(np.hypot(np.minimum(depth_km, 100), 10) / 20)
+    return {"level": np.ones_like(size), "magnitude": size, "deep_and_large": np.maximum(size, 0) * depth}
+
+
+def setting_terms(sea: np.ndarray, trench: np.ndarray) -> dict[str, np.ndarray]:
+    """Squaring the share of sea spares an epicentre on the coast, where it is about a half."""
+    return {"offshore": sea**2, "trench": trench}
+
+
+def hour_terms(solar_hour: np.ndarray) -> dict[str, np.ndarray]:
+    """An unknown hour is an average one."""
+    angle = solar_hour * np.pi / 12
+    return {"midnight": np.nan_to_num(np.cos(angle)), "dawn": np.nan_to_num(np.sin(angle))}
+
+
+def era_terms(year: np.ndarray, years: tuple[float, float]) -> dict[str, np.ndarray]:
+    """Level outside the years that were fitted."""
+    return {"decade": (np.clip(year, *years) - REFERENCE_YEAR) / 10}
+
+
+SHIFT_TERMS = ("level", "magnitude", "deep_and_large", "observed")
+FACTOR_TERMS = ("lethality", "offshore", "trench", "midnight", "dawn", "decade")
+
+
+def _weighted(coefficients: dict[str, float], terms: dict[str, np.ndarray]) -> np.ndarray:
+    return np.sum([coefficients.get(name, 0.0) * values for name, values in terms.items()], axis=0)
+
+
+@dataclass(frozen=True)
+class Adjustments:
+    """``countries`` maps ISO codes to a shift and a factor, which correct the built-in national stock."""
+
+    shifts: dict[str, float] = field(default_factory=dict)
+    factors: dict[str, float] = field(default_factory=dict)
+    years: tuple[float, float] = (REFERENCE_YEAR, REFERENCE_YEAR)
+    countries: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def event_shift(self, mw: np.ndarray, depth_km: np.ndarray) -> np.ndarray:
+        return _weighted(self.shifts, shift_terms(mw, depth_km))
+
+    @property
+    def observed_shift(self) -> float:
+        """The one shift for a map of observed shaking, which needs no correction for the source."""
+        return self.shifts.get("observed", 0.0)
+
+    @property
+    def uses_setting(self) -> bool:
+        return bool(self.factors.get("offshore") or self.factors.get("trench"))
+
+    def setting(self, sea: np.ndarray, trench: np.ndarray) -> np.ndarray:
+        return np.exp(_weighted(self.factors, setting_terms(sea, trench)))
+
+    def lethality(self, solar_hour: np.ndarray) -> np.ndarray:
+        return np.exp(self.factors.get("lethality", 0.0) + _weighted(self.factors, hour_terms(solar_hour)))
+
+    def era(self, year: np.ndarray) -> np.ndarray:
+        return np.exp(_weighted(self.factors, era_terms(year, self.years)))

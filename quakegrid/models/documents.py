@@ -1,0 +1,164 @@
+"""Models and relations from the parsed form of their TOML files, checked. See docs/formats.md."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from quakegrid.errors import InputError, require_between, unknown
+from quakegrid.event import LIMITS, MAGNITUDE_TYPES
+from quakegrid.models.adjustments import FACTOR_TERMS, SHIFT_TERMS, Adjustments
+from quakegrid.models.curves import Building, CountryRates, DamageScore, LevelRates, LogLinearRates, PowerCollapse, Rates
+from quakegrid.models.model import ALL_BUILDINGS, Model
+from quakegrid.models.ranges import Errors
+from quakegrid.models.relations import Epicentral, Hypocentral, Relation
+from quakegrid.models.scales import SCALES
+
+FORMAT_VERSION = 1
+
+_KEYS = (
+    *("format_version", "name", "source", "scale", "scatter", "intensity_range"),
+    *("intensity", "buildings", "rates", "adjustments", "errors", "fit"),
+)
+_RELATION_KEYS = ("magnitude_type", "magnitude_range", "depth_range", "strike", "axis_ratio")
+_FORMULAS = {"epicentral": Epicentral, "hypocentral": Hypocentral}
+_BUILDINGS = {"damage-score": DamageScore, "power": PowerCollapse}
+_RATES = {"log-linear": LogLinearRates, "levels": LevelRates, "country": CountryRates}
+
+
+def relation_from(document: dict[str, Any]) -> Relation:
+    head = _head(document)
+    if "intensity" not in document:
+        raise InputError("There is no [intensity] table: add one, or pass this file as --model.")
+    table = _table(document["intensity"], "intensity")
+    kinds = {field.name: field.type for field in dataclasses.fields(Relation)}
+    about = {key: _value(table.pop(key), kinds[key], key) for key in _RELATION_KEYS if key in table}
+    if about.setdefault("magnitude_type", "mw") not in MAGNITUDE_TYPES:
+        raise unknown("magnitude type", about["magnitude_type"], MAGNITUDE_TYPES)
+    for key in ("strike", "axis_ratio"):
+        if key in about:
+            require_between(key, about[key], *LIMITS[key])
+    relation = Relation(formula=_of_form(_FORMULAS, table, "intensity", "epicentral"), **head, **about)
+    with np.errstate(all="ignore"):
+        curve = relation.intensity(np.mean(relation.magnitude_range or 7), np.geomspace(0.01, 300, 50))
+    if not (np.isfinite(curve).all() and np.all(np.diff(curve) <= 1e-9)):
+        raise InputError("[intensity] does not fall with distance: check the signs of its coefficients.")
+    return relation
+
+
+def model_from(document: dict[str, Any]) -> Model:
+    head = _head(document)
+    if ("buildings" in document) == ("rates" in document):
+        raise InputError(
+            "A model has either [buildings.NAME] tables or one [rates] table; "
+            "a file with only [intensity] goes to --intensity-model."
+        )
+    listed = _table(document.get("buildings", {}), "buildings")
+    buildings = {name.lower(): _building(name, table) for name, table in listed.items()}
+    if "rates" not in document and (not buildings or (ALL_BUILDINGS in buildings and len(buildings) > 1)):
+        raise InputError(f"Give one [buildings.{ALL_BUILDINGS}] table for the whole stock, or one for each type.")
+    kinds = {field.name: field.type for field in dataclasses.fields(Model)}
+    about = {key: _value(document[key], kinds[key], key) for key in ("scatter", "intensity_range") if key in document}
+    model = Model(
+        buildings=buildings,
+        rates=_rates(document["rates"]) if "rates" in document else None,
+        adjustments=_construct(Adjustments, document.get("adjustments", {}), "adjustments"),
+        errors=_construct(Errors, document.get("errors", {}), "errors"),
+        **head,
+        **about,
+    )
+    require_between("scatter", model.scatter, 0, 2)
+    require_between("[errors] sigma", model.errors.sigma, 0.01, 5)
+    require_between("[errors] slope", model.errors.slope, 0.01, 5)
+    for given, known in ((model.adjustments.shifts, SHIFT_TERMS), (model.adjustments.factors, FACTOR_TERMS)):
+        for term in given.keys() - known:
+            raise unknown("term in [adjustments]", term, known)
+    return model
+
+
+def _head(document: dict[str, Any]) -> dict[str, Any]:
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"Format version {version} is newer than this quakegrid reads: upgrade quakegrid.")
+    if version != FORMAT_VERSION:
+        raise InputError(f"The format version is missing: start the file with format_version = {FORMAT_VERSION}.")
+    for key in document:
+        if key not in _KEYS:
+            raise unknown("key", key, _KEYS)
+    if (scale := str(document.get("scale", "")).upper()) not in SCALES:
+        raise InputError('The intensity scale is missing or unknown: add scale = "MMI" or scale = "MSK".')
+    return {"name": str(document["name"]), "source": str(document.get("source", "")), "scale": scale}
+
+
+def _building(name: str, table: Any) -> Building:
+    where = f"buildings.{name}"
+    building = _of_form(_BUILDINGS, table, where, "damage-score")
+    require_between(f"[{where}] fatality_at_collapse, a fraction,", building.fatality_at_collapse, 0, 1)
+    if isinstance(building, DamageScore):
+        rising = building.full_damage > building.half_damage and building.spread > 0
+    else:
+        rising = building.total > building.onset and building.exponent > 0
+    if not (rising and building.fatality_exponent > 0):
+        raise InputError(f"[{where}] does not rise with intensity: check the order and signs of its numbers.")
+    return building
+
+
+def _rates(table: Any) -> Rates:
+    rates = _of_form(_RATES, table, "rates", "log-linear")
+    if isinstance(rates, LevelRates):
+        if len(rates.levels) != len(rates.per_10000) or np.any(np.diff(rates.levels) <= 0):
+            raise InputError("[rates] needs rising levels, and as many rates in per_10000.")
+        for rate in rates.per_10000:
+            require_between("[rates] per_10000", rate, 0, 10_000)
+    if isinstance(rates, LogLinearRates) and rates.a1 <= 0:
+        raise InputError("[rates] does not rise with intensity: give a1 above 0.")
+    if isinstance(rates, CountryRates) and np.min([rates.elsewhere, *rates.countries.values()]) <= 0:
+        raise InputError("[rates] holds a theta or beta that is not above 0: correct it.")
+    return rates
+
+
+def _table(value: Any, where: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"'{where}' must be a table: write [{where}] above its keys.")
+    return dict(value)
+
+
+def _of_form(forms: dict[str, Any], table: Any, where: str, default: str) -> Any:
+    table = _table(table, where)
+    if (form := str(table.pop("form", default))) not in forms:
+        raise unknown(f"form of [{where}]", form, forms)
+    return _construct(forms[form], table, where)
+
+
+def _construct(kind: Any, table: Any, where: str) -> Any:
+    table = _table(table, where)
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+    for key in table:
+        if key not in fields:
+            raise unknown(f"key in [{where}]", key, fields)
+    for name, field in fields.items():
+        if name not in table and field.default is field.default_factory is dataclasses.MISSING:
+            raise InputError(f"[{where}] lacks '{name}': add it.")
+    return kind(**{key: _value(value, fields[key].type, f"[{where}] {key}") for key, value in table.items()})
+
+
+def _value(value: Any, kind: Any, where: str) -> Any:
+    """A TOML value as the type that its field declares."""
+    arguments = getattr(kind, "__args__", ())
+    if type(None) in arguments:
+        return _value(value, arguments[0], where)
+    container = getattr(kind, "__origin__", None)
+    if container is dict:
+        return {key: _value(item, arguments[1], where) for key, item in _table(value, where).items()}
+    if container is tuple:
+        items = value if isinstance(value, list) else [value]
+        if not items or (Ellipsis not in arguments and len(items) != len(arguments)):
+            raise InputError(f"{where} has {len(items)} numbers: give a list of {len(arguments)}.")
+        return tuple(_value(item, float, where) for item in items)
+    if kind is float and type(value) in (int, float) and math.isfinite(value):
+        return float(value)
+    if kind is not float and isinstance(value, kind):
+        return value
+    wanted = {float: "a number", str: "text in quotes", bool: "true or false"}[kind]
+    raise InputError(f"{where} is {value!r}: give {wanted}.")

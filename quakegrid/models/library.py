@@ -1,0 +1,61 @@
+"""The built-in models. They are written in the same TOML format as users' own."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from quakegrid.errors import unknown
+from quakegrid.models.documents import model_from, relation_from
+from quakegrid.models.model import Model
+from quakegrid.models.relations import Relation
+
+TABLES = Path(__file__).parent / "tables"
+DEFAULT_MODEL = "global"
+DEFAULT_RELATION = "allen2012"
+MODELS = (DEFAULT_MODEL, "shiono1991", "tangshan1995", "latur", "bhuj", "pager")
+RELATIONS = (
+    DEFAULT_RELATION,
+    "tangshan1995",
+    "turkey",
+    "italy",
+    "iran",
+    "nicaragua",
+    "el-salvador",
+    "china",
+    "algeria",
+)
+
+
+def document(name: str) -> dict[str, Any]:
+    return tomllib.loads((TABLES / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def with_base(own: dict[str, Any]) -> dict[str, Any]:
+    """Fill a document in from the built-in model that it ``extends``."""
+    if "extends" not in own:
+        return own
+    if own["extends"] not in MODELS + RELATIONS:
+        raise unknown("model to extend", str(own["extends"]), MODELS + RELATIONS)
+    return _merged(with_base(document(own["extends"])), {k: v for k, v in own.items() if k != "extends"})
+
+
+def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in own.items():
+        below = base.get(key)
+        same_kind = isinstance(value, dict) and isinstance(below, dict)
+        if same_kind and value.get("form", base[key].get("form")) == base[key].get("form"):
+            value = _merged(base[key], value)
+        merged[key] = value
+    return merged
+
+
+@cache
+def built_in_model(name: str) -> Model:
+    return model_from(with_base(document(name)))
+
+
+@cache
+def built_in_relation(name: str) -> Relation:
+    return relation_from(with_base(document(name)))

@@ -1,0 +1,55 @@
+"""A loss model: who dies at each intensity, and how far off its totals may be."""
+
+from dataclasses import dataclass, field
+
+from quakegrid.models.adjustments import Adjustments
+from quakegrid.models.curves import Building, Rates
+from quakegrid.models.ranges import Errors
+
+BUILDING_TYPES = (
+    "rubble",
+    "adobe",
+    "stone",
+    "brick",
+    "wood_poor_infill",
+    "wood_good_infill",
+    "wood_panel",
+    "rc_poor_infill",
+    "rc_poor_shear",
+    "rc_good_infill",
+    "rc_good_shear",
+)
+
+ALL_BUILDINGS = "all"
+"""The name of a curve that stands for the whole stock, whatever its mix."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Either ``buildings``, with a collapse stage, or empirical ``rates`` without one.
+
+    ``scatter`` is the standard deviation of intensity about the computed field, averaged into the rates.
+    """
+
+    name: str
+    scale: str
+    source: str = ""
+    buildings: dict[str, Building] = field(default_factory=dict)
+    rates: Rates | None = None
+    intensity_range: tuple[float, float] | None = None
+    scatter: float = 0.0
+    adjustments: Adjustments = field(default_factory=Adjustments)
+    errors: Errors = field(default_factory=Errors)
+
+    @property
+    def has_collapse(self) -> bool:
+        return self.rates is None
+
+    @property
+    def uses_mix(self) -> bool:
+        return self.has_collapse and ALL_BUILDINGS not in self.buildings
+
+    @property
+    def building_types(self) -> tuple[str, ...]:
+        """The names that a mix may use with this model."""
+        return tuple(self.buildings) if self.uses_mix else BUILDING_TYPES

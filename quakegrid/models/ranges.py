@@ -1,0 +1,79 @@
+"""From an estimate to the tolls that may be recorded: range, alert colour and chances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+# Deaths from which each colour starts, as in USGS PAGER.
+ALERTS = {"green": 0, "yellow": 1, "orange": 100, "red": 1000}
+DECADES = (0, 1, 10, 100, 1000, 10_000, 100_000)
+
+# A latent toll below this is recorded as none.
+HALF_A_DEATH = 0.5
+
+
+def alert_colour(deaths: ArrayLike) -> np.ndarray:
+    return np.array(list(ALERTS), object)[np.searchsorted(list(ALERTS.values())[1:], deaths, side="right")]
+
+
+@dataclass(frozen=True)
+class Errors:
+    """log10(toll) is normal with mean ``bias + slope·x`` and deviation ``sigma``, where x = log10(estimate).
+
+    The toll is then rounded to whole people, which gives zero a chance of its own. The default is the scatter
+    that Shiono et al. (1991) found for Turkish earthquakes with census data, without their bias.
+    """
+
+    bias: float = 0.0
+    slope: float = 1.0
+    sigma: float = 0.724
+    basis: str = "the scatter that Shiono et al. (1991) found in Turkey; not fitted to this model"
+
+    def centre(self, estimate: ArrayLike) -> np.ndarray:
+        return self.bias + self.slope * np.log10(np.maximum(estimate, 1e-12))
+
+    def range(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The 90 % range of each estimate."""
+        centre = self.centre(estimate)
+        low, upper_90, upper_95 = (10 ** (centre + self.sigma * ndtri(p)) for p in (0.05, 0.90, 0.95))
+        return _ninety(np.asarray(estimate), low, upper_90, upper_95)
+
+
+def _ninety(
+    estimate: np.ndarray, low: np.ndarray, upper_90: np.ndarray, upper_95: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Nothing lies under zero, so a range that starts there leaves its whole 10 % above."""
+    low = np.round(low)
+    high = np.round(np.where(low == 0, upper_90, upper_95))
+    return np.minimum(low, np.floor(estimate)), np.maximum(high, estimate)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The toll of one event. ``trials`` are estimates for equally likely magnitudes and epicentres."""
+
+    errors: Errors
+    estimate: float
+    trials: np.ndarray
+
+    def _below(self, toll: ArrayLike) -> np.ndarray:
+        gap = np.log10(np.asarray(toll, float))[..., None] - self.errors.centre(self.trials)
+        return ndtr(gap / self.errors.sigma).mean(axis=-1)
+
+    def quantile(self, share: float) -> np.ndarray:
+        logs = np.linspace(-3, 10, 2601)
+        return 10 ** np.interp(share, self._below(10**logs), logs)
+
+    def range(self) -> tuple[float, float]:
+        low, high = self.errors.range(self.estimate)
+        if len(self.trials) > 1:  # Doubt about the origin can only widen the range.
+            wide = _ninety(np.asarray(self.estimate), *(self.quantile(p) for p in (0.05, 0.90, 0.95)))
+            low, high = np.minimum(low, wide[0]), np.maximum(high, wide[1])
+        return float(low), float(high)
+
+    def chances(self, starts: tuple[int, ...]) -> list[float]:
+        """The chance of each class of toll; the first class starts at zero, and the last is open."""
+        below = self._below(np.array(starts[1:]) - HALF_A_DEATH)
+        return np.diff([0, *below, 1]).tolist()

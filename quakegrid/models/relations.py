@@ -1,0 +1,87 @@
+"""Intensity against distance: the first of a model's two curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import ArrayLike
+
+from quakegrid.models.scales import convert_intensity
+
+Polynomial = tuple[float, ...]
+"""Coefficients of 1, M, M², …"""
+
+
+@dataclass(frozen=True)
+class Hypocentral:
+    """I = c0 + c1·M + c2·ln√(R² + Rm²) + c4·ln(R/50) beyond 50 km, with Rm = m1 + m2·e^(M−5).
+
+    R is the hypocentral distance (Allen, Wald & Worden 2012).
+    """
+
+    c0: float
+    c1: float
+    c2: float
+    c4: float
+    m1: float
+    m2: float
+
+    def __call__(self, magnitude: np.ndarray, distance: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        squared = distance**2 + depth**2
+        saturation = self.m1 + self.m2 * np.exp(magnitude - 5)
+        # Below M5 the saturation term vanishes, and a tiny shallow event would get a huge intensity.
+        near = np.maximum(squared + saturation**2, (self.m1 + self.m2) ** 2)
+        far = np.maximum(squared / 50**2, 1)
+        return self.c0 + self.c1 * magnitude + self.c2 / 2 * np.log(near) + self.c4 / 2 * np.log(far)
+
+
+@dataclass(frozen=True)
+class Epicentral:
+    """I = I0 + a + b·r + c·log10(r + d), with r the epicentral distance (Shiono et al. 1991).
+
+    Every coefficient is a polynomial in magnitude. I0 is ``i0 / i0_divisor``. Without ``c``, it is the
+    value that makes I(0) = I0.
+    """
+
+    a: Polynomial
+    b: Polynomial
+    d: Polynomial
+    c: Polynomial | None = None
+    i0: Polynomial = (0.0,)
+    i0_divisor: float = 1.0
+    i0_msk_to_mmi: bool = False
+
+    def __call__(self, magnitude: np.ndarray, distance: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        i0 = polyval(magnitude, self.i0) / self.i0_divisor
+        if self.i0_msk_to_mmi:
+            i0 = convert_intensity(i0, "MSK", "MMI")
+        a, b, d = (polyval(magnitude, terms) for terms in (self.a, self.b, self.d))
+        if self.c is None:
+            # Far below their fitted magnitudes the polynomials change sign; keep the curve falling.
+            a, d = np.maximum(a, 1.0), np.maximum(d, 1.1)
+            c = -a / np.log10(d)
+        else:
+            c, d = polyval(magnitude, self.c), np.maximum(d, 1e-3)
+        # A positive b turns the curve upward far away: hold it at its minimum.
+        lowest = np.where(b > 0, -c / np.log(10) / np.where(b > 0, b, 1) - d, np.inf)
+        r = np.minimum(distance, np.maximum(lowest, 0))
+        return i0 + a + b * r + c * np.log10(r + d)
+
+
+@dataclass(frozen=True)
+class Relation:
+    """An intensity model. ``strike`` and ``axis_ratio`` apply to events that bring none of their own."""
+
+    name: str
+    formula: Hypocentral | Epicentral
+    scale: str
+    magnitude_type: str
+    source: str = ""
+    magnitude_range: tuple[float, float] | None = None
+    depth_range: tuple[float, float] | None = None
+    strike: float | None = None
+    axis_ratio: float | None = None
+
+    def intensity(self, magnitude: ArrayLike, distance_km: ArrayLike, depth_km: ArrayLike = 10.0) -> np.ndarray:
+        """Intensity on the relation's own scale. The arguments broadcast."""
+        return self.formula(*(np.asarray(value, float) for value in (magnitude, distance_km, depth_km)))

@@ -1,0 +1,1 @@
+"""Writers: GeoTIFF, styles, summary, GeoPackage, project and report."""

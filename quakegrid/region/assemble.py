@@ -1,0 +1,127 @@
+"""From the layer options to a region. A layer left out comes from the built-in world."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from quakegrid.errors import InputError, require_between
+from quakegrid.grid import Grid
+from quakegrid.inputs.mixes import MixLike
+from quakegrid.inputs.numbers import parse_number
+from quakegrid.inputs.rasters import open_raster
+from quakegrid.inputs.text import DETECT, TextFormat
+from quakegrid.models.model import BUILDING_TYPES
+from quakegrid.region import framing, sampling, world
+from quakegrid.region import site as sites
+from quakegrid.region.building_files import load_buildings, no_overlap
+from quakegrid.region.buildings import Buildings
+from quakegrid.region.region import Region
+from quakegrid.region.units import describe, population_from
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layers:
+    """Your own data, in place of the built-in world's. A raster is a path or an xarray object.
+
+    Attributes
+    ----------
+    population, population_unit, population_year
+        A raster or a list of tiles; ``count``, ``per-km2`` or ``per-land-km2``, inferred if left out; and its
+        year, without which it is not scaled to the event's.
+    buildings, legend, occupants
+        A mix such as ``{"adobe": 0.8, "brick": 0.2}``, a table, polygons or a raster; the table that explains a
+        raster of classes; and people per building by type, if the shares are of buildings and not of occupants.
+    site, vs30, dem
+        One of: an intensity increment, as number or raster; a raster of Vs30 in m/s; heights in metres.
+    cell, crs
+        The grid to work on, such as ``"1km"`` or ``"30s"`` and ``"EPSG:32645"``. By default, the population's.
+    """
+
+    population: Any = None
+    population_unit: str | None = None
+    population_year: int | None = None
+    buildings: Any = None
+    legend: Any = None
+    occupants: MixLike | None = None
+    site: Any = None
+    vs30: Any = None
+    dem: Any = None
+    cell: str | None = None
+    crs: str | None = None
+
+    def given(self) -> list[str]:
+        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
+
+
+_NEEDS = {"population_unit": "population", "population_year": "population", "legend": "buildings", "occupants": "buildings"}
+
+
+def _check(layers: Layers) -> None:
+    given = layers.given()
+    for option, needed in _NEEDS.items():
+        if option in given and needed not in given:
+            raise InputError(f"--{option.replace('_', '-')} describes --{needed}: give that too, or leave it out.")
+    if len(grounds := [name for name in ("site", "vs30", "dem") if name in given]) > 1:
+        raise InputError(f"--{grounds[0]} and --{grounds[1]} both describe the ground: give one of them.")
+    if layers.population_year is not None:
+        require_between("--population-year", layers.population_year, world.FIRST_YEAR, 2100)
+
+
+def _site(layers: Layers, area: Grid) -> tuple[sites.Site, str]:
+    if layers.site is not None and not hasattr(layers.site, "coords") and not isinstance(layers.site, os.PathLike | list):
+        try:
+            increment = parse_number(str(layers.site))
+        except ValueError:
+            pass  # A path.
+        else:
+            return sites.uniform_site(increment), f"an increment of {increment:g} everywhere"
+    kinds = (
+        (layers.site, sites.site_from_increments, "increments"),
+        (layers.vs30, sites.site_from_vs30, "Vs30"),
+        (layers.dem, sites.site_from_dem, "slope"),
+    )
+    source, convert, words = next(kind for kind in kinds if kind[0] is not None)
+    raster = open_raster(source)
+    if not sampling.overlaps(raster.grid, area):
+        raise no_overlap(raster.name)
+    return convert(raster), f"{words} from {raster.name}"
+
+
+def narrowed(region: Region, country: str | None, bounds: Sequence[float] | None) -> Grid:
+    """The part of a region's grid round a country, or in a box."""
+    if country is not None and bounds is not None:
+        raise InputError("--country and --bounds both set the area: give one of them.")
+    if country is not None:
+        return framing.clipped(region.grid, framing.country_bounds(world.find_country(country)))
+    return region.grid if bounds is None else framing.clipped(region.grid, framing.checked_bounds(bounds))
+
+
+def assemble(
+    layers: Layers,
+    *,
+    base: Region | None = None,
+    types: Sequence[str] = BUILDING_TYPES,
+    country: str | None = None,
+    bounds: Sequence[float] | None = None,
+    text_format: TextFormat = DETECT,
+) -> Region:
+    """Lay the given layers over ``base``. Nothing large is read."""
+    _check(layers)
+    region = base or Region.of_world()
+    provenance = dict(region.provenance)
+    if layers.population is not None:
+        population = population_from(open_raster(layers.population), layers.population_unit)
+        grid = framing.regridded(population.raster.grid, None, None)
+        region = replace(region, grid=grid, population=population, population_year=layers.population_year)
+        provenance["population"] = f"{population.raster.name}, {describe(population.unit)}"
+    grid = framing.regridded(narrowed(region, country, bounds), layers.cell, layers.crs)
+    region = replace(region, grid=grid, only_country=world.find_country(country).number if country else None)
+    if layers.buildings is not None:
+        national = Buildings.of_world(types)
+        buildings, provenance["buildings"] = load_buildings(layers.buildings, layers.legend, layers.occupants, national, grid, text_format)
+        region = replace(region, buildings=buildings)
+    if {"site", "vs30", "dem"} & set(layers.given()):
+        site, provenance["site"] = _site(layers, grid)
+        region = replace(region, site=site)
+    return replace(region, provenance=provenance)

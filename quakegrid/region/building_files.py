@@ -1,0 +1,125 @@
+"""A building layer from whatever the user has: a mix, a table, polygons or a raster."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quakegrid.errors import InputError, unknown
+from quakegrid.grid import Grid
+from quakegrid.inputs import polygons
+from quakegrid.inputs.mixes import MixLike, not_whole, occupant_weights, parse_mix, table_mixes, type_of_heading, whole_shares
+from quakegrid.inputs.rasters import Raster, open_raster
+from quakegrid.inputs.tables import Table, read_table, simplified
+from quakegrid.inputs.text import TextFormat
+from quakegrid.region import sampling, world
+from quakegrid.region.buildings import Buildings, ByClass, ByPolygon, ByProvince
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+_PLACE_COLUMNS = {
+    "country": ("country", "country_code", "countrycode", "iso", "iso2", "iso3", "iso_a2", "code", "country_name"),
+    "province": ("province", "state", "admin1", "region"),
+}
+_LEGEND_COLUMNS = {"class": ("class", "value", "code", "id")}
+
+
+def load_buildings(
+    source: Any, legend: Any, occupants: MixLike | None, base: Buildings, area: Grid, text_format: TextFormat
+) -> tuple[Buildings, str]:
+    """The layer over the national stock in ``base``, and words for where it came from."""
+    types = base.types
+    weights = occupant_weights(occupants, types)
+    type_columns = {kind: (kind,) for kind in types}
+
+    def own(mixes: np.ndarray, **how: Any) -> Buildings:
+        return base.with_own(whole_shares((mixes * weights).T)[0].T, **how)
+
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    is_text = isinstance(source, str) and not os.path.exists(source) and ("=" in source or "." not in source)
+    if is_text or (isinstance(source, Mapping) and not hasattr(source, "coords")):
+        buildings = own(parse_mix(source, types)[None], mix_map=ByProvince(np.zeros(len(world.provinces()[1]), int)))
+        return buildings, ", ".join(f"{k}={v:.3g}" for k, v in zip(types, buildings.mixes[-1], strict=True) if v)
+    if hasattr(source, "columns") or (path and path.suffix.lower() in _TABLE_SUFFIXES):
+        table = read_table(source, _PLACE_COLUMNS | type_columns, (), text_format)
+        return own(table_mixes(table, types), mix_map=_by_place(table)), path.name if path else "a table"
+    if path and path.suffix.lower() in polygons.SUFFIXES:
+        shapes, table = polygons.read_polygons(path, type_columns)
+        if not len(shapes.near(area)[0]):
+            raise no_overlap(path.name)
+        mixes, rows = np.unique(table_mixes(table, types), axis=0, return_inverse=True)
+        return own(mixes, mix_map=ByPolygon(shapes, rows)), path.name
+    raster = open_raster(source)
+    if not sampling.overlaps(raster.grid, area):
+        raise no_overlap(raster.name)
+    if legend is not None:
+        table = read_table(legend, _LEGEND_COLUMNS | type_columns, ("class",), text_format)
+        classes = table.complete_numbers("class")
+        if len(set(classes)) < len(classes):
+            raise InputError(f"{table.name} lists a class twice: give each one row.")
+        order = np.argsort(classes)
+        return own(table_mixes(table, types)[order], mix_map=ByClass(raster, classes[order].astype(np.float32))), raster.name
+    bands = {"bands": raster, "band_types": _band_types(raster, types), "band_weights": weights if occupants else None}
+    return own(np.zeros((1, len(types))), **bands), raster.name
+
+
+def no_overlap(name: str) -> InputError:
+    return InputError(f"{name} does not overlap the area of the other layers: check its place and its CRS.")
+
+
+def _band_types(raster: Raster, types: tuple[str, ...]) -> list[int]:
+    named = [type_of_heading(name, types) for name in raster.bands]
+    if all(named) and len(set(named)) == len(named):
+        order = [types.index(str(kind)) for kind in named]
+    elif len(named) == len(types) and not any(named):
+        order = list(range(len(types)))
+    elif len(named) > 1 and all(raster.bands) and None in named:
+        raise InputError(f"{raster.name}: {unknown('building type', raster.bands[named.index(None)], types)}")
+    else:
+        raise InputError(
+            f"{raster.name} does not say which types it holds: give --legend for a raster of classes, "
+            "or describe each band by the name of its own building type."
+        )
+    for window in [] if raster.is_lazy else sampling.some_windows(raster.grid, 8):
+        given = np.nan_to_num([raster.read(window, band) for band in range(len(order))])
+        if (wrong := whole_shares(given)[1] & given.any(axis=0)).any():
+            raise not_whole(raster.name, given[:, wrong][:, 0])
+    return order
+
+
+def _by_place(table: Table) -> ByProvince:
+    names, country_of = world.provinces()
+    if len(table) > 1 and "country" not in table and "province" not in table:
+        raise InputError(f"{table.name} has several rows but no 'country' or 'province' column: add one.")
+    plain_names = np.array([simplified(name) for name in names])
+    rows = np.full(len(names), -1)
+    places = list(enumerate(zip(table.labels("country"), table.labels("province"), strict=True)))
+    seen = set()
+    # A province's row overrides its country's, wherever it stands in the table.
+    for row, (country, province) in sorted(places, key=lambda item: tuple(map(bool, item[1][::-1]))):
+        try:
+            if not (country or province) and len(table) > 1:
+                raise InputError("The place is empty: name a country or a province.")
+            chosen = country_of == world.find_country(country).number if country else np.ones(len(names), bool)
+            if province:
+                chosen = _province(province, chosen, plain_names)
+            if (key := (bool(province), chosen.tobytes())) in seen:
+                raise InputError(f"{province or country} is listed twice: give it one row.")
+        except InputError as error:
+            raise InputError(f"{table.where(row)}: {error}") from None
+        seen.add(key)
+        rows[chosen] = row
+    return ByProvince(rows)
+
+
+def _province(name: str, candidates: np.ndarray, plain_names: np.ndarray) -> np.ndarray:
+    names, country_of = world.provinces()
+    chosen = candidates & (plain_names == simplified(name))
+    if not chosen.any():
+        known = sorted({names[k] for k in np.flatnonzero(candidates)})
+        error = unknown("province", name, known)
+        raise error if len(known) < 40 or "did you mean" in str(error) else InputError(f"Unknown province '{name}': use its Natural Earth name, or give polygons.")
+    if len(set(country_of[chosen])) > 1:
+        raise InputError(f"Several countries have a province called {name}: add a 'country' column.")
+    return chosen

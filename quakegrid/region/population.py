@@ -1,0 +1,54 @@
+"""A population raster in any unit, as people per cell of any grid."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from quakegrid.grid import Grid, Window
+from quakegrid.inputs.rasters import FileRaster, Raster
+from quakegrid.region.regrid import regrid
+from quakegrid.region.world import DATA
+
+COUNT, PER_KM2, PER_LAND_KM2 = UNITS = ("count", "per-km2", "per-land-km2")
+
+# Natural Earth's coast is good to a few km, which says nothing about cells smaller than this.
+_COAST_KM = 3.0
+
+
+@dataclass(frozen=True)
+class Population:
+    raster: Raster
+    unit: str = COUNT
+
+    def people(self, window: Window) -> np.ndarray:
+        """People in each of the raster's own cells. No data and negative marks are nobody."""
+        values = np.fmax(self.raster.read(window), 0)
+        if self.unit != COUNT and values.any():
+            values *= self.raster.grid.window(window).cell_areas()
+            if self.unit == PER_LAND_KM2:
+                values *= self._land(window)
+        return values
+
+    def on(self, grid: Grid) -> np.ndarray:
+        return regrid(self.people, self.raster.grid, grid)
+
+    def _land(self, window: Window) -> np.ndarray:
+        grid = self.raster.grid
+        if grid.cell_km > _COAST_KM:
+            from quakegrid.region.places import land_fraction
+
+            # A density where the map has no land is an islet: keep a trace of it.
+            return np.maximum(land_fraction(grid.window(window)), 1 / grid.cell_km**2)
+        # The raster's own edge is the coast: a cell with sea on one side is on average half land.
+        wider = window.grown(1, 1)
+        shared = wider.overlap(grid.whole)
+        land = np.ones((wider.height, wider.width), bool)
+        land[shared.relative_to(wider).slices] = self.raster.read(shared) >= 0
+        inland = land[:-2, 1:-1] & land[2:, 1:-1] & land[1:-1, :-2] & land[1:-1, 2:]
+        return np.where(inland, 1, 0.5)
+
+
+@cache
+def world_population() -> Population:
+    return Population(FileRaster(DATA / "population.tif"))

@@ -1,0 +1,90 @@
+"""A region: layers on one grid, each read only where and when it is needed."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from quakegrid.grid import Grid, Window
+from quakegrid.inputs.rasters import FileRaster, Raster
+from quakegrid.region import sampling, world
+from quakegrid.region.buildings import Buildings
+from quakegrid.region.population import Population, world_population
+from quakegrid.region.site import Site
+
+BUILT_IN = "built-in world"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One window of every layer. ``shares`` is (type, y, x), for cells whose mix is not in the table."""
+
+    population: np.ndarray
+    mix: np.ndarray
+    shares: np.ndarray | None
+    site: np.ndarray
+    country: np.ndarray
+    province: np.ndarray
+
+
+@cache
+def _zones() -> Raster:
+    return FileRaster(world.DATA / "zones.tif")
+
+
+def zones_on(grid: Grid) -> np.ndarray:
+    return np.fmax(sampling.nearest(_zones(), grid), 0).astype(np.uint16)
+
+
+@dataclass(frozen=True)
+class Region:
+    """``country`` overrides the built-in borders. ``only_country`` empties every other country."""
+
+    grid: Grid
+    population: Population
+    buildings: Buildings
+    site: Site = field(default_factory=Site)
+    population_year: int | None = None
+    country: Raster | None = None
+    only_country: int | None = None
+    provenance: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_world(cls) -> "Region":
+        provenance = dict.fromkeys(("population", "buildings", "site"), BUILT_IN)
+        return cls(world.GRID, world_population(), Buildings.of_world(), Site(), world.POPULATION_YEAR, provenance=provenance)
+
+    def people(self, window: Window) -> np.ndarray:
+        """A window may reach past the grid's edge: round the Earth, or over nobody."""
+        people = self.population.on(self.grid.window(window))
+        if not self.grid.is_global and window.overlap(self.grid.whole) != window:
+            cols = np.arange(window.col, window.col + window.width) + 0.5
+            cols = cols % self.grid.columns_per_turn if self.grid.is_lonlat else cols
+            people[:, (cols < 0) | (cols > self.grid.width)] = 0
+        rows = np.arange(window.row, window.row + window.height)
+        people[(rows < 0) | (rows >= self.grid.height)] = 0
+        return people
+
+    def cells(self, window: Window, people: np.ndarray | None = None) -> Cells:
+        grid = self.grid.window(window)
+        people = self.people(window) if people is None else people
+        zone = zones_on(grid)
+        if self.country is None:
+            country = world.zone_tables()[0].take(zone)
+        else:
+            country = np.fmax(sampling.nearest(self.country, grid), 0).astype(np.uint16)
+        if self.only_country is not None:
+            people = np.where(country == self.only_country, people, 0)
+        return Cells(people, *self.buildings.on(grid, zone), self.site.on(grid), country, zone >> 1)
+
+    def inhabited_cells(self, window: Window) -> Cells | None:
+        """None where nobody lives, without reading the other layers."""
+        people = self.people(window)
+        return self.cells(window, people) if people.any() else None
+
+    def identity(self) -> Any:
+        """A value that differs if any layer does."""
+        rasters = [raster and raster.identity() for raster in (self.population.raster, self.site.raster, self.country)]
+        settings = self.population.unit, self.site.largest, self.population_year, self.only_country
+        return self.grid, rasters, self.buildings.identity(), settings
