@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -37,6 +37,11 @@ class Window(NamedTuple):
     @property
     def size(self) -> int:
         return self.height * self.width
+
+    @classmethod
+    def around(cls, windows: Sequence[Window]) -> Window:
+        row, col = min(w.row for w in windows), min(w.col for w in windows)
+        return cls(row, col, max(w.row + w.height for w in windows) - row, max(w.col + w.width for w in windows) - col)
 
     def grown(self, rows: int, cols: int) -> Window:
         return Window(self.row - rows, self.col - cols, self.height + 2 * rows, self.width + 2 * cols)

@@ -13,6 +13,7 @@ from typing import Any
 
 from quakegrid.checkpoint import Arrays, Checkpoint
 from quakegrid.errors import InputError, require_between
+from quakegrid.grid import TILE
 
 Work = Callable[[Any], Arrays]
 
@@ -32,15 +33,19 @@ class Compute:
         The address of a dask cluster. Left out, an active ``distributed.Client`` is used, or else threads.
     threads
         How many threads; by default dask's ``num_workers`` setting, or one for each core.
+    tile
+        Cells along the side of a tile of an estimate or a sweep. Memory follows it; results do not.
     progress
         Called with the finished fraction of the run.
     """
 
     scheduler: str | None = None
     threads: int | None = None
+    tile: int = TILE
     progress: Callable[[float], None] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
+        require_between("A tile of", self.tile, 1, 8192)
         if self.threads is not None:
             require_between("--threads", self.threads, 1, 1024)
 

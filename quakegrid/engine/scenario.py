@@ -78,6 +78,9 @@ class Scenario:
         collapse = ("collapse",) if self.setup.model.has_collapse else ()
         return ("deaths", "intensity", *collapse, "population", *(("deaths_by_type",) if self.by_type else ()))
 
+    def identity(self) -> object:
+        return self.setup.identity(), self.event, self.observed and self.observed.identity(), self.by_type, self.tile, self.source.year
+
     def tiles(self) -> list[Window]:
         return list(self.window.tiles(self.tile))
 

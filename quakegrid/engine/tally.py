@@ -16,6 +16,8 @@ from quakegrid.region.region import Cells
 
 _PREVIEW_SIDE = 1024
 _HIGHEST_LEVEL = 12
+RATE_STRIDE = 64
+"""``rates`` is the death rate summed over people, at every so many entries of the tables."""
 
 
 class Sums:
@@ -31,6 +33,7 @@ class Sums:
             "people_by_country": world.COUNTRY_NUMBERS,
             "in_national_stock": 1,
             "extrapolated": 1,
+            "rates": len(INTENSITY[::RATE_STRIDE]),
         }
         self.arrays = {f"sum_{name}": np.zeros(size) for name, size in sizes.items()}
 
@@ -47,6 +50,7 @@ class Sums:
             sums["sum_people_by_level"] += growth * np.bincount(level, exposed, _HIGHEST_LEVEL + 1)
             deaths = scale * exposed * tables.row(key)[0][steps]
             sums["sum_in_national_stock"] += deaths.sum() * tables.typical[key.mix]
+            sums["sum_rates"] += scale * exposed.sum() * tables.row(key)[0][::RATE_STRIDE]
             if fitted := setup.model.intensity_range:
                 own = convert_intensity(intensity, tables.scale, setup.model.scale)
                 sums["sum_extrapolated"] += deaths[(own < fitted[0] - 0.5) | (own > fitted[1] + 0.5)].sum()

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 SCALES = ("MMI", "MSK")
+MAGNITUDE_NAMES = {"mw": "Mw", "ms": "Ms", "mb": "mb", "ml": "ML"}
 ROMAN = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 
 

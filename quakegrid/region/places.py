@@ -38,9 +38,8 @@ def _outlines(name: str) -> np.ndarray:
     return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points, offsets)
 
 
-def province_outlines() -> np.ndarray:
-    """Indexed by province."""
-    return _outlines("provinces.npz")
+def province_outlines(numbers: np.ndarray) -> np.ndarray:
+    return _outlines("provinces.npz")[numbers]
 
 
 @cache

@@ -17,9 +17,7 @@ class Mosaic(Raster):
     def __init__(self, tiles: Sequence[Raster]) -> None:
         first = tiles[0]
         placed = [(tile, self._place(tile, first)) for tile in tiles]
-        row, col = min(w.row for _, w in placed), min(w.col for _, w in placed)
-        bottom, right = max(w.row + w.height for _, w in placed), max(w.col + w.width for _, w in placed)
-        whole = Window(row, col, bottom - row, right - col)
+        whole = Window.around([window for _, window in placed])
         self.tiles = [(tile, window.relative_to(whole)) for tile, window in placed]
         self.grid, self.about, self.is_whole_numbers = first.grid.window(whole), first.about, first.is_whole_numbers
         self.name = f"{first.name} and {len(tiles) - 1} more"

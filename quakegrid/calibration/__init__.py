@@ -1,0 +1,1 @@
+"""Fits, hindcasts and scores."""

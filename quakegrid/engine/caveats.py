@@ -1,0 +1,144 @@
+"""What a reader must know before trusting an estimate."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from quakegrid import earth
+from quakegrid.engine.kernels import LEVELS, STEPS
+from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.setup import RING_KM, Setup, Sources
+from quakegrid.engine.tally import RATE_STRIDE, Tally
+from quakegrid.event import DEFAULT_DEPTH_KM
+from quakegrid.models.model import BUILDING_TYPES
+from quakegrid.models.scales import MAGNITUDE_NAMES, ROMAN
+from quakegrid.region import world
+from quakegrid.region.population import world_population
+from quakegrid.region.region import BUILT_IN, Region
+from quakegrid.region.setting import setting_at
+
+MODELLED_POPULATION = (
+    "The population is modelled from towns and national totals, not counted: "
+    "a census-based raster such as WorldPop or GHS-POP (--population) is better."
+)
+_NOTABLE_SHARE = 0.01
+_DEADLY_RATE = 1e-6
+_TSUNAMI_MAGNITUDE = 7.0
+
+
+def outside(values: np.ndarray, limits: tuple[float, float] | None) -> np.ndarray:
+    return np.zeros(len(values), bool) if limits is None else (values < limits[0] - 1e-9) | (values > limits[1] + 1e-9)
+
+
+def region_caveats(region: Region) -> list[str]:
+    return [MODELLED_POPULATION] if region.provenance["population"] == BUILT_IN else []
+
+
+def caveats(scenario: Scenario, tally: Tally) -> list[str]:
+    about_source = _source(scenario) if scenario.observed is None else ()
+    return [*_coverage(scenario, tally), *about_source, *_model(scenario, tally), *scenario.notes, *region_caveats(scenario.setup.region)]
+
+
+def _source(scenario: Scenario) -> Iterator[str]:
+    event, source, relation = scenario.event, scenario.source, scenario.setup.relation
+    wanted = MAGNITUDE_NAMES[relation.magnitude_type]
+    if event.magnitude_type not in (None, relation.magnitude_type):
+        doubt = {"ml": "; ML has no global conversion", "mb": "; mb saturates above 6.2" if event.magnitude > 6.2 else ""}
+        given = f"{MAGNITUDE_NAMES[str(event.magnitude_type)]} {event.magnitude:g}"
+        yield f"{given} was taken as {wanted} {source.magnitude[0]:.2f}{doubt.get(str(event.magnitude_type), '')}."
+    for what, values, limits, unit in (
+        ("Magnitude", source.magnitude, relation.magnitude_range, ""),
+        ("Depth", source.depth_km, relation.depth_range, " km"),
+    ):
+        if limits and outside(values, limits)[0]:
+            span = f"{limits[0]:g} to {limits[1]:g}" if limits[0] < limits[1] else f"only {limits[0]:g}"
+            yield f"{what} {values[0]:.3g}{unit} is outside the range of {relation.name} ({span}{unit}), so the shaking is extrapolated."
+    if event.depth_km is None:
+        yield f"No depth was given, so {DEFAULT_DEPTH_KM:g} km was assumed."
+    if source.mw[0] >= _TSUNAMI_MAGNITUDE and setting_at(source.longitude, source.latitude)[0, 0] > 0.3:
+        yield "The epicentre is at sea or near it, and deaths by tsunami are not included."
+
+
+def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
+    model, region, sums = scenario.setup.model, scenario.setup.region, tally.sums
+    shares = {name: float(sums[name][0]) / max(tally.deaths, 1e-300) for name in ("extrapolated", "in_national_stock", "by_country")}
+    if not model.has_collapse:
+        yield f"The model {model.name} has no collapse stage, so there is no collapse raster and no toll by building type."
+    if region.buildings.has_own and not model.uses_mix:
+        yield f"The model {model.name} does not tell building types apart, so the building mix had no effect."
+    if model.intensity_range and shares["extrapolated"] > 0.001:
+        low, high = (ROMAN[int(np.clip(round(limit), 1, 12))] for limit in model.intensity_range)
+        yield (
+            f"{model.name} was observed only for intensities {low} to {high}; "
+            f"{max(shares['extrapolated'], 0.01):.0%} of these deaths lie outside that range."
+        )
+    if model.uses_mix and region.buildings.has_own and shares["in_national_stock"] > 0.001:
+        yield (
+            f"{max(shares['in_national_stock'], 0.01):.0%} of the deaths lie outside your building layer, "
+            "where the built-in national stock was used."
+        )
+    by_country = (model.uses_mix and not region.buildings.has_own) or hasattr(model.rates, "countries")
+    if by_country and shares["by_country"] > _NOTABLE_SHARE:
+        yield f"{shares['by_country']:.0%} of the deaths lie in no known country, and were given world-average rates."
+
+
+def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
+    setup, source, people = scenario.setup, scenario.source, tally.sums["people_by_country"].sum()
+    rates = np.repeat(tally.sums["rates"] / people, RATE_STRIDE)[:LEVELS] if people else setup.tables.worst
+    if scenario.observed is not None:
+        level = tally.preview["intensity"]
+        known = np.pad(np.isfinite(level), 1)
+        rim = known[1:-1, 1:-1] & ~(known[:-2, 1:-1] & known[2:, 1:-1] & known[1:-1, :-2] & known[1:-1, 2:])
+        strongest = level[rim].max(initial=0)
+        if strongest > 5.5 and rates[int(np.clip(strongest * STEPS + source.shift[0], 0, LEVELS - 1))] > _DEADLY_RATE:
+            yield f"The map or the region cuts off shaking that could kill: intensity at its edge reaches {strongest:.1f}."
+        return
+    floor = setup.intensity(source, RING_KM[-1:])[0, 0]
+    if rates[int(np.clip(floor * STEPS + source.shift[0], 0, LEVELS - 1))] > _DEADLY_RATE / 10:
+        yield (
+            f"{setup.relation.name} never falls below intensity {floor:.1f}, so the toll depends on where the "
+            f"field ends; it was ended at {source.reach_km[0]:,.0f} km."
+        )
+    if (lost := share_cut_off(setup, source, rates)[0]) > _NOTABLE_SHARE / 2:
+        yield (
+            f"The region cuts off shaking that could kill: on evenly settled land, {max(lost, 0.01):.0%} of the toll "
+            "would lie beyond its edge. Use a larger population raster."
+        )
+    elif setup.region.population is not world_population() and (missing := _missing_countries(scenario, tally)):
+        yield f"The region cuts off shaking that could kill in {', '.join(missing)}, where it holds almost nobody."
+
+
+def share_cut_off(setup: Setup, sources: Sources, rates: np.ndarray) -> np.ndarray:
+    """The share of each toll that would fall outside the grid, were people spread evenly."""
+    grid, azimuth = setup.region.grid, np.arange(0, 360, 15)
+    if grid.is_global and grid.bounds[1] < -55 and grid.bounds[3] > 75:
+        return np.zeros(len(sources.mw))
+    beyond = setup.deaths_beyond(sources, rates, min(max(setup.region.site.largest, 0), 1))[:, ::2]
+    angle, stretch = np.radians(azimuth), sources.stretch[:, None, None]
+    along, across = np.cos(angle) * stretch, np.sin(angle) / stretch
+    lon, lat = earth.travel(
+        sources.longitude[:, None, None],
+        sources.latitude[:, None, None],
+        sources.strike[:, None, None] + np.degrees(np.arctan2(across, along)),
+        RING_KM[1::2, None] * np.hypot(along, across),
+    )
+    col, row = grid.to_pixels(lon, lat)
+    inside = (col >= 0) & (col <= grid.width) & (row >= 0) & (row <= grid.height)
+    lost = (-np.diff(beyond, append=0) * (1 - inside.mean(axis=2))).sum(axis=1)
+    return lost / np.maximum(beyond[:, 0], 1e-3)
+
+
+def _missing_countries(scenario: Scenario, tally: Tally) -> list[str]:
+    """A national raster spans its neighbours but holds none of their people. The built-in world shows who they are."""
+    setup = scenario.setup
+    if setup.model.uses_mix and not set(BUILDING_TYPES) <= set(setup.model.buildings):
+        return []  # This model cannot be run on the national stock.
+    everyone = Scenario(replace(setup, region=Region.of_world()), scenario.event)
+    whole = Tally.for_window(everyone.setup, everyone.source, everyone.window)
+    for window in everyone.tiles():
+        whole.add(everyone(window))
+    deadly = whole.sums["by_country"] >= max(1, _NOTABLE_SHARE * whole.deaths)
+    absent = tally.sums["by_country"] < 0.02 * whole.sums["by_country"]
+    absent &= tally.sums["people_by_country"] < 0.02 * whole.sums["people_by_country"]
+    return [world.country_name(number) for number in np.flatnonzero(deadly & absent)]

@@ -1,0 +1,26 @@
+"""Estimates for other magnitudes and epicentres that a first report might turn out to be."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from quakegrid import earth
+from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.sweep import TileSweeper, batches_by_tile, sweep_totals
+from quakegrid.event import LIMITS, Catalog
+from quakegrid.parallel import Compute, running
+
+# A Fibonacci-like lattice: even in each of the three errors, and the same on every run.
+_TRIALS = 89
+_STRIDES = (1, 23, 36)
+
+
+def trial_tolls(scenario: Scenario, compute: Compute) -> np.ndarray:
+    """Equally likely tolls. Both errors are standard deviations, that of the location along each axis."""
+    event, setup = scenario.event, scenario.setup
+    size, distance, bearing = (np.outer(_STRIDES, np.arange(_TRIALS)) % _TRIALS + 0.5) / _TRIALS
+    catalog = Catalog.from_events([event] * _TRIALS)
+    catalog.magnitude[:] = np.clip(event.magnitude + scenario.magnitude_error * ndtri(size), *LIMITS["magnitude"])
+    moved_km = scenario.location_error_km * np.sqrt(-2 * np.log(distance))
+    catalog.longitude[:], catalog.latitude[:] = earth.travel(event.longitude, event.latitude, 360 * bearing, moved_km)
+    with running(TileSweeper(setup), Compute(scheduler=compute.scheduler, threads=compute.threads)) as runner:
+        return sweep_totals(runner, batches_by_tile(setup.region.grid, setup.sources(catalog)), _TRIALS)

@@ -1,0 +1,117 @@
+"""An estimate's folder: one pass over the tiles feeds every file."""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from quakegrid.checkpoint import resumable
+from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.tally import Tally
+from quakegrid.errors import InputError
+from quakegrid.files import scratch_in
+from quakegrid.outputs import features, rasters, styles
+from quakegrid.outputs.cog import CogWriter
+from quakegrid.outputs.geopackage import VectorLayer, estimate_layers, write_geopackage
+from quakegrid.outputs.netcdf import NetcdfWriter
+from quakegrid.outputs.project import MapLayer, write_project
+from quakegrid.outputs.report import report_html, title_of
+from quakegrid.outputs.scene import scene_of
+from quakegrid.outputs.summary import Summary, summarise, tags_of
+from quakegrid.outputs.zones import Zones
+from quakegrid.parallel import Compute, running, thread_count
+
+_GEOTIFFS = {"deaths": "Deaths per cell", "deaths_by_type": "Deaths by building type", "collapse": "Collapse", "intensity": "Intensity"}
+GEOPACKAGE, PROJECT, REPORT, NETCDF, ZONES, SUMMARY = ("features.gpkg", "map.qgs", "report.html", "estimate.nc", "zones.csv", "summary.json")
+# GIS programs leave statistics and journals beside a file, which would describe the old one.
+_OURS = [f"{name}{ending}" for name in _GEOTIFFS for ending in (".tif", ".qml", ".tif.aux.xml", ".tif.ovr")]
+_OURS += [GEOPACKAGE, f"{GEOPACKAGE}-wal", f"{GEOPACKAGE}-shm", PROJECT, REPORT, NETCDF, ZONES, SUMMARY]
+
+# Below this many cells, starting again is quicker than keeping the finished tiles.
+_RESUMABLE_FROM = 16_000_000
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file: give a folder for the results.")
+    if not overwrite and any((folder / name).exists() for name in _OURS):
+        raise InputError(f"{folder} already holds results: pass --overwrite to replace them, or choose another folder.")
+
+
+def write_estimate(
+    scenario: Scenario, folder: Path, compute: Compute, *, zones: Path | None, netcdf: bool, overwrite: bool
+) -> Summary:
+    check_folder(folder, overwrite)
+    districts = Zones.read(zones) if zones else None
+    if zones and districts and not len(districts.polygons.near(scenario.setup.region.grid)[0]):
+        raise InputError(f"{zones} does not overlap the region: check its place and its CRS.")
+    with ExitStack() as stack:
+        checkpoint = None
+        if scenario.window.size >= _RESUMABLE_FROM:
+            checkpoint = stack.enter_context(resumable(folder / "estimate", scenario.identity(), overwrite))
+        draft = stack.enter_context(scratch_in(checkpoint.scratch if checkpoint else folder))
+        with ExitStack() as files:
+            writers = {
+                name: files.enter_context(CogWriter(draft, name, scenario.grid, content, thread_count(compute)))
+                for name, content in rasters.contents(scenario).items()
+                if name in _GEOTIFFS
+            }
+            whole = files.enter_context(NetcdfWriter(draft / NETCDF, scenario)) if netcdf else None
+            tally, tiles = Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles()
+            with running(scenario, compute) as runner:
+                for window, tile in zip(tiles, runner.results(tiles, checkpoint, span=(0, 0.6)), strict=True):
+                    place = window.relative_to(scenario.window)
+                    tally.add(tile)
+                    for name in writers.keys() & tile.keys():
+                        writers[name].write(place, tile[name])
+                    if whole:
+                        whole.write(place, tile)
+                    if districts and "deaths" in tile:
+                        districts.add(scenario.grid.window(place), tile["deaths"])
+            summary = summarise(scenario, tally, compute)
+            if districts:
+                summary |= {"zones": districts.records(), "deaths_outside_zones": max(tally.deaths - districts.deaths.sum(), 0.0)}
+                if districts.deaths.sum() > tally.deaths * 1.001:
+                    summary["warnings"].append("Some zones overlap, so their deaths add up to more than the toll.")
+                districts.write_csv(draft / ZONES)
+            if whole:
+                whole.describe(summary)
+            looks = {}
+            for done, (name, writer) in enumerate(writers.items(), start=1):
+                writer.finish(draft / f"{name}.tif", tags_of(scenario))
+                looks[name] = rasters.style_of(name, writer)
+                styles.write_qml(draft / f"{name}.tif", looks[name])
+                runner.report(0.6 + 0.4 * done / len(writers))
+        _write_maps(draft, scenario, tally, summary, looks, [districts.layer(tally.grid)] if districts else [])
+        (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        _publish(draft, folder)
+    return summary
+
+
+def _write_maps(
+    draft: Path, scenario: Scenario, tally: Tally, summary: Summary, looks: dict[str, list[Element]], zones: list[VectorLayer]
+) -> None:
+    isoseismals = features.isoseismals(tally)
+    *on_top, land = estimate_layers(summary, tally, isoseismals)
+    write_geopackage(draft / GEOPACKAGE, [*on_top, *zones, land])
+    scene = scene_of(summary, tally, scenario.event, isoseismals)
+    (draft / REPORT).write_text(report_html(summary, scene), encoding="utf-8", errors="replace")
+
+    def vector(layer: VectorLayer) -> MapLayer:
+        return MapLayer(layer.name.title(), f"{GEOPACKAGE}|layername={layer.name}", styles.vector_style(layer.name), layer.kind)
+
+    # Where nobody dies the deaths layer is blank, and the shaking is what there is to see.
+    shown = {"deaths", *(() if summary["deaths"] >= 1 else ("intensity",))}
+    grids = [MapLayer(title, f"{name}.tif", looks[name], visible=name in shown) for name, title in _GEOTIFFS.items() if name in looks]
+    layers = [*map(vector, [*on_top, *zones]), *grids, vector(land)]
+    write_project(draft / PROJECT, title_of(summary), layers, scenario.grid.crs, scene.view)
+
+
+def _publish(draft: Path, folder: Path) -> None:
+    """The summary goes first and comes back last, so a folder that has one is whole and of one run."""
+    (folder / SUMMARY).unlink(missing_ok=True)
+    for name in _OURS:
+        if (draft / name).exists():
+            (draft / name).replace(folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)

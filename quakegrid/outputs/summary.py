@@ -1,0 +1,131 @@
+"""The content of ``summary.json``. See docs/formats.md."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from quakegrid.engine.caveats import caveats
+from quakegrid.engine.scenario import LOWEST_LEVEL, Scenario
+from quakegrid.engine.tally import Tally
+from quakegrid.engine.trials import trial_tolls
+from quakegrid.grid import parse_crs
+from quakegrid.models.ranges import ALERTS, DECADES, Forecast, alert_colour
+from quakegrid.models.scales import ROMAN
+from quakegrid.outputs import features
+from quakegrid.parallel import Compute
+from quakegrid.region import world
+from quakegrid.version import __version__
+
+FORMAT_VERSION = 1
+Summary = dict[str, Any]
+
+_TOWNS = 25
+_LISTED_FROM = 1e-6
+
+
+def ranked(deaths: np.ndarray) -> np.ndarray:
+    """Positions of the parts worth listing, worst first."""
+    order = np.argsort(-deaths, kind="stable")
+    return order[deaths[order] > _LISTED_FROM * deaths.sum()]
+
+
+def describe_event(scenario: Scenario) -> dict[str, Any]:
+    event, source = scenario.event, scenario.source
+    elliptical = source.stretch[0] != 1 or event.strike is not None
+    time = event.time and event.time.isoformat()
+    return {
+        "id": event.id or None,
+        "name": event.name or None,
+        "magnitude": event.magnitude,
+        "magnitude_type": event.magnitude_type or scenario.setup.relation.magnitude_type,
+        "latitude": event.latitude,
+        "longitude": event.longitude,
+        "depth_km": float(source.depth_km[0]) if event.depth_km is None else event.depth_km,
+        "time": str(time).replace("+00:00", "Z") if isinstance(event.time, datetime) else time,
+        "strike": float(source.strike[0]) if elliptical else None,
+        "axis_ratio": round(float(source.stretch[0] ** 2), 6) if elliptical else None,
+        "magnitude_error": scenario.magnitude_error,
+        "location_error_km": scenario.location_error_km,
+    }
+
+
+def describe_model(scenario: Scenario) -> dict[str, Any]:
+    model, relation, observed = scenario.setup.model, scenario.setup.relation, scenario.observed
+    return {
+        "model": model.name,
+        "model_source": model.source,
+        "intensity_model": f"observed: {observed.name}" if observed else relation.name,
+        "intensity_scale": relation.scale,
+        "scatter": model.scatter,
+    }
+
+
+def tags_of(scenario: Scenario) -> dict[str, str]:
+    """The event and the model, for the metadata of a raster."""
+    described = describe_event(scenario) | describe_model(scenario)
+    names = {"id": "event_id", "name": "event_name", "time": "event_time"}
+    return {names.get(key, key): str(value) for key, value in described.items() if value is not None}
+
+
+def _toll(scenario: Scenario, deaths: float, compute: Compute) -> Summary:
+    uncertain = scenario.magnitude_error or scenario.location_error_km
+    errors = scenario.setup.model.errors
+    forecast = Forecast(errors, deaths, trial_tolls(scenario, compute) if uncertain else np.array([deaths]))
+    low, high = forecast.range()
+    ends = [*(start - 1 for start in DECADES[1:]), None]
+    return {
+        "deaths": deaths,
+        "low": low,
+        "high": high,
+        "alert": str(alert_colour(deaths)),
+        "median": float(np.round(forecast.quantile(0.5))),
+        "range": f"low to high is a 90 % range, from {errors.basis}",
+        "alert_probabilities": dict(zip(ALERTS, forecast.chances(tuple(ALERTS.values())), strict=True)),
+        "decade_probabilities": [
+            {"from": start, "to": end, "probability": chance}
+            for start, end, chance in zip(DECADES, ends, forecast.chances(DECADES), strict=True)
+        ],
+    }
+
+
+def _layers(scenario: Scenario) -> dict[str, Any]:
+    region = scenario.setup.region
+    layers: dict[str, Any] = dict(region.provenance)
+    if scenario.observed is not None:
+        layers["site"] = "none added: the observed shaking includes the ground"
+    return layers | {"population_scaled_to": None if region.population_year is None else int(scenario.source.year[0])}
+
+
+def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
+    setup, sums, grid = scenario.setup, tally.sums, scenario.grid
+    names, country_of = world.provinces()
+    by_type = sums["by_type"] * tally.deaths / max(sums["by_type"].sum(), 1e-300)  # They differ by rounding alone.
+    levels = sums["people_by_level"]
+    return {
+        "format_version": FORMAT_VERSION,
+        **_toll(scenario, tally.deaths, compute),
+        "event": describe_event(scenario),
+        "warnings": caveats(scenario, tally),
+        "reconnaissance_radius_km": features.reconnaissance_radius(tally, scenario.event) if setup.model.has_collapse else None,
+        "deaths_by_building_type": {setup.tables.types[k]: float(by_type[k]) for k in ranked(by_type)} if setup.model.uses_mix else None,
+        "deaths_by_country": [
+            {"code": world.country_code(k), "name": world.country_name(k), "deaths": float(sums["by_country"][k])}
+            for k in ranked(sums["by_country"])
+        ],
+        "deaths_by_province": [
+            {"name": names[k] or "No province", "country": world.country_name(country_of[k]), "deaths": float(sums["by_province"][k])}
+            for k in ranked(sums["by_province"])
+        ],
+        "towns": features.worst_towns(tally, scenario.event)[:_TOWNS],
+        "people_by_intensity": {
+            ROMAN[level]: float(levels[level])
+            for level in range(1 if scenario.observed else LOWEST_LEVEL, len(levels))
+            if level <= 10 or levels[level]
+        },
+        **describe_model(scenario),
+        "layers": _layers(scenario),
+        "grid": {"crs": parse_crs(grid.crs).name, "width": grid.width, "height": grid.height, "cell_km": round(grid.cell_km, 4)},
+        "credits": world.CREDITS,
+        "quakegrid": __version__,
+    }

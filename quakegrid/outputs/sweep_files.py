@@ -1,0 +1,100 @@
+"""The rows of a sweep as CSV, Parquet or GeoPackage, and its summed raster; all written a block at a time."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quakegrid.grid import TILE, Grid, Window
+from quakegrid.outputs import styles
+from quakegrid.outputs.cog import CogWriter, Content
+from quakegrid.outputs.geopackage import VectorLayer, write_layer
+from quakegrid.outputs.palettes import faintest_deaths
+from quakegrid.outputs.rasters import deaths_style
+from quakegrid.outputs.words import cell_text
+
+FORMAT_VERSION = 1
+SUFFIXES = (".csv", ".parquet", ".gpkg")
+Rows = dict[str, np.ndarray]
+
+
+def _arrow(rows: Rows) -> Any:
+    import pyarrow as pa
+
+    def column(values: np.ndarray) -> Any:
+        kind = {"O": pa.string(), "M": pa.timestamp("ms", "UTC")}.get(values.dtype.kind)
+        return pa.array(values, kind, from_pandas=True)
+
+    return pa.table({name: column(values) for name, values in rows.items()})
+
+
+def _iso(times: np.ndarray) -> np.ndarray:
+    return np.where(np.isnat(times), "", np.datetime_as_string(times, timezone="UTC")).astype(object)
+
+
+def _write_csv(path: Path, blocks: Iterable[Rows]) -> None:
+    import pyarrow.csv
+
+    with path.open("wb") as file:
+        for rows in blocks:
+            texts = {name: np.array(list(map(cell_text, rows[name])), object) for name in ("id", "name")}
+            options = pyarrow.csv.WriteOptions(include_header=False)
+            if not file.tell():
+                file.write(",".join(rows).encode() + b"\n")
+            pyarrow.csv.write_csv(_arrow(rows | texts | {"time": _iso(rows["time"])}), file, options)
+
+
+def _write_parquet(path: Path, blocks: Iterable[Rows]) -> None:
+    import pyarrow.parquet
+
+    tables = map(_arrow, blocks)
+    first = next(tables)
+    with pyarrow.parquet.ParquetWriter(path, first.schema) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+
+
+def _write_geopackage(path: Path, blocks: Iterable[Rows]) -> None:
+    import shapely
+
+    for rows in blocks:
+        placed = (np.abs(rows["latitude"]) <= 90) & (np.abs(rows["longitude"]) <= 360)
+        points = np.full(len(placed), None, object)
+        points[placed] = shapely.points(rows["longitude"][placed], rows["latitude"][placed])
+        write_layer(path, VectorLayer("events", "Point", points, rows | {"time": _iso(rows["time"])}), append=path.exists())
+
+
+def write_rows(path: Path, blocks: Iterable[Rows]) -> None:
+    writer = {".csv": _write_csv, ".parquet": _write_parquet, ".gpkg": _write_geopackage}[path.suffix.lower()]
+    writer(path, (rows | {"format_version": np.full(len(rows["id"]), FORMAT_VERSION, np.int32)} for rows in blocks))
+
+
+class SummedRaster:
+    """Float64 sums kept on disk by tile, since later events may come back to any of them."""
+
+    def __init__(self, scratch: Path, grid: Grid) -> None:
+        self.scratch, self.grid = scratch, grid
+        self.windows: dict[Window, Path] = {}
+
+    def add(self, window: Window, deaths: np.ndarray) -> None:
+        start = Window(window.row // TILE * TILE, window.col // TILE * TILE, window.height + TILE, window.width + TILE)
+        for tile in start.tiles():
+            tile = Window(tile.row, tile.col, TILE, TILE).overlap(self.grid.whole)
+            if (shared := tile.overlap(window)).size:
+                path = self.scratch / f"sum-{tile.row}-{tile.col}.npy"
+                total = np.load(path) if tile in self.windows else np.zeros((tile.height, tile.width))
+                total[shared.relative_to(tile).slices] += deaths[shared.relative_to(window).slices]
+                np.save(path, total)
+                self.windows[tile] = path
+
+    def write(self, path: Path, per_year: bool, tags: dict[str, str], threads: int) -> None:
+        tiles = list(self.windows) or [Window(0, 0, TILE, TILE).overlap(self.grid.whole)]
+        extent = Window.around(tiles)
+        content = Content(["deaths per cell per year"], "deaths/year") if per_year else Content(["deaths per cell, all events"], "deaths")
+        with CogWriter(self.scratch, "sum", self.grid.window(extent), content, threads) as writer:
+            for tile, stored in self.windows.items():
+                writer.write(tile.relative_to(extent), np.load(stored))
+            writer.finish(path, tags)
+        styles.write_qml(path, deaths_style(writer, faintest_deaths(self.grid.cell_km) / (1000 if per_year else 1)))

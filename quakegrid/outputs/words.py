@@ -1,0 +1,78 @@
+"""Numbers and events in plain words, the same in the terminal and in the report."""
+
+import math
+import re
+from typing import Any
+
+from quakegrid.models.scales import MAGNITUDE_NAMES
+
+BUILDING_NAMES = {
+    "rubble": "Rubble stone",
+    "adobe": "Adobe and earth",
+    "stone": "Cut stone",
+    "brick": "Brick and block",
+    "wood_poor_infill": "Timber, heavy infill",
+    "wood_good_infill": "Timber, light infill",
+    "wood_panel": "Timber panel",
+    "rc_poor_infill": "Concrete frame, poor",
+    "rc_poor_shear": "Concrete wall, poor",
+    "rc_good_infill": "Concrete frame, good",
+    "rc_good_shear": "Concrete wall, good",
+}
+SHAKING = {5: "moderate", 6: "strong", 7: "very strong", 8: "severe", 9: "violent"} | dict.fromkeys((10, 11, 12), "extreme")
+
+
+def rounded(value: float, digits: int = 2) -> str:
+    """Whole people, to as many digits as are known."""
+    if value < 0.5:
+        return "0"
+    return f"{max(round(value, min(digits - 1 - math.floor(math.log10(value)), 0)), 1):,.0f}"
+
+
+def count(value: float) -> str:
+    return "<1" if 0 < value < 1 else rounded(value)
+
+
+def headline(summary: dict[str, Any]) -> str:
+    if summary["deaths"] < 1:
+        return "No deaths expected"
+    toll = rounded(summary["deaths"], 1 if summary["deaths"] < 1e5 else 2)
+    return f"About {toll} death{'' if toll == '1' else 's'}"
+
+
+def range_sentence(summary: dict[str, Any]) -> str:
+    low, high = rounded(summary["low"]), rounded(summary["high"])
+    if high == "0":
+        return "More than 9 in 10 earthquakes like this kill nobody by shaking."
+    return f"9 in 10 earthquakes like this kill between {low} and {high}."
+
+
+def reconnaissance_sentence(summary: dict[str, Any]) -> str:
+    radius = summary["reconnaissance_radius_km"]
+    if radius is None:
+        return "This model does not estimate collapse."
+    if not radius:
+        return "No widespread collapse is expected."
+    return f"Collapse is expected up to {rounded(radius)} km from the epicentre: the area to reconnoitre."
+
+
+def event_line(event: dict[str, Any]) -> str:
+    latitude, longitude = event["latitude"], event["longitude"]
+    parts = [
+        f"{MAGNITUDE_NAMES[event['magnitude_type']]} {event['magnitude']:.1f}",
+        f"{abs(latitude):.2f}°{'NS'[latitude < 0]} {abs(longitude):.2f}°{'EW'[longitude < 0]}",
+        f"{event['depth_km']:.0f} km deep",
+    ]
+    if time := event["time"]:
+        parts.append(f"{time[:10]} {time[11:16]} UTC" if "T" in time else time)
+    return ", ".join(parts)
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", text)
+
+
+def cell_text(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not re.fullmatch(r"[-+]?[\d.]+", text) else text
