@@ -21,7 +21,8 @@ REFERENCES = [
 def misplaced(path, unit, country):
     """Half the summed absolute difference of shares, at 2.5′ and at 15′."""
     truth = Population(FileRaster(path), unit)
-    coarse = framing.clipped(world.GRID.coarsened(6), truth.raster.grid.bounds)
+    coarse = world.GRID.coarsened(6)
+    coarse = coarse.window(framing.window_over(coarse, truth.raster.grid.bounds))
     grid = framing.regridded(coarse, "2.5min", None)
     theirs, ours = truth.on(grid).astype(float), world_population().on(grid).astype(float)
     if country:

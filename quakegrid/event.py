@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -90,7 +90,7 @@ def _text(count: int) -> np.ndarray:
 class Catalog:
     """Events as columns, so that no Python runs per event. Unknown values are NaN, NaT or empty.
 
-    A row that could not be read keeps its place, and says why in ``problem``.
+    A row that could not be read keeps its place, says why in ``problem``, and names its ``faulty`` fields.
     """
 
     id: np.ndarray
@@ -106,13 +106,13 @@ class Catalog:
     has_hour: np.ndarray
     annual_rate: np.ndarray
     problem: np.ndarray
-    extra: dict[str, np.ndarray] = field(default_factory=dict)
+    faulty: np.ndarray
 
     @classmethod
     def of(cls, count: int, **given: Any) -> Catalog:
         """A catalogue of ``count`` rows in which the columns not given are unknown."""
         blank: dict[str, Any] = {name: np.full(count, np.nan) for name in (*LIMITS, "annual_rate")}
-        blank |= {name: _text(count) for name in ("id", "name", "magnitude_type", "problem")}
+        blank |= {name: _text(count) for name in ("id", "name", "magnitude_type", "problem", "faulty")}
         blank |= {"time": np.full(count, "NaT", "datetime64[ms]"), "has_hour": np.zeros(count, bool)}
         return cls(**blank | given)
 
@@ -131,15 +131,13 @@ class Catalog:
     @classmethod
     def join(cls, parts: Sequence[Catalog]) -> Catalog:
         columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
-        extra = {name: np.concatenate([part.extra[name] for part in parts]) for name in parts[0].extra}
-        return cls(**columns, extra=extra)
+        return cls(**columns)
 
     def __len__(self) -> int:
         return len(self.magnitude)
 
     def take(self, rows: np.ndarray | slice) -> Catalog:
-        extra = {name: values[rows] for name, values in self.extra.items()}
-        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS}, extra=extra)
+        return Catalog(*(getattr(self, name)[rows] for name in _COLUMNS))
 
     def fields_of(self, row: int) -> dict[str, Any]:
         """The known fields of one row, as arguments for ``Event``."""
@@ -165,4 +163,4 @@ class Catalog:
         return np.where(self.has_hour, (hours + self.longitude / 15) % 24, np.nan)
 
 
-_COLUMNS = [column.name for column in fields(Catalog) if column.name != "extra"]
+_COLUMNS = [column.name for column in fields(Catalog)]

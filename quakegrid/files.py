@@ -41,9 +41,10 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staged(path: Path) -> Iterator[Path]:
+def staged(path: Path, workplace: Path | None = None) -> Iterator[Path]:
     """Yield a temporary name for a file. It and any companions beside it move into place on success."""
-    with scratch_in(path.parent) as scratch:
+    with scratch_in(workplace or path.parent) as scratch:
         yield scratch / path.name
         for written in sorted(scratch.iterdir(), key=lambda file: file.name == path.name):
+            Path(f"{path.parent / written.name}.aux.xml").unlink(missing_ok=True)  # A GIS's notes on the old file.
             written.replace(path.parent / written.name)

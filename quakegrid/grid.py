@@ -148,17 +148,17 @@ class Grid:
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
     def window(self, window: Window) -> Grid:
-        moved = self.transform * Affine.translation(window.col, window.row)
+        moved = self.transform @ Affine.translation(window.col, window.row)
         return Grid(window.height, window.width, moved, self.crs)
 
     def coarsened(self, factor: int) -> Grid:
         height, width = -(-self.height // factor), -(-self.width // factor)
-        return Grid(height, width, self.transform * Affine.scale(factor), self.crs)
+        return Grid(height, width, self.transform @ Affine.scale(factor), self.crs)
 
     def subsamples(self, count: int) -> list[Grid]:
         """Shifted copies whose centres sample each cell ``count`` × ``count`` times."""
         steps = (np.arange(count) + 0.5) / count - 0.5
-        return [replace(self, transform=self.transform * Affine.translation(x, y)) for y in steps for x in steps]
+        return [replace(self, transform=self.transform @ Affine.translation(x, y)) for y in steps for x in steps]
 
     def refuse_oversize(self, what: str) -> None:
         if self.height * self.width > MAX_CELLS:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import log_ndtr
 
 from quakegrid.calibration.records import Records, folds, sequences
 from quakegrid.calibration.regression import IDEAS, Regression, misfit, weights
@@ -18,8 +17,8 @@ from quakegrid.models.ranges import HALF_A_DEATH, Errors
 
 OUTER_FOLDS = 5
 INNER_FOLDS = 4
-# Powers of the toll by which disasters may be weighted. The largest that keeps false alarms rare is chosen.
-EMPHASES = (0.2, 0.3, 0.4, 0.5)
+# Weights that disasters may get. The largest that keeps false alarms rare is chosen.
+EMPHASES = (3.0, 4.0, 5.0, 6.0)
 FALSE_ALARM_SHARE = 0.01
 FEWEST_FATAL_SEQUENCES = 15
 _SMALLEST_INFORMATIVE = 0.1
@@ -36,20 +35,24 @@ class Trained:
 
 
 def fit_errors(estimated: np.ndarray, recorded: np.ndarray) -> Errors:
-    """Maximum likelihood, where a toll of zero only says that the latent one was under a half.
+    """Maximum likelihood of the whole-number tolls.
 
-    Estimates far below one death are left out: they are many, and would decide the line for those that matter.
+    Small estimates are many and would decide the fit for the few that matter, so those under a tenth of a
+    death are left out, and each decade of the rest counts by the square root of its number.
     """
     used = estimated >= _SMALLEST_INFORMATIVE
-    x, none = np.log10(estimated[used]), recorded[used] == 0
-    y = np.log10(np.maximum(recorded[used], HALF_A_DEATH))
+    x, toll = estimated[used], recorded[used]
+    _, decade, counts = np.unique(np.floor(np.log10(x)), return_inverse=True, return_counts=True)
+
+    def errors(p: Any) -> Errors:
+        return Errors(p[0], p[1], p[2], p[3], f"errors out of fold on {len(estimated):,} past earthquakes")
 
     def surprise(p: np.ndarray) -> float:
-        z = (y - p[0] - p[1] * x) / p[2]
-        return -float(np.where(none, log_ndtr(z), -z * z / 2 - np.log(p[2])).sum())
+        lower = np.where(toll > 0, errors(p).below(np.maximum(toll - HALF_A_DEATH, 1e-9), x), 0)
+        return -float((np.log(errors(p).below(toll + HALF_A_DEATH, x) - lower + 1e-15) / np.sqrt(counts[decade])).sum())
 
-    best = minimize(surprise, [0, 1, 1], method="Nelder-Mead", bounds=[(-5, 5), (0.3, 3), (0.1, 4)]).x.round(3).tolist()
-    return Errors(*best, basis=f"errors out of fold on {len(estimated):,} past earthquakes")
+    bounds = [(-5, 5), (0.3, 3), (0.1, 4), (0.1, 4)]
+    return errors(minimize(surprise, [0, 1, 1, 1], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5}).x.round(3).tolist())
 
 
 class Calibration:

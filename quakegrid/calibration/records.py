@@ -1,7 +1,7 @@
 """Catalogues with recorded tolls, and the folds that keep a sequence of earthquakes together."""
 
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def _usable(table: Table, catalog: Catalog, deaths: np.ndarray, total: np.ndarra
     return ~(only_total | unknown | faulty)
 
 
-def read_records(source: Path, text_format: TextFormat = DETECT) -> Records:
+def read_records(source: Any, text_format: TextFormat = DETECT) -> Records:
     """An empty toll is zero."""
     table = read_table(source, _COLUMNS, (*REQUIRED, "deaths"), text_format)
     deaths, total = table.numbers("deaths", large=True), table.numbers("total", large=True)

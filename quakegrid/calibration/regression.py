@@ -21,7 +21,7 @@ from quakegrid.region.setting import setting_at
 
 # The coefficients of each idea that may be left out.
 IDEAS = {
-    "magnitude": ("magnitude",),
+    "magnitude": ("magnitude", "duration"),
     "deep and large": ("deep_and_large",),
     "offshore": ("offshore",),
     "trench": ("trench",),
@@ -32,20 +32,23 @@ IDEAS = {
     "countries": ("country_shift", "country_factor"),
 }
 
-# Prior standard deviations, in intensity for shifts and in natural logarithms for factors. Lethality is held
-# near the published one: tolls alone cannot tell many mild collapses from a few deadly ones.
-_PRIORS = {"lethality": 0.15, "offshore": 2.0, "trench": 2.0, "region": 0.25, "country_shift": 0.1, "country_factor": 0.6}
+# Prior standard deviations, in intensity for shifts and in natural logarithms for factors. The rest have 1.
+# A wider one for ``overall`` flattens the curves: totals gain little, and deaths drift to distant provinces.
+_PRIORS = {"overall": 0.65, "offshore": 2.0, "trench": 2.0, "region": 0.25, "country_shift": 0.1, "country_factor": 0.6}
 _RESIDUAL = 0.5
 _HUBER = 1.5
 _FATAL_WEIGHT = 10.0
-_DISASTER_FROM = 20.0
+_DISASTER = 100.0
 _STEP = 1 / 16
 _BENCHMARK_RATE = 1e-4
 
 
 def weights(deaths: np.ndarray, emphasis: float) -> np.ndarray:
-    """Nine events in ten kill nobody, and would pull every estimate down if all counted alike."""
-    return np.where(deaths > 0, np.maximum(deaths / _DISASTER_FROM, 1) ** emphasis, 1 / _FATAL_WEIGHT)
+    """Nine events in ten kill nobody, and would pull every estimate down if all counted alike.
+
+    A disaster counts ``emphasis`` times as much as a smaller fatal event.
+    """
+    return np.where(deaths > 0, np.where(deaths >= _DISASTER, emphasis, 1), 1 / _FATAL_WEIGHT)
 
 
 def misfit(estimated: np.ndarray, recorded: np.ndarray, weight: np.ndarray) -> tuple[float, np.ndarray]:
@@ -91,7 +94,7 @@ class Regression:
         # Rows without a national stock point at a spare country whose terms are all zero.
         self.country = np.where(self.typical, [position.get(key.country, -1) for key in self.keys], -1) % (len(position) + 1)
         self.shift_terms = terms.shift_terms(sources.mw, sources.depth_km)
-        self.factor_terms = {"lethality": np.ones(len(sources.mw))} | terms.hour_terms(sources.solar_hour)
+        self.factor_terms = {"overall": np.ones(len(sources.mw))} | terms.size_terms(sources.mw) | terms.hour_terms(sources.solar_hour)
         self.factor_terms |= terms.setting_terms(*setting_at(sources.longitude, sources.latitude))
 
     @cached_property
@@ -178,7 +181,7 @@ class Regression:
             return loss + ((coefficients / prior) ** 2).sum() / 2, (gradient + coefficients / prior**2) * width
 
         # Larger earthquakes may not be milder, nor deeper or offshore ones deadlier.
-        limits = {"magnitude": (0, None), "deep_and_large": (None, 0), "offshore": (None, 0), "trench": (None, 0)}
+        limits = {"magnitude": (0, None), "duration": (0, None), "deep_and_large": (None, 0), "offshore": (None, 0), "trench": (None, 0)}
         first = np.zeros(len(width)) if start is None else start / np.where(width, width, np.inf)
         bounds = [limits.get(name, (None, None)) for name in self.names]
         return minimize(objective, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6}).x * width
@@ -218,5 +221,6 @@ class Regression:
             named([*self.shift_terms, "observed"], [*by_event, observed]),
             named([*self.factor_terms, "decade"], [*event_factors, *decade]),
             self.years(events),
+            self.setup.relation.name,
             {country.code: (shift + 0.0, factor + 0.0) for country, shift, factor in countries if shift or factor},
         )

@@ -11,6 +11,7 @@ from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import RING_KM, Setup, Sources
 from quakegrid.engine.tally import RATE_STRIDE, Tally
 from quakegrid.event import DEFAULT_DEPTH_KM
+from quakegrid.grid import Grid
 from quakegrid.models.model import BUILDING_TYPES
 from quakegrid.models.scales import MAGNITUDE_NAMES, ROMAN
 from quakegrid.region import world
@@ -35,6 +36,32 @@ def region_caveats(region: Region) -> list[str]:
     return [MODELLED_POPULATION] if region.provenance["population"] == BUILT_IN else []
 
 
+def row_caveats(setup: Setup, sources: Sources) -> np.ndarray:
+    """Short warnings for each event of a sweep."""
+    relation, grid = setup.relation, setup.region.grid
+    # The whole reach is cautious; nearly all deaths lie in its inner half.
+    radius = sources.reach_km * sources.stretch / 2
+    cut = np.zeros(len(radius), bool)
+    for azimuth in () if _covers_the_world(grid) else range(0, 360, 90):
+        cut |= ~_within(grid, *earth.travel(sources.longitude, sources.latitude, azimuth, radius))
+    flags = {
+        "magnitude outside the model's range": outside(sources.magnitude, relation.magnitude_range),
+        "depth outside the model's range": outside(sources.depth_km, relation.depth_range),
+        "the region may cut off shaking": cut,
+    }
+    texts = ["; ".join(text for bit, text in enumerate(flags) if code >> bit & 1) for code in range(2 ** len(flags))]
+    return np.array(texts, object)[sum(flag * 2**bit for bit, flag in enumerate(flags.values()))]
+
+
+def _covers_the_world(grid: Grid) -> bool:
+    return grid.is_global and grid.bounds[1] < -55 and grid.bounds[3] > 75
+
+
+def _within(grid: Grid, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+    col, row = grid.to_pixels(longitude, latitude)
+    return (col >= 0) & (col <= grid.width) & (row >= 0) & (row <= grid.height)
+
+
 def caveats(scenario: Scenario, tally: Tally) -> list[str]:
     about_source = _source(scenario) if scenario.observed is None else ()
     return [*_coverage(scenario, tally), *about_source, *_model(scenario, tally), *scenario.notes, *region_caveats(scenario.setup.region)]
@@ -54,6 +81,8 @@ def _source(scenario: Scenario) -> Iterator[str]:
         if limits and outside(values, limits)[0]:
             span = f"{limits[0]:g} to {limits[1]:g}" if limits[0] < limits[1] else f"only {limits[0]:g}"
             yield f"{what} {values[0]:.3g}{unit} is outside the range of {relation.name} ({span}{unit}), so the shaking is extrapolated."
+    if (fitted_with := scenario.setup.model.adjustments.intensity_model) not in ("", relation.name):
+        yield f"{scenario.setup.model.name} was calibrated with {fitted_with}; its accuracy and range with {relation.name} are unknown."
     if event.depth_km is None:
         yield f"No depth was given, so {DEFAULT_DEPTH_KM:g} km was assumed."
     if source.mw[0] >= _TSUNAMI_MAGNITUDE and setting_at(source.longitude, source.latitude)[0, 0] > 0.3:
@@ -112,7 +141,7 @@ def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
 def share_cut_off(setup: Setup, sources: Sources, rates: np.ndarray) -> np.ndarray:
     """The share of each toll that would fall outside the grid, were people spread evenly."""
     grid, azimuth = setup.region.grid, np.arange(0, 360, 15)
-    if grid.is_global and grid.bounds[1] < -55 and grid.bounds[3] > 75:
+    if _covers_the_world(grid):
         return np.zeros(len(sources.mw))
     beyond = setup.deaths_beyond(sources, rates, min(max(setup.region.site.largest, 0), 1))[:, ::2]
     angle, stretch = np.radians(azimuth), sources.stretch[:, None, None]
@@ -123,9 +152,7 @@ def share_cut_off(setup: Setup, sources: Sources, rates: np.ndarray) -> np.ndarr
         sources.strike[:, None, None] + np.degrees(np.arctan2(across, along)),
         RING_KM[1::2, None] * np.hypot(along, across),
     )
-    col, row = grid.to_pixels(lon, lat)
-    inside = (col >= 0) & (col <= grid.width) & (row >= 0) & (row <= grid.height)
-    lost = (-np.diff(beyond, append=0) * (1 - inside.mean(axis=2))).sum(axis=1)
+    lost = (-np.diff(beyond, append=0) * (1 - _within(grid, lon, lat).mean(axis=2))).sum(axis=1)
     return lost / np.maximum(beyond[:, 0], 1e-3)
 
 
@@ -134,10 +161,7 @@ def _missing_countries(scenario: Scenario, tally: Tally) -> list[str]:
     setup = scenario.setup
     if setup.model.uses_mix and not set(BUILDING_TYPES) <= set(setup.model.buildings):
         return []  # This model cannot be run on the national stock.
-    everyone = Scenario(replace(setup, region=Region.of_world()), scenario.event)
-    whole = Tally.for_window(everyone.setup, everyone.source, everyone.window)
-    for window in everyone.tiles():
-        whole.add(everyone(window))
+    whole = Scenario(replace(setup, region=Region.of_world()), scenario.event).sums()
     deadly = whole.sums["by_country"] >= max(1, _NOTABLE_SHARE * whole.deaths)
     absent = tally.sums["by_country"] < 0.02 * whole.sums["by_country"]
     absent &= tally.sums["people_by_country"] < 0.02 * whole.sums["people_by_country"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from quakegrid.engine import kernels
-from quakegrid.engine.geometry import geometry_of
+from quakegrid.engine.geometry import NEAR_FOR_RASTERS, geometry_of
 from quakegrid.engine.kernels import LEVELS, STEPS, Exposure, Outputs
 from quakegrid.engine.setup import Setup, Sources
 from quakegrid.errors import InputError
@@ -14,7 +14,7 @@ from quakegrid.region import sampling
 
 class ComputedField:
     def __init__(self, setup: Setup, source: Sources, tile: Grid) -> None:
-        self.geometry = geometry_of(tile)
+        self.geometry = geometry_of(tile, NEAR_FOR_RASTERS)
         self.shaking = setup.shaking(source, np.array([[0, 0, *tile.shape]]))
 
     def apply(self, exposure: Exposure, out: Outputs) -> None:

@@ -6,8 +6,11 @@ from quakegrid import earth
 from quakegrid.engine.kernels import Geometry
 from quakegrid.grid import Grid
 
+# Cells from the source beyond which the centre will do: within 0.5 % for each cell, or 0.05 % for a total.
+NEAR_FOR_RASTERS, NEAR_FOR_TOTALS = 48, 24
 
-def geometry_of(tile: Grid) -> Geometry:
+
+def geometry_of(tile: Grid, near_cells: int = NEAR_FOR_TOTALS) -> Geometry:
     """Positions are offsets from the tile's middle, which keeps float32 good to a fraction of a metre."""
     grid = tile.window(tile.whole.grown(1, 1))
     frames = np.zeros((grid.height, 3, 4))
@@ -15,7 +18,7 @@ def geometry_of(tile: Grid) -> Geometry:
         positions = grid.cartesian_centres()
         middle = np.nan_to_num(positions[:, grid.height // 2, grid.width // 2])
         frames[:] = np.column_stack([np.eye(3), middle])
-        return Geometry((positions - middle[:, None, None]).astype(np.float32, order="C"), frames, grid.cell_km)
+        return Geometry((positions - middle[:, None, None]).astype(np.float32, order="C"), frames, near_cells * grid.cell_km)
     lon, lat = grid.to_lonlat(*grid.centres())
     middle = np.radians(lon[0, grid.width // 2])
     turn = np.radians(lon) - middle
@@ -23,7 +26,7 @@ def geometry_of(tile: Grid) -> Geometry:
     frames[:, :2, 0] = frames[:, :2, 3] = radius * [np.cos(middle), np.sin(middle)]
     frames[:, :2, 1] = radius * [-np.sin(middle), np.cos(middle)]
     frames[:, 2, 3] = height[:, 0]
-    return Geometry(np.array([np.cos(turn) - 1, np.sin(turn), 0 * turn], np.float32), frames, grid.cell_km)
+    return Geometry(np.array([np.cos(turn) - 1, np.sin(turn), 0 * turn], np.float32), frames, near_cells * grid.cell_km)
 
 
 def field_axes(longitude: np.ndarray, latitude: np.ndarray, strike: np.ndarray, stretch: np.ndarray) -> np.ndarray:

@@ -25,20 +25,19 @@ NODE_Q = ((np.arange(32 * NODES_PER_OCTAVE + 2, dtype=np.uint32) + _FIRST_NODE) 
 STEPS = 1024
 LEVELS = 16 * STEPS + 1
 
-# Within this many cells of the source, a cell's centre does not stand for its mean.
-NEAR_CELLS = 24
 _GAUSS = 0.5 / math.sqrt(3)
 
 
 class Geometry(NamedTuple):
     """Earth-centred position of cell (i, j) = frames[i] @ (*basis[:, i, j], 1), with a margin of one cell.
 
-    On a longitude-latitude grid the basis has one row, shared by all.
+    On a longitude-latitude grid the basis has one row, shared by all. Within ``near_km`` of the source a
+    cell's centre does not stand for its mean, so the cell is integrated.
     """
 
     basis: np.ndarray
     frames: np.ndarray
-    cell_km: float
+    near_km: float
 
 
 class Exposure(NamedTuple):
@@ -216,7 +215,7 @@ def _fit_lines(curve: np.ndarray, lines: np.ndarray) -> float:
 @kernel
 def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs) -> None:
     """Deaths on one tile from each of a batch of events."""
-    basis, frames, cell_km = geometry
+    basis, frames, near_km = geometry
     people, site, row, death_rates, collapse_rates = exposure
     width = people.shape[1]
     q, level, rate, fallen = np.empty(width, f32), np.empty(width, f32), np.empty(width, f32), np.empty(width, f32)
@@ -229,7 +228,7 @@ def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs
         left, right, count = box[1], box[3], box[3] - box[1]
         core_km = _fit_lines(shaking.curves[event], lines)
         shift, reach = f32(shaking.shift[event] + 0.5), f32(shaking.reach_km[event] ** 2)
-        near = min(f32((NEAR_CELLS * cell_km * shaking.stretch[event]) ** 2), reach)
+        near = min(f32((near_km * shaking.stretch[event]) ** 2), reach)
         for i in range(box[0], box[2]):
             here, rows = people[i, left:right], row[i, left:right]
             _combine(axes, frames[i + 1], around[1])

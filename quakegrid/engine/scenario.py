@@ -10,11 +10,12 @@ from quakegrid.engine import kernels, tally
 from quakegrid.engine.fields import ComputedField, ObservedField
 from quakegrid.engine.geometry import boxes_around, pieces_on
 from quakegrid.engine.setup import RING_KM, Setup, Sources
-from quakegrid.engine.strata import Stratum, strata, strata_by_type
+from quakegrid.engine.strata import strata, strata_by_type
 from quakegrid.errors import InputError
 from quakegrid.event import Catalog, Event
 from quakegrid.grid import TILE, Grid, Window
 from quakegrid.inputs.rasters import Raster
+from quakegrid.models.adjustments import COLLAPSE_POWER
 from quakegrid.region import framing, sampling
 from quakegrid.region.region import Cells
 
@@ -84,6 +85,13 @@ class Scenario:
     def tiles(self) -> list[Window]:
         return list(self.window.tiles(self.tile))
 
+    def sums(self) -> tally.Tally:
+        """Every tile on the calling thread, without the rasters."""
+        whole = tally.Tally.for_window(self.setup, self.source, self.window)
+        for window in self.tiles():
+            whole.add(self(window))
+        return whole
+
     def __call__(self, window: Window) -> Arrays:
         """The rasters of ``rasters`` and the sums of ``tally``. Where nobody lives, there is only intensity."""
         setup = self.setup
@@ -107,9 +115,9 @@ class Scenario:
             part, by_level = np.zeros((2, *shape), np.float32), np.zeros((len(stratum.keys), kernels.LEVELS))
             out = kernels.outputs(1, deaths=part[0], collapse=part[1], intensity=intensity, people_by_level=by_level.ravel())
             field.apply(stratum.exposure(cells.site, setup.tables, collapse=setup.model.has_collapse), out)
-            deaths += self._scaled(part[0], stratum)
-            fallen += part[1]
-            population += stratum.people * setup.growth(self.source, stratum.keys)[0].astype(np.float32).take(stratum.row)
+            deaths += stratum.scaled(part[0], setup.scales(self.source, stratum.keys)[0])
+            fallen += stratum.scaled(part[1], setup.damage_factors(self.source, stratum.keys)[0] ** COLLAPSE_POWER)
+            population += stratum.scaled(stratum.people, setup.growth(self.source, stratum.keys)[0])
             sums.add_levels(stratum.keys, by_level)
         sums.add_places(cells, deaths, population)
         collapse = np.minimum(fallen / np.maximum(cells.population, 1e-30), 1)
@@ -119,9 +127,5 @@ class Scenario:
             for kind, stratum in strata_by_type(cells, setup.tables):
                 band = rasters["deaths_by_type"][kind]
                 field.apply(stratum.exposure(cells.site, setup.tables, collapse=False), kernels.outputs(1, deaths=band))
-                band[:] = self._scaled(band, stratum)
+                band[:] = stratum.scaled(band, setup.scales(self.source, stratum.keys)[0])
         return rasters | sums.arrays
-
-    def _scaled(self, deaths: np.ndarray, stratum: Stratum) -> np.ndarray:
-        scales = self.setup.scales(self.source, stratum.keys)[0].astype(np.float32)
-        return deaths * (scales[0] if np.all(scales == scales[0]) else scales.take(stratum.row))

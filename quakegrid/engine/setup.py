@@ -103,6 +103,8 @@ class Setup:
 
     def _reach(self, sources: Sources) -> np.ndarray:
         beyond = self.deaths_beyond(sources, self.tables.worst, max(self.region.site.largest, 0))
+        adjustments = self.model.adjustments
+        beyond *= (adjustments.duration(sources.mw) * np.maximum(adjustments.era(sources.year), 1))[:, None]
         small = beyond <= np.minimum(_TAIL_SHARE * beyond[:, :1], _TAIL_KM2)
         return np.minimum(RING_KM[small.argmax(axis=1)], MAX_REACH_KM / sources.stretch)
 
@@ -110,18 +112,24 @@ class Setup:
         """People in the event's year for each one in the region's, of (event, row)."""
         return world.growth(np.array([key.country for key in keys]), self.region.population_year, sources.year)
 
-    def scales(self, sources: Sources, keys: list[Key]) -> np.ndarray:
-        """Factors on deaths, of (event, row). A mix that the user gave is the stock of its day, and does not age."""
+    def damage_factors(self, sources: Sources, keys: list[Key]) -> np.ndarray:
+        """Of (event, row). A mix that the user gave is the stock of its day, so it does not improve with the years."""
         adjustments = self.model.adjustments
         era = np.where(self.tables.typical[[key.mix for key in keys]], adjustments.era(sources.year)[:, None], 1)
         stock = np.exp([self.tables.country_terms(key)[1] for key in keys]) * era
-        factors = np.minimum(stock * adjustments.lethality(sources.solar_hour)[:, None], self._largest_factor)
-        return self.growth(sources, keys) * factors * sources.setting[:, None]
+        return np.minimum(stock * adjustments.duration(sources.mw)[:, None], self._largest_factor) * sources.setting[:, None]
+
+    def scales(self, sources: Sources, keys: list[Key]) -> np.ndarray:
+        """Everything that multiplies the tables' deaths, of (event, row)."""
+        occupancy = self.model.adjustments.occupancy(sources.solar_hour)[:, None]
+        return self.growth(sources, keys) * self.damage_factors(sources, keys) * occupancy
 
     @cached_property
     def _largest_factor(self) -> float:
-        """No cell loses more people than it has."""
-        return 1 / max(float(self.tables.worst[-1]), 1e-9)
+        """No cell loses more people than it has, even at the worst hour."""
+        worst_hour = self.model.adjustments.occupancy(np.arange(0, 24, 0.25)).max()
+        worst_rate = max((curve.fatality_at_collapse for curve in self.model.buildings.values()), default=1)
+        return max(1 / max(worst_rate * worst_hour, 1e-9), 1)
 
     def shaking(self, sources: Sources, boxes: np.ndarray, scales: np.ndarray | None = None) -> Shaking:
         return Shaking(

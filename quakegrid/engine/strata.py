@@ -22,6 +22,10 @@ class Stratum:
     row: np.ndarray
     keys: list[Key]
 
+    def scaled(self, raster: np.ndarray, by_row: np.ndarray) -> np.ndarray:
+        factors = by_row.astype(np.float32)
+        return raster * (factors[0] if np.all(factors == factors[0]) else factors.take(self.row))
+
     def exposure(self, site: np.ndarray, tables: RateTables, *, collapse: bool) -> Exposure:
         deaths, fallen = zip(*map(tables.row, self.keys), strict=True)
         collapse_rates = np.concatenate(fallen) if collapse else np.empty(0, np.float32)

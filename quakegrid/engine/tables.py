@@ -17,7 +17,7 @@ from quakegrid.region.buildings import Buildings
 INTENSITY = np.arange(LEVELS) / STEPS
 
 # Shaking further from the mean than this is not seen, and allowing it would kill people a continent away.
-SCATTER_CUT = 3.0
+SCATTER_CUT = 2.5
 _COARSE = 16
 _NEGLIGIBLE = 1e-20
 _MOST_CACHED_ROWS = 512
@@ -132,5 +132,8 @@ class RateTables:
             worst = np.max([self._empirical(codes[parameters]) for parameters in deadliest], axis=0)
         else:
             worst = self.curves[0].max(axis=0) if rates is None else self._empirical("")
-        largest_shift = max([0, *(shift for shift, _ in self.model.adjustments.countries.values())])
-        return np.maximum.accumulate(shifted(worst, round(largest_shift * STEPS)))
+        shifts, factors = np.array([(0, 0), *self.model.adjustments.countries.values()]).T
+        # Each coarse step takes the rate at its top, which keeps the bound on the safe side.
+        tops = np.arange(_COARSE, LEVELS + _COARSE, _COARSE) + np.ceil(shifts * STEPS).astype(int)[:, None]
+        envelope = (np.maximum.accumulate(worst).take(tops, mode="clip") * np.exp(factors)[:, None]).max(axis=0)
+        return np.repeat(envelope, _COARSE)[:LEVELS]

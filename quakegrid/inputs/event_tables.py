@@ -1,7 +1,7 @@
 """Catalogues in tables: ComCat CSV, FDSN text and typed sheets."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -70,6 +70,12 @@ def _time_texts(table: Table) -> tuple[str, Sequence[str]]:
     return key, [c if has_date(c) else f"{d.strip()} {c}".strip() for d, c in zip(dates, clocks, strict=True)]
 
 
+def times_of(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    if any(key in table for key in ("time", "date", "year")):
+        return table.times(*_time_texts(table))
+    return np.full(len(table), "NaT", "datetime64[ms]"), np.zeros(len(table), bool)
+
+
 def _coordinate(table: Table, key: str, hemispheres: str) -> np.ndarray:
     values = table.numbers(key, hemispheres=hemispheres)
     heading = table.heading(key)
@@ -83,34 +89,32 @@ def catalog_from(table: Table) -> Catalog:
     numbers |= {"latitude": _coordinate(table, "latitude", "NS"), "longitude": _coordinate(table, "longitude", "EW")}
     if "depth_km" in table and re.search(r"_(m|met(re|er)s)$", simplified(table.heading("depth_km"))):
         numbers["depth_km"] /= 1000
-    timed = {}
-    if any(key in table for key in ("time", "date", "year")):
-        timed["time"], timed["has_hour"] = table.times(*_time_texts(table))
+    time, has_hour = times_of(table)
     catalog = Catalog.of(
         len(table),
         id=table.labels("id"),
         name=table.labels("name"),
         magnitude_type=_magnitude_types(table),
         **numbers,
-        **timed,
+        time=time,
+        has_hour=has_hour,
     )
-    for row, problem in (faults(catalog) | table.problems).items():
+    for row, key, problem in [*_faults(catalog), *((row, key, table.problems[row]) for row, key in table.unread)]:
         catalog.problem[row] = f"{table.row_word} {table.lines[row]}: {problem}"
+        catalog.faulty[row] += " time" if key in ("date", "year", "month", "day", "hour", "minute") else f" {key}"
     return catalog
 
 
-def faults(catalog: Catalog) -> dict[int, str]:
-    """The first missing or impossible value of each row that has one."""
-    found: dict[int, str] = {}
-    for name, (low, high) in LIMITS.items():
+def _faults(catalog: Catalog) -> Iterator[tuple[int, str, str]]:
+    """Row, field and cause of each missing or impossible value, the most telling last."""
+    for row in np.flatnonzero(catalog.annual_rate < 0).tolist():
+        yield row, "annual_rate", "The annual rate is negative: correct it."
+    for name, (low, high) in reversed(LIMITS.items()):
         values = getattr(catalog, name)
-        for row in np.flatnonzero(np.isnan(values) & (name in REQUIRED)):
-            found.setdefault(int(row), f"The {name} is missing: fill it in.")
-        for row in np.flatnonzero((values < low) | (values > high)):
+        for row in np.flatnonzero(np.isnan(values) & (name in REQUIRED)).tolist():
+            yield row, name, f"The {name} is missing: fill it in."
+        for row in np.flatnonzero((values < low) | (values > high)).tolist():
             try:
                 check_value(name, values[row])
             except InputError as error:
-                found.setdefault(int(row), str(error))
-    for row in np.flatnonzero(catalog.annual_rate < 0):
-        found.setdefault(int(row), "The annual rate is negative: correct it.")
-    return found
+                yield row, name, str(error)

@@ -12,6 +12,7 @@ from quakegrid.event import Catalog, Event
 from quakegrid.inputs.event_tables import COLUMNS, REQUIRED, catalog_from
 from quakegrid.inputs.geojson import geojson_records
 from quakegrid.inputs.quakeml import quakeml_records
+from quakegrid.inputs.rows import is_workbook
 from quakegrid.inputs.shakemap import shakemap_record
 from quakegrid.inputs.tables import Table, match_columns, read_blocks, read_table
 from quakegrid.inputs.text import DETECT, TextFormat, opening_text, parse_xml, read_text
@@ -61,6 +62,16 @@ def catalog_blocks(source: Any, text_format: TextFormat = DETECT) -> Iterator[Ca
         block.id[nameless] = (nameless + start).astype(str).tolist()
         start += len(block)
         yield block
+
+
+def expected_rows(source: Any) -> int:
+    """About how many events there are, for showing progress."""
+    if not isinstance(source, str | os.PathLike):
+        return max(source.sizes.values()) if hasattr(source, "sizes") else len(source)
+    if is_workbook(Path(source)) or opening_text(Path(source)).startswith(("<", "{", "[")):
+        return 1
+    with Path(source).open("rb") as file:
+        return sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(2**20), b"")) - 1
 
 
 def read_catalog(source: Any, text_format: TextFormat = DETECT) -> Catalog:

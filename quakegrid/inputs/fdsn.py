@@ -1,10 +1,7 @@
 """Fetching one event from an FDSN event service. This is the only code that uses the network."""
 
 import time
-from http.client import HTTPException
-from urllib.error import HTTPError
 from urllib.parse import urlencode, urlsplit
-from urllib.request import Request, urlopen
 
 from quakegrid.errors import InputError
 from quakegrid.version import __version__
@@ -27,6 +24,10 @@ def _query_address(service: str, event_id: str) -> str:
 
 def fetch_event(event_id: str, service: str = USGS, timeout: float = TIMEOUT_SECONDS) -> bytes:
     """The service's answer, which is QuakeML unless it chooses otherwise."""
+    from http.client import HTTPException
+    from urllib.error import HTTPError
+    from urllib.request import Request, urlopen
+
     request = Request(_query_address(service, event_id), headers={"User-Agent": f"quakegrid/{__version__}"})
     deadline = time.monotonic() + timeout
     answer = bytearray()

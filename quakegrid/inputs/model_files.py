@@ -17,9 +17,12 @@ from quakegrid.models.relations import Relation
 Built = TypeVar("Built")
 
 
-def _from_file(choice: PathLike, kind: str, names: tuple[str, ...], build: Callable[[dict[str, Any]], Built]) -> Built:
+def read_document(choice: PathLike, kind: str, names: tuple[str, ...], build: Callable[[dict[str, Any]], Built]) -> Built:
+    """Build something from a built-in name or a file, naming the file in any error."""
     path = Path(choice)
-    if not path.suffix and not path.exists():
+    if str(choice).lower() in names:
+        path = library.TABLES / f"{str(choice).lower()}.toml"
+    elif not path.suffix and not path.exists():
         raise unknown(kind, str(choice), names)
     text = read_text(path)
     try:
@@ -34,7 +37,7 @@ def load_model(choice: PathLike, scatter: float | None = None) -> Model:
     if (name := str(choice).lower()) in library.MODELS:
         model = library.built_in_model(name)
     else:
-        model = _from_file(choice, "model", library.MODELS, model_from)
+        model = read_document(choice, "model", library.MODELS, model_from)
     if scatter is None:
         return model
     require_between("--scatter", scatter, 0, 2)
@@ -44,4 +47,4 @@ def load_model(choice: PathLike, scatter: float | None = None) -> Model:
 def load_relation(choice: PathLike) -> Relation:
     if (name := str(choice).lower()) in library.RELATIONS:
         return library.built_in_relation(name)
-    return _from_file(choice, "intensity model", library.RELATIONS, relation_from)
+    return read_document(choice, "intensity model", library.RELATIONS, relation_from)

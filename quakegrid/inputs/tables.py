@@ -57,6 +57,7 @@ class Table:
     problems: dict[int, str] = field(default_factory=dict)
     proven: dict[str, str | None] = field(default_factory=dict)
     row_word: str = "line"
+    unread: list[tuple[int, str]] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -135,6 +136,7 @@ class Table:
                 raise InputError(f"{self.where(row)}: '{text.strip()}' {doubt}.") from None
             except ValueError:
                 self.problems.setdefault(row, f"'{text.strip()[:40]}' under '{self.heading(key)}' is not {what}.")
+                self.unread.append((row, key))
                 values.append(None)
         return values
 
@@ -170,17 +172,18 @@ def read_blocks(
     if not block:
         raise InputError(f"{path} has a header but no rows: add some.")
     while block:
-        problems = {}
+        problems, unread = {}, []
         for row, (line, cells) in enumerate(block):
             if len(cells) == width:
                 continue
             if cells[-1].count("\n") > 1:
                 raise InputError(f"{path} line {line} opens a quote that never closes: close or remove it.")
             if "".join(cells[width:]).strip():
+                unread.append((row, "all"))
                 problems[row] = f"it has {len(cells)} fields and the header {width}: quote values that hold the separator."
             cells[:] = (cells + [""] * width)[:width]
         lines, cells_by_row = zip(*block, strict=True)
-        yield Table(str(path), headings, list(zip(*cells_by_row, strict=True)), lines, places, text_format, problems, proven)
+        yield Table(str(path), headings, list(zip(*cells_by_row, strict=True)), lines, places, text_format, problems, proven, unread=unread)
         block = list(itertools.islice(data, size))
 
 

@@ -1,7 +1,8 @@
 """What a calibrated model adds to its curves. With no coefficients, nothing changes.
 
-A *shift* moves the curves along the intensity axis, so it changes collapse and deaths together, but not the
-intensity that is reported. A *factor* scales deaths alone, and is kept as its natural logarithm.
+A *shift* moves the curves along the intensity axis; the intensity that is reported stays as it was. A *factor*
+scales deaths, and is kept as its natural logarithm. Each factor but the hour's also scales collapse, by as
+much as keeps the published relation between the two.
 """
 
 from dataclasses import dataclass, field
@@ -9,13 +10,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 REFERENCE_YEAR = 1990
+COLLAPSE_POWER = 1 / 1.6
+
+
+def _size(mw: np.ndarray) -> np.ndarray:
+    """Level beyond the magnitudes that a catalogue of losses covers well."""
+    return np.clip(mw, 4.5, 8.0) - 6
 
 
 def shift_terms(mw: np.ndarray, depth_km: np.ndarray) -> dict[str, np.ndarray]:
-    """Each term is level beyond the magnitudes and depths that a catalogue of losses covers."""
-    size = np.clip(mw, 4.5, 8.0) - 6
+    size = _size(mw)
     depth = np.log(np.hypot(np.minimum(depth_km, 100), 10) / 20)
     return {"level": np.ones_like(size), "magnitude": size, "deep_and_large": np.maximum(size, 0) * depth}
+
+
+def size_terms(mw: np.ndarray) -> dict[str, np.ndarray]:
+    """A larger earthquake shakes for longer at the same intensity."""
+    return {"duration": _size(mw)}
 
 
 def setting_terms(sea: np.ndarray, trench: np.ndarray) -> dict[str, np.ndarray]:
@@ -35,7 +46,7 @@ def era_terms(year: np.ndarray, years: tuple[float, float]) -> dict[str, np.ndar
 
 
 SHIFT_TERMS = ("level", "magnitude", "deep_and_large", "observed")
-FACTOR_TERMS = ("lethality", "offshore", "trench", "midnight", "dawn", "decade")
+FACTOR_TERMS = ("overall", "duration", "offshore", "trench", "midnight", "dawn", "decade")
 
 
 def _weighted(coefficients: dict[str, float], terms: dict[str, np.ndarray]) -> np.ndarray:
@@ -44,11 +55,15 @@ def _weighted(coefficients: dict[str, float], terms: dict[str, np.ndarray]) -> n
 
 @dataclass(frozen=True)
 class Adjustments:
-    """``countries`` maps ISO codes to a shift and a factor, which correct the built-in national stock."""
+    """``countries`` maps ISO codes to a shift and a factor, which correct the built-in national stock.
+
+    ``intensity_model`` names the relation that they were fitted with.
+    """
 
     shifts: dict[str, float] = field(default_factory=dict)
     factors: dict[str, float] = field(default_factory=dict)
     years: tuple[float, float] = (REFERENCE_YEAR, REFERENCE_YEAR)
+    intensity_model: str = ""
     countries: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def event_shift(self, mw: np.ndarray, depth_km: np.ndarray) -> np.ndarray:
@@ -66,8 +81,11 @@ class Adjustments:
     def setting(self, sea: np.ndarray, trench: np.ndarray) -> np.ndarray:
         return np.exp(_weighted(self.factors, setting_terms(sea, trench)))
 
-    def lethality(self, solar_hour: np.ndarray) -> np.ndarray:
-        return np.exp(self.factors.get("lethality", 0.0) + _weighted(self.factors, hour_terms(solar_hour)))
+    def duration(self, mw: np.ndarray) -> np.ndarray:
+        return np.exp(self.factors.get("overall", 0.0) + _weighted(self.factors, size_terms(mw)))
+
+    def occupancy(self, solar_hour: np.ndarray) -> np.ndarray:
+        return np.exp(_weighted(self.factors, hour_terms(solar_hour)))
 
     def era(self, year: np.ndarray) -> np.ndarray:
         return np.exp(_weighted(self.factors, era_terms(year, self.years)))

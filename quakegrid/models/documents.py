@@ -9,6 +9,7 @@ import numpy as np
 from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.event import LIMITS, MAGNITUDE_TYPES
 from quakegrid.models.adjustments import FACTOR_TERMS, SHIFT_TERMS, Adjustments
+from quakegrid.models.chance import Constants
 from quakegrid.models.curves import Building, CountryRates, DamageScore, LevelRates, LogLinearRates, PowerCollapse, Rates
 from quakegrid.models.model import ALL_BUILDINGS, Model
 from quakegrid.models.ranges import Errors
@@ -69,20 +70,30 @@ def model_from(document: dict[str, Any]) -> Model:
         **about,
     )
     require_between("scatter", model.scatter, 0, 2)
-    require_between("[errors] sigma", model.errors.sigma, 0.01, 5)
-    require_between("[errors] slope", model.errors.slope, 0.01, 5)
+    for name in ("slope", "sigma_below", "sigma_above"):
+        require_between(f"[errors] {name}", getattr(model.errors, name), 0.01, 5)
     for given, known in ((model.adjustments.shifts, SHIFT_TERMS), (model.adjustments.factors, FACTOR_TERMS)):
         for term in given.keys() - known:
             raise unknown("term in [adjustments]", term, known)
     return model
 
 
-def _head(document: dict[str, Any]) -> dict[str, Any]:
+def constants_from(document: dict[str, Any]) -> Constants:
+    _check_version(document)
+    table = _table(document.get("chance"), "chance")
+    return Constants(*(_value(table.get(name), float, f"[chance] {name}") for name in Constants._fields)).checked()
+
+
+def _check_version(document: dict[str, Any]) -> None:
     version = document.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"Format version {version} is newer than this quakegrid reads: upgrade quakegrid.")
     if version != FORMAT_VERSION:
         raise InputError(f"The format version is missing: start the file with format_version = {FORMAT_VERSION}.")
+
+
+def _head(document: dict[str, Any]) -> dict[str, Any]:
+    _check_version(document)
     for key in document:
         if key not in _KEYS:
             raise unknown("key", key, _KEYS)

@@ -20,25 +20,33 @@ def alert_colour(deaths: ArrayLike) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Errors:
-    """log10(toll) is normal with mean ``bias + slope·x`` and deviation ``sigma``, where x = log10(estimate).
+    """What is recorded, given an estimate whose log10 is x.
 
-    The toll is then rounded to whole people, which gives zero a chance of its own. The default is the scatter
-    that Shiono et al. (1991) found for Turkish earthquakes with census data, without their bias.
+    log10(toll) has the median ``bias + slope·x``, and a normal half on each side of it: ``sigma_below`` is
+    the wider, since a feared disaster fails to happen more often than it is exceeded. The toll is then rounded
+    to whole people, which gives zero a chance of its own. The default is the scatter that Shiono et al. (1991)
+    found for Turkish earthquakes with census data, without their bias.
     """
 
     bias: float = 0.0
     slope: float = 1.0
-    sigma: float = 0.724
+    sigma_below: float = 0.724
+    sigma_above: float = 0.724
     basis: str = "the scatter that Shiono et al. (1991) found in Turkey; not fitted to this model"
 
-    def centre(self, estimate: ArrayLike) -> np.ndarray:
+    def _median(self, estimate: ArrayLike) -> np.ndarray:
         return self.bias + self.slope * np.log10(np.maximum(estimate, 1e-12))
+
+    def below(self, toll: ArrayLike, estimate: ArrayLike) -> np.ndarray:
+        gap = np.log10(toll) - self._median(estimate)
+        return ndtr(gap / np.where(gap < 0, self.sigma_below, self.sigma_above))
+
+    def quantile(self, share: float, estimate: ArrayLike) -> np.ndarray:
+        return 10 ** (self._median(estimate) + ndtri(share) * (self.sigma_below if share < 0.5 else self.sigma_above))
 
     def range(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The 90 % range of each estimate."""
-        centre = self.centre(estimate)
-        low, upper_90, upper_95 = (10 ** (centre + self.sigma * ndtri(p)) for p in (0.05, 0.90, 0.95))
-        return _ninety(np.asarray(estimate), low, upper_90, upper_95)
+        return _ninety(np.asarray(estimate), *(self.quantile(share, estimate) for share in (0.05, 0.90, 0.95)))
 
 
 def _ninety(
@@ -59,8 +67,7 @@ class Forecast:
     trials: np.ndarray
 
     def _below(self, toll: ArrayLike) -> np.ndarray:
-        gap = np.log10(np.asarray(toll, float))[..., None] - self.errors.centre(self.trials)
-        return ndtr(gap / self.errors.sigma).mean(axis=-1)
+        return self.errors.below(np.asarray(toll, float)[..., None], self.trials).mean(axis=-1)
 
     def quantile(self, share: float) -> np.ndarray:
         logs = np.linspace(-3, 10, 2601)

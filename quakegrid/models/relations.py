@@ -31,7 +31,8 @@ class Hypocentral:
         saturation = self.m1 + self.m2 * np.exp(magnitude - 5)
         # Below M5 the saturation term vanishes, and a tiny shallow event would get a huge intensity.
         near = np.maximum(squared + saturation**2, (self.m1 + self.m2) ** 2)
-        far = np.maximum(squared / 50**2, 1)
+        # Above M9.6 the far term would outrun the decay, so there it starts later.
+        far = np.maximum(squared / np.maximum(50**2, saturation**2 * self.c4 / (-self.c2 - self.c4)), 1)
         return self.c0 + self.c1 * magnitude + self.c2 / 2 * np.log(near) + self.c4 / 2 * np.log(far)
 
 

@@ -3,9 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from quakegrid.errors import unknown
+
 SCALES = ("MMI", "MSK")
 MAGNITUDE_NAMES = {"mw": "Mw", "ms": "Ms", "mb": "mb", "ml": "ML"}
 ROMAN = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
+
+
+def checked_scale(scale: str) -> str:
+    if scale.upper() not in SCALES:
+        raise unknown("intensity scale", scale, (name.lower() for name in SCALES))
+    return scale.upper()
 
 
 def convert_intensity(intensity: ArrayLike, source: str, target: str) -> np.ndarray:

@@ -21,7 +21,7 @@ _SHAKEMAP_COLOURS = ("#ffffff", "#bfccff", "#a0e6ff", "#80ffff", "#7aff93", "#ff
 INTENSITY = [
     Band(level - 0.5, colour, ROMAN[level] + "+" * (level == 10)) for level, colour in enumerate(_SHAKEMAP_COLOURS, start=1)
 ]
-COLLAPSE = [
+PERCENT = [
     Band(0.001, "#d0d1e6", "0.1 – 1 %"),
     Band(0.01, "#a6bddb", "1 – 5 %"),
     Band(0.05, "#67a9cf", "5 – 10 %"),

@@ -27,7 +27,7 @@ def deaths_style(writer: CogWriter, faintest: float | None = None) -> list[Eleme
 def style_of(name: str, writer: CogWriter) -> list[Element]:
     if name == "intensity":
         return styles.raster_style(palettes.INTENSITY, opacity=0.7)
-    return styles.raster_style(palettes.COLLAPSE, opacity=0.9) if name == "collapse" else deaths_style(writer)
+    return styles.raster_style(palettes.PERCENT, opacity=0.9) if name == "collapse" else deaths_style(writer)
 
 
 def variable_attrs(name: str, content: Content) -> dict[str, str]:

@@ -119,14 +119,8 @@ def _inputs(summary: Summary) -> str:
     return f"<p>{escape(' '.join(filter(None, sentences)))}</p><p>{escape(summary['credits'])}</p>"
 
 
-def title_of(summary: Summary) -> str:
-    event, provinces = summary["event"], summary["deaths_by_province"]
-    place = f"{provinces[0]['name']}, {provinces[0]['country']}" if provinces and provinces[0]["country"] != "No country" else ""
-    return words.printable(" · ".join(filter(None, (event["name"] or place, words.event_line(event)))))
-
-
 def report_html(summary: Summary, scene: Scene) -> str:
-    alert, title = summary["alert"], escape(title_of(summary))
+    alert, title = summary["alert"], escape(words.title_of(summary))
     ink = "#fff" if alert in ("green", "red") else "#000"
     warnings = "".join(f"<li>{escape(words.printable(warning))}</li>" for warning in summary["warnings"])
     sections = [

@@ -105,7 +105,7 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
     classes = np.searchsorted([band.start for band in bands], shown, side="right").astype(np.uint8)
 
     def drawn(shapes: Any) -> Any:
-        pixels = shapely.transform(shapes, lambda points: np.column_stack(~view.transform * tuple(points.T)))
+        pixels = shapely.transform(shapes, lambda points: np.column_stack(~view.transform @ tuple(points.T)))
         return shapely.simplify(shapely.clip_by_rect(pixels, -9, -9, WIDTH + 9, HEIGHT + 9), 0.3, preserve_topology=False)
 
     longitude, radius = (view.bounds[0] + view.bounds[2]) / 2, summary["reconnaissance_radius_km"]

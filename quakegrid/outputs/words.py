@@ -4,8 +4,6 @@ import math
 import re
 from typing import Any
 
-from quakegrid.models.scales import MAGNITUDE_NAMES
-
 BUILDING_NAMES = {
     "rubble": "Rubble stone",
     "adobe": "Adobe and earth",
@@ -57,6 +55,8 @@ def reconnaissance_sentence(summary: dict[str, Any]) -> str:
 
 
 def event_line(event: dict[str, Any]) -> str:
+    from quakegrid.models.scales import MAGNITUDE_NAMES  # It needs NumPy, which --help does without.
+
     latitude, longitude = event["latitude"], event["longitude"]
     parts = [
         f"{MAGNITUDE_NAMES[event['magnitude_type']]} {event['magnitude']:.1f}",
@@ -66,6 +66,12 @@ def event_line(event: dict[str, Any]) -> str:
     if time := event["time"]:
         parts.append(f"{time[:10]} {time[11:16]} UTC" if "T" in time else time)
     return ", ".join(parts)
+
+
+def title_of(summary: dict[str, Any]) -> str:
+    event, provinces = summary["event"], summary["deaths_by_province"]
+    place = f"{provinces[0]['name']}, {provinces[0]['country']}" if provinces and provinces[0]["country"] != "No country" else ""
+    return printable(" · ".join(filter(None, (event["name"] or place, event_line(event)))))
 
 
 def printable(text: str) -> str:

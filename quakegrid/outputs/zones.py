@@ -48,7 +48,7 @@ class Zones:
     def add(self, tile: Grid, deaths: np.ndarray) -> None:
         for number, shape in zip(*self.polygons.near(tile), strict=True):
             west, south, east, north = shape.bounds
-            cols, rows = ~tile.transform * (np.array([west, east]), np.array([north, south]))
+            cols, rows = ~tile.transform @ (np.array([west, east]), np.array([north, south]))
             window = tile.whole._replace(row=int(rows[0]), col=int(cols[0]), height=int(np.ptp(rows)) + 2, width=int(np.ptp(cols)) + 2)
             window = window.grown(1, 1).overlap(tile.whole)
             if (part := deaths[window.slices]).any():

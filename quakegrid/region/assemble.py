@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from quakegrid.errors import InputError, require_between
-from quakegrid.grid import Grid
+from quakegrid.grid import Grid, Window
 from quakegrid.inputs.mixes import MixLike
 from quakegrid.inputs.numbers import parse_number
 from quakegrid.inputs.rasters import open_raster
@@ -54,6 +54,7 @@ class Layers:
         return [field.name for field in fields(self) if getattr(self, field.name) is not None]
 
 
+NO_LAYERS = Layers()
 _NEEDS = {"population_unit": "population", "population_year": "population", "legend": "buildings", "occupants": "buildings"}
 
 
@@ -88,13 +89,13 @@ def _site(layers: Layers, area: Grid) -> tuple[sites.Site, str]:
     return convert(raster), f"{words} from {raster.name}"
 
 
-def narrowed(region: Region, country: str | None, bounds: Sequence[float] | None) -> Grid:
-    """The part of a region's grid round a country, or in a box."""
+def area_of(grid: Grid, country: str | None, bounds: Sequence[float] | None) -> Window:
+    """The part of a grid round a country, or in a box."""
     if country is not None and bounds is not None:
         raise InputError("--country and --bounds both set the area: give one of them.")
     if country is not None:
-        return framing.clipped(region.grid, framing.country_bounds(world.find_country(country)))
-    return region.grid if bounds is None else framing.clipped(region.grid, framing.checked_bounds(bounds))
+        return framing.window_over(grid, framing.country_bounds(world.find_country(country)))
+    return grid.whole if bounds is None else framing.window_over(grid, framing.checked_bounds(bounds))
 
 
 def assemble(
@@ -115,7 +116,7 @@ def assemble(
         grid = framing.regridded(population.raster.grid, None, None)
         region = replace(region, grid=grid, population=population, population_year=layers.population_year)
         provenance["population"] = f"{population.raster.name}, {describe(population.unit)}"
-    grid = framing.regridded(narrowed(region, country, bounds), layers.cell, layers.crs)
+    grid = framing.regridded(region.grid.window(area_of(region.grid, country, bounds)), layers.cell, layers.crs)
     region = replace(region, grid=grid, only_country=world.find_country(country).number if country else None)
     if layers.buildings is not None:
         national = Buildings.of_world(types)

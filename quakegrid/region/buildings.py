@@ -21,7 +21,8 @@ class MixMap(Protocol):
     def rows(self, grid: Grid, zone: np.ndarray) -> np.ndarray:
         """The row of the user's mixes for each cell; -1 where there is none."""
 
-    def identity(self) -> Any: ...
+    def identity(self) -> Any:
+        """A value that differs if the map does, apart from any raster that it reads."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class ByClass:
         return np.where(listed, rows, -1)
 
     def identity(self) -> Any:
-        return self.raster.identity(), self.classes.tobytes()
+        return self.classes.tobytes()
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,6 @@ class Buildings:
         return shares.astype(np.float32, copy=False)
 
     def identity(self) -> Any:
-        sources = [source.identity() for source in (self.mix_map, self.bands) if source]
+        sources = self.mix_map and self.mix_map.identity()
         weights = None if self.band_weights is None else self.band_weights.tolist()
         return self.types, self.mixes.tobytes(), self.typical.tobytes(), sources, list(self.band_types), weights

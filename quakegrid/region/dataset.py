@@ -70,7 +70,7 @@ def check_version(dataset: xr.Dataset, name: str) -> None:
         raise InputError(f"{name} has format version {version}, which this quakegrid does not know: upgrade quakegrid.")
 
 
-def from_dataset(dataset: xr.Dataset, largest_site: float | None = None) -> Region:
+def from_dataset(dataset: xr.Dataset, largest_site: float | None = None, origin: Any = None) -> Region:
     """Only ``population`` is needed. The other layers come from the built-in world when they are missing."""
     check_version(dataset, "The region")
     if "population" not in dataset:
@@ -78,6 +78,8 @@ def from_dataset(dataset: xr.Dataset, largest_site: float | None = None) -> Regi
     if "spatial_ref" in dataset.data_vars:
         dataset = dataset.set_coords("spatial_ref")
     rasters: dict[str, ArrayRaster] = {key: from_xarray(dataset[key]) for key in _LAYERS | _SHARES if key in dataset}
+    for raster in rasters.values():
+        raster.origin = origin
     given = {"population": True, "buildings": "mix" in rasters or "building_shares" in rasters, "site": "site_increment" in rasters}
     provenance = {layer: "the dataset" if own else BUILT_IN for layer, own in given.items()}
     site = Site()

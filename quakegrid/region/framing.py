@@ -52,9 +52,9 @@ def country_bounds(country: world.Country) -> Bounds:
     return world.GRID.window(Window(top, left, (boxes[:, 0] + boxes[:, 2]).max() - top, span)).bounds
 
 
-def _box(bounds: Bounds) -> Grid:
+def box(bounds: Bounds, crs: str = LONLAT) -> Grid:
     west, south, east, north = bounds
-    return Grid(1, 1, Affine(east - west, 0, west, 0, south - north, north))
+    return Grid(1, 1, Affine(east - west, 0, west, 0, south - north, north), crs)
 
 
 def _extent(area: Grid, crs: str) -> Bounds:
@@ -68,8 +68,8 @@ def _extent(area: Grid, crs: str) -> Bounds:
 
 def window_over(grid: Grid, bounds: Bounds) -> Window:
     """The cells of a grid that touch a box."""
-    west, south, east, north = _extent(_box(bounds), grid.crs)
-    (left, right), (top, bottom) = ~grid.transform * (np.array([west, east]), np.array([north, south]))
+    west, south, east, north = _extent(box(bounds), grid.crs)
+    (left, right), (top, bottom) = ~grid.transform @ (np.array([west, east]), np.array([north, south]))
     row, pieces = math.floor(top + 1e-6), []
     for turn in (0, -grid.columns_per_turn, grid.columns_per_turn) if grid.is_lonlat else (0,):
         col = math.floor(left + turn + 1e-6)
@@ -80,10 +80,6 @@ def window_over(grid: Grid, bounds: Bounds) -> Window:
         raise InputError("--country or --bounds does not overlap the population layer: check both.")
     shared = pieces[0].overlap(grid.whole)
     return shared if len(pieces) == 1 else shared._replace(col=pieces[0].col, width=pieces[0].width)
-
-
-def clipped(grid: Grid, bounds: Bounds) -> Grid:
-    return grid.window(window_over(grid, bounds))
 
 
 def regridded(grid: Grid, cell: str | None, crs: str | None) -> Grid:

@@ -72,7 +72,7 @@ def land_fraction(grid: Grid) -> np.ndarray:
     fine = rasterize(
         shapes[~shapely.is_empty(shapes)],
         (grid.height * count, grid.width * count),
-        transform=grid.transform * Affine.scale(1 / count),
+        transform=grid.transform @ Affine.scale(1 / count),
         dtype="uint8",
     )
     return fine.reshape(grid.height, count, grid.width, count).mean(axis=(1, 3), dtype=np.float32)

@@ -40,13 +40,13 @@ class Population:
 
             # A density where the map has no land is an islet: keep a trace of it.
             return np.maximum(land_fraction(grid.window(window)), 1 / grid.cell_km**2)
-        # The raster's own edge is the coast: a cell with sea on one side is on average half land.
+        # The raster's own edge is the coast. A cell with sea on half its sides has only a corner of land.
         wider = window.grown(1, 1)
         shared = wider.overlap(grid.whole)
-        land = np.ones((wider.height, wider.width), bool)
+        land = np.ones((wider.height, wider.width), np.float32)
         land[shared.relative_to(wider).slices] = self.raster.read(shared) >= 0
-        inland = land[:-2, 1:-1] & land[2:, 1:-1] & land[1:-1, :-2] & land[1:-1, 2:]
-        return np.where(inland, 1, 0.5)
+        neighbours = np.lib.stride_tricks.sliding_window_view(land, (3, 3)).sum(axis=(2, 3)) - 1
+        return np.maximum((neighbours - 4) / 4, 0.1)
 
 
 @cache

@@ -83,8 +83,12 @@ class Region:
         people = self.people(window)
         return self.cells(window, people) if people.any() else None
 
+    def rasters(self) -> list[Raster]:
+        classes = getattr(self.buildings.mix_map, "raster", None)
+        return list(filter(None, (self.population.raster, self.site.raster, self.country, self.buildings.bands, classes)))
+
     def identity(self) -> Any:
         """A value that differs if any layer does."""
-        rasters = [raster and raster.identity() for raster in (self.population.raster, self.site.raster, self.country)]
+        rasters = [raster.identity() for raster in self.rasters()]
         settings = self.population.unit, self.site.largest, self.population_year, self.only_country
         return self.grid, rasters, self.buildings.identity(), settings

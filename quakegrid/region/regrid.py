@@ -40,7 +40,7 @@ def _turns(grid: Grid) -> tuple[float, ...]:
 def _offsets(source: Grid, target: Grid) -> list[Window] | None:
     """The target as windows of the source, one for each turn of longitude, if their cells are the same."""
     corners = target.to_xy(np.array([0, target.width]), np.array([0, target.height]))
-    cols, rows = ~source.transform * corners
+    cols, rows = ~source.transform @ corners
     windows = []
     for turn in _turns(source):
         if cols[1] + turn <= _ALIGNED_WITHIN or cols[0] + turn >= source.width - _ALIGNED_WITHIN:
@@ -63,7 +63,7 @@ def _covering(source: Grid, target: Grid) -> Iterator[Window]:
         x = earth.unwrap(x, x[len(x) // 2])
     elif source.is_rotated:
         x, y = source.to_xy(*source.to_pixels(x, y, source.crs))
-    cols, rows = ~source.transform * (x, y)
+    cols, rows = ~source.transform @ (x, y)
     # Edges may bulge between the sample points, and by more where some points are off the Earth.
     pad = 0 if source.crs == target.crs else (0.04 if seen.all() else 0.3) * max(np.ptp(cols), np.ptp(rows))
     top, bottom = math.floor(rows.min() - pad) - 1, math.ceil(rows.max() + pad) + 1

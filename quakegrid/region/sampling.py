@@ -90,7 +90,7 @@ def average(raster: Raster, grid: Grid, band: int = 0) -> np.ndarray:
     count = subsample_count(raster, grid)
     if count == 1:
         return nearest(raster, grid, band)
-    fine = Grid(grid.height * count, grid.width * count, grid.transform * Affine.scale(1 / count), grid.crs)
+    fine = Grid(grid.height * count, grid.width * count, grid.transform @ Affine.scale(1 / count), grid.crs)
     samples = nearest(raster, fine, band).reshape(grid.height, count, grid.width, count)
     with np.errstate(invalid="ignore"):
         return np.nansum(samples, axis=(1, 3)) / np.isfinite(samples).sum(axis=(1, 3), dtype=np.float32)

@@ -91,4 +91,5 @@ def load_region(source: Any) -> Region:
             raise InputError("A region is a path or an xarray Dataset: give a single grid as Layers(population=…).")
         return from_dataset(source)
     dataset = open_store(source, lazy=False)
-    return from_dataset(dataset, dataset.attrs["largest_site_increment"])
+    metadata = Path(source).resolve() / _ROOT_METADATA
+    return from_dataset(dataset, dataset.attrs["largest_site_increment"], (str(metadata), metadata.stat().st_mtime_ns))

@@ -156,6 +156,8 @@ class FileRaster(StoredRaster):
 class ArrayRaster(StoredRaster):
     """A NumPy, dask or lazily opened array of (y, x) or (band, y, x)."""
 
+    origin: Any = None
+    """Stands for the content when that is on disk, and too large to hash."""
     nodata: float | None = None
     scale, offset = 1.0, 0.0
 
@@ -171,6 +173,6 @@ class ArrayRaster(StoredRaster):
     def identity(self) -> Any:
         from dask.base import tokenize
 
-        return tokenize(self.values), self.grid
+        return self.origin or tokenize(self.values), self.grid
 
 

@@ -28,7 +28,7 @@ class Mosaic(Raster):
         x, y = tile.grid.to_xy(np.array([0, tile.grid.width]), np.array([0, tile.grid.height]))
         if first.grid.is_lonlat:
             x = x + earth.unwrap(x[0], first.grid.bounds[0]) - x[0]
-        cols, rows = ~first.grid.transform * (x, y)
+        cols, rows = ~first.grid.transform @ (x, y)
         window = Window(round(rows[0]), round(cols[0]), *tile.grid.shape)
         corners = [window.row, window.row + window.height, window.col, window.col + window.width]
         same_crs = parse_crs(tile.grid.crs).equals(parse_crs(first.grid.crs), ignore_axis_order=True)

@@ -46,7 +46,7 @@ def land_fraction(shapes: np.ndarray) -> np.ndarray:
     for band in GRID.whole.tiles(240, GRID.width):
         grid = GRID.window(band)
         if len(near := tree.query(shapely.box(*grid.bounds))):
-            fine = grid.transform * grid.transform.scale(1 / 4)
+            fine = grid.transform @ grid.transform.scale(1 / 4)
             land = rasterize(shapes[near], (band.height * 4, band.width * 4), transform=fine, dtype="uint8")
             fraction[band.slices] = land.reshape(band.height, 4, band.width, 4).mean(axis=(1, 3))
     return fraction

@@ -44,9 +44,10 @@ def without_double_counts(towns: pd.DataFrame, totals: dict[int, int]) -> pd.Dat
         parts = near[(near > city) & (province[near] == province[city])]
         people[city] = max(listed[city] - listed[parts].sum(), 0.2 * listed[city])
         district[parts] = True
-    in_towns = pd.Series(people).groupby(towns["country"]).transform("sum")
-    room = MOST_IN_TOWNS * towns["country"].map(totals)
-    return towns.assign(people=people * np.minimum(room / in_towns, 1), district=district)
+    share = pd.Series(people).groupby(towns["country"]).transform("sum") / towns["country"].map(totals).clip(lower=1)
+    # The fuller a country's list, the more of its shortfall is growth since the count, and not countryside.
+    wanted = np.minimum(share + np.maximum(1 - share, 0) * share**4, MOST_IN_TOWNS) * (towns["country"].map(totals) > 0)
+    return towns.assign(people=people * wanted / share, district=district)
 
 
 def spread(towns: pd.DataFrame, country: np.ndarray, land: np.ndarray) -> np.ndarray:

@@ -1,0 +1,28 @@
+"""What the gridded commands share: turning their options into a region and a model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from quakegrid.engine.setup import Setup
+from quakegrid.errors import InputError
+from quakegrid.files import PathLike
+from quakegrid.inputs.model_files import load_model, load_relation
+from quakegrid.inputs.text import TextFormat
+from quakegrid.region.assemble import Layers, assemble
+
+
+def make_setup(
+    region: Any, layers: Layers, model: PathLike, intensity_model: PathLike, scatter: float | None, text_format: TextFormat
+) -> Setup:
+    losses, relation, base = load_model(model, scatter), load_relation(intensity_model), None
+    if region is not None:
+        from quakegrid.region.store import load_region
+
+        if layers.population is not None:
+            raise InputError("--region and --population both say who lives where: give one of them.")
+        base = load_region(region)
+    return Setup(assemble(layers, base=base, types=losses.building_types, text_format=text_format), losses, relation)
+
+
+def as_sequence(value: float | Sequence[float]) -> list[float]:
+    return [float(item) for item in value] if hasattr(value, "__iter__") else [float(value)]

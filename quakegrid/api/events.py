@@ -1,0 +1,67 @@
+"""One event, from a file, a web service, single values, or a mixture."""
+
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from quakegrid.errors import InputError, require_between
+from quakegrid.event import LIMITS, Event
+from quakegrid.files import PathLike
+from quakegrid.inputs import fdsn
+from quakegrid.inputs.event_tables import REQUIRED
+from quakegrid.inputs.events import catalog_from_document, choose_row, read_catalog
+from quakegrid.inputs.text import DETECT, TextFormat
+from quakegrid.inputs.times import parse_time
+
+_OPTIONS = {"magnitude": "--mag", "latitude": "--lat", "longitude": "--lon"}
+
+
+def _typed(given: dict[str, Any], text_format: TextFormat) -> dict[str, Any]:
+    """Networks report small negative magnitudes and depths, but typed ones are slips."""
+    if given.get("magnitude") is not None:
+        require_between("Magnitude", given["magnitude"], 0, LIMITS["magnitude"][1])
+    if given.get("depth_km", 0) < 0:
+        raise InputError(f"Depth {given['depth_km']:g} is above the ground: give km below it, or 0.")
+    if isinstance(text := given.get("time"), str):
+        try:
+            given["time"] = parse_time(text, text_format.date_order)
+        except ValueError:
+            raise InputError(f"--time '{text}' is not a clear time: write it as 2015-04-25T06:11Z.") from None
+    return given
+
+
+def read_event(
+    path: PathLike | None = None,
+    *,
+    event_id: str | None = None,
+    fdsn_url: str = fdsn.USGS,
+    fdsn_timeout: float = fdsn.TIMEOUT_SECONDS,
+    text_format: TextFormat = DETECT,
+    **overrides: float | str | datetime | date | None,
+) -> Event:
+    """Read an event from QuakeML, GeoJSON, a ShakeMap or a table.
+
+    ``event_id`` chooses among several in a file. Without a file it is fetched from the FDSN event service at
+    ``fdsn_url``, which is the only use of the network. Any field of `Event` given as a keyword overrides
+    what was read.
+    """
+    given = _typed({name: value for name, value in overrides.items() if value is not None}, text_format)
+    if path is not None:
+        catalog, name = read_catalog(Path(path), text_format), str(path)
+        row = choose_row(catalog, event_id, name)
+    elif event_id is not None and not all(key in given for key in REQUIRED):
+        require_between("--fdsn-timeout", fdsn_timeout, 0.001)
+        answer, name = fdsn.fetch_event(event_id, fdsn_url, fdsn_timeout), f"The answer of {fdsn_url}"
+        catalog = catalog_from_document(answer.decode("utf-8-sig", errors="replace").strip(), name)
+        row = choose_row(catalog, None if len(catalog) == 1 else event_id, name)  # A service may answer under an alias.
+    else:
+        if missing := [_OPTIONS[key] for key in REQUIRED if key not in given]:
+            raise InputError(f"The earthquake lacks {' and '.join(missing)}: give --mag, --lat and --lon, an event file, or --event-id.")
+        return Event(**{"id": event_id or ""} | given)
+    known = catalog.fields_of(row)
+    # Options excuse a row's fault only if they replace every field that is at fault.
+    if catalog.problem[row] and not set(catalog.faulty[row].split()) <= given.keys():
+        raise InputError(f"{name} {catalog.problem[row]}")
+    if "magnitude" in given:
+        known.pop("magnitude_type", None)  # The file's type described the file's magnitude.
+    return Event(**known | given)

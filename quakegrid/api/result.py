@@ -1,0 +1,122 @@
+"""An estimate as an xarray Dataset that can also describe, draw and save itself."""
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from quakegrid.arrays import coordinates, gridded, lazy_variables
+from quakegrid.checkpoint import Arrays
+from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.tally import Tally
+from quakegrid.errors import InputError
+from quakegrid.files import PathLike
+from quakegrid.grid import Window
+from quakegrid.outputs import features
+from quakegrid.outputs.folder import write_estimate
+from quakegrid.outputs.rasters import contents, variable_attrs
+from quakegrid.outputs.report import report_html
+from quakegrid.outputs.scene import Scene, scene_of
+from quakegrid.outputs.summary import Summary, summarise, tags_of
+from quakegrid.parallel import Compute, running
+
+_EAGER_CELLS = 25_000_000
+
+
+@dataclass
+class _Run:
+    scenario: Scenario
+    compute: Compute
+    tally: Tally | None = None
+
+    def __deepcopy__(self, memo: Any) -> "_Run":
+        return self
+
+    def shape(self, name: str, window: Window) -> tuple[int, ...]:
+        return (len(self.scenario.setup.tables.types),) * (name == "deaths_by_type") + (window.height, window.width)
+
+    def __call__(self, window: Window) -> Arrays:
+        tile = self.scenario(window)
+        return {name: tile[name] if name in tile else np.zeros(self.shape(name, window), np.float32) for name in self.scenario.rasters}
+
+    def go(self, into: Arrays) -> Tally:
+        """One pass over the tiles, which fills any rasters given."""
+        scenario, tiles = self.scenario, self.scenario.tiles()
+        tally = Tally.for_window(scenario.setup, scenario.source, scenario.window)
+        with running(scenario, self.compute) as runner:
+            for window, tile in zip(tiles, runner.results(tiles), strict=True):
+                tally.add(tile)
+                for name in into.keys() & tile.keys():
+                    into[name][(..., *window.relative_to(scenario.window).slices)] = tile[name]
+        self.tally = tally
+        return tally
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarise(self.scenario, self.tally or self.go({}), self.compute)
+
+    def scene(self) -> Scene:
+        tally = self.tally or self.go({})
+        return scene_of(self.summary, tally, self.scenario.event, features.isoseismals(tally))
+
+
+class Estimate(xr.Dataset):
+    """The rasters of one earthquake. The methods describe the estimate as it was made, not later edits to it."""
+
+    __slots__ = ()
+
+    def _whole_run(self) -> _Run:
+        run = self.encoding.get("quakegrid")
+        if run is None or (self.sizes.get("y"), self.sizes.get("x")) != run.scenario.grid.shape:
+            raise InputError("This is only a part of an estimate: call the method on the whole result, or use its variables.")
+        return run
+
+    def summary(self) -> dict[str, Any]:
+        """The toll, its range, the alert and all else that ``summary.json`` holds."""
+        return copy.deepcopy(self._whole_run().summary)
+
+    def save(self, folder: PathLike, *, zones: PathLike | None = None, netcdf: bool = False, overwrite: bool = False) -> dict[str, Any]:
+        """Write the GeoTIFFs, styles, GeoPackage, project, report and summary, and return the summary.
+
+        ``zones`` are polygons to total the deaths over. ``netcdf`` adds the whole result as one CF file.
+        """
+        run, districts = self._whole_run(), None if zones is None else Path(zones)
+        return write_estimate(run.scenario, Path(folder), run.compute, zones=districts, netcdf=netcdf, overwrite=overwrite)
+
+    def plot(self, ax: Any = None) -> Any:  # type: ignore[override]
+        """Draw the map of deaths on matplotlib axes, and return them."""
+        from quakegrid.outputs.plots import plot_scene
+
+        run = self._whole_run()
+        return plot_scene(run.scene(), run.summary, ax)
+
+    def _repr_html_(self) -> str:
+        run = self.encoding.get("quakegrid")
+        if run is None or run.tally is None or (self.sizes.get("y"), self.sizes.get("x")) != run.scenario.grid.shape:
+            return super()._repr_html_()  # Showing a lazy result must not compute it.
+        page = escape(report_html(run.summary, run.scene()))
+        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:760px;border:0"></iframe>{super()._repr_html_()}'
+
+
+def result_of(scenario: Scenario, compute: Compute) -> Estimate:
+    run, window = _Run(scenario, compute), scenario.window
+    attrs = {name: variable_attrs(name, content) for name, content in contents(scenario).items()}
+    attrs["intensity"]["scale"] = scenario.setup.relation.scale
+    about: dict[str, Any] = {"Conventions": "CF-1.10", **tags_of(scenario)}
+    types = scenario.setup.tables.types
+    rasters = [*scenario.setup.region.rasters(), *filter(None, [scenario.observed])]
+    if window.size > _EAGER_CELLS or any(raster.is_lazy for raster in rasters):
+        described = {name: (np.float32, attrs[name]) for name in attrs}
+        variables = lazy_variables(run, window, described, {"deaths_by_type": len(types)}, scenario.tile)
+    else:
+        arrays = {name: np.zeros(run.shape(name, window), np.float32) for name in attrs}
+        run.go(arrays)
+        variables = {name: gridded(values, attrs[name]) for name, values in arrays.items()}
+    result = Estimate(variables, coordinates(scenario.grid) | ({"building_type": list(types)} if scenario.by_type else {}), about)
+    result.encoding["quakegrid"] = run
+    return result

@@ -1,0 +1,67 @@
+"""The command line. Commands import the engine only when they run, so that ``--help`` is instant."""
+
+import gc
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from quakegrid.cli import build, chance, estimate, fit, models, point, sweep, terminal, validate, zonation
+from quakegrid.errors import InputError
+from quakegrid.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, context_settings={"help_option_names": ["-h", "--help"]})
+for command in (estimate.estimate, build.build, sweep.sweep, zonation.zonation, point.point, chance.chance):
+    app.command()(command)
+for command in (models.models, models.damage, models.sensitivity):
+    app.command()(command)
+app.add_typer(fit.app, name="fit")
+app.add_typer(validate.app, name="validate")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"quakegrid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False) -> None:
+    """Earthquake deaths per grid cell from a magnitude and an epicentre: offline, anywhere on Earth.
+
+    Try: quakegrid estimate --mag 7.8 --lat 28.23 --lon 84.73 --depth 8 -o gorkha
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        with terminal.logging_to_stderr():
+            status = app(arguments, prog_name="quakegrid", standalone_mode=False) or 0
+    except InputError as error:
+        return terminal.fail(str(error))
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except BrokenPipeError:
+        return 0
+    except OSError as error:
+        return terminal.fail(f"{error.filename or 'A file'} cannot be used ({error.strerror or error}): check it, and the space on its disk.")
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer does not export the class of its usage errors.
+            raise
+        return terminal.fail(f"{message.rstrip('.')}; see --help.") if (message := error.format_message()) else 2
+    if status == 130:
+        terminal.say("Stopped. Nothing was replaced, and a long run resumes if you repeat the command.")
+    return status
+
+
+def main() -> None:
+    # dask owns the cores, and the collector would spend a fifth of the start-up walking fresh imports.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

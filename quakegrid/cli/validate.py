@@ -1,0 +1,101 @@
+"""quakegrid validate"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from quakegrid.cli import terminal
+from quakegrid.cli.options import Json, LayerOptions, ModelOptions, Overwrite, Plot, RunOptions, TextOptions, gridded, grouped, option
+
+app = typer.Typer(no_args_is_help=True, help="Check the models against the papers, or against recorded tolls.")
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:.1f} %"
+
+
+@app.command()
+def papers(plot: Plot = None, overwrite: Overwrite = False, json: Json = False) -> None:
+    """Recompute every published case, and print it beside the paper's figure and the recorded toll."""
+    import quakegrid
+
+    cases = quakegrid.validate_papers(plot=plot, overwrite=overwrite)
+    if json:
+        return terminal.print_json(cases)
+    for source in dict.fromkeys(case["source"] for case in cases):
+        rows = [
+            (c["case"], _number(c["paper"]), _number(c["ours"]), "" if c["ratio"] is None else f"{c['ratio']:.2f}", _number(c["recorded"]), c["note"])
+            for c in cases
+            if c["source"] == source
+        ]
+        terminal.show(terminal.table((source, "Paper", "Ours", "Ratio", "Recorded", ""), rows), "")
+    return None
+
+
+def _score_row(name: str, scores: dict[str, Any]) -> list[Any]:
+    return [name, _percent(scores["fatal_within_10x"]), _percent(scores["disasters_within_10x"]), scores["missed"], scores["false_alarms"]]
+
+
+@app.command()
+@grouped
+def catalog(
+    *,
+    catalog: Annotated[Path, typer.Argument(help="A table of events with a deaths column.")],
+    plot: Plot = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    layers: LayerOptions,
+    models: ModelOptions,
+    text: TextOptions,
+    run: RunOptions,
+) -> None:
+    """Score a model on past earthquakes, and draw estimated against recorded."""
+    import quakegrid
+
+    with run.compute("Hindcasting") as compute:
+        result = quakegrid.validate_catalog(catalog, plot=plot, overwrite=overwrite, compute=compute, **gridded(layers, models, text))
+    terminal.warn(result["warnings"])
+    if json:
+        return terminal.print_json(result)
+    fatal, disasters = f"Fatal ({result['fatal_events']:,}) within ×10", f"100+ deaths ({result['disasters']:,}) within ×10"
+    rows = [_score_row(result["model"], result)]
+    rows += [_score_row("PAGER's rates on ShakeMaps", result["baseline"])] if result["baseline"] else []
+    holds = ", ".join(f"{_percent(share)} of estimates {name.replace('_', ' ')}" for name, share in result["range_holds"].items())
+    grid = [(label, *(f"{count:,}" if count else "·" for count in counts)) for label, counts in reversed(result["by_decade"].items())]
+    misses = [(m["name"] or m["id"], m["year"], m["magnitude"], _number(m["estimated"]), _number(m["recorded"])) for m in result["worst_misses"]]
+    return terminal.show(
+        terminal.table((f"{result['events']:,} events", fatal, disasters, "Missed", "False alarms"), rows),
+        "",
+        f"The 90 % range holds the recorded toll for {holds}.",
+        "",
+        terminal.table(("Estimated \\ recorded", *result["by_decade"]), grid),
+        "",
+        terminal.table(("Worst misses", "Year", "M", "Estimated", "Recorded"), misses),
+    )
+
+
+@app.command()
+@grouped
+def ratios(
+    *,
+    table: Annotated[Path | None, typer.Argument(help="A table of calculated and recorded tolls; by default the paper's statistics.")] = None,
+    toll: Annotated[float | None, option(None, "A calculated toll to give the 70 % range of.", metavar="N")] = None,
+    json: Json = False,
+    text: TextOptions,
+) -> None:
+    """Bias and scatter of log(calculated / recorded), and the 70 % range of a toll (Shiono et al. 1991)."""
+    import quakegrid
+
+    result = quakegrid.validate_ratios(table, toll=toll, text_format=text.parsed())
+    if json:
+        return terminal.print_json(result)
+    rows = [
+        (name, f"{r['mean']:.3f}", f"{r['deviation']:.3f}", f"×{10 ** r['mean']:.2f}", f"×÷{10 ** r['deviation']:.2f}", " to ".join(map(_number, r.get("range_70", ()))))
+        for name, r in result.items()
+    ]
+    return terminal.show(terminal.table(("", "Mean", "Deviation", "Bias", "Scatter", "" if toll is None else "70 % range"), rows))

@@ -1,0 +1,56 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from quakegrid.cli import run
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("quick")
+
+SHARED = Path(os.environ.get("QUAKEGRID_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "data").is_dir():
+        pytest.skip(f"the third-party data are not in {SHARED}; set QUAKEGRID_SHARED to their folder")
+    return SHARED
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+class Cli:
+    """Runs commands in this process, inside a temporary folder."""
+
+    def __init__(self, capsys):
+        self.capsys = capsys
+
+    def __call__(self, line, *more):
+        self.capsys.readouterr()
+        status = run([*line.split(), *map(str, more)])
+        return Outcome(status, *self.capsys.readouterr())
+
+    def json(self, line, *more):
+        outcome = self(line, *more, "--json")
+        assert outcome.status == 0, outcome.err
+        return json.loads(outcome.out)
+
+    def refusal(self, line, *more):
+        outcome = self(line, *more)
+        assert (outcome.status, outcome.out) == (2, ""), outcome.err
+        return outcome.err[outcome.err.index("Error: ") :]
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Cli(capsys)

@@ -1,0 +1,132 @@
+"""The default model, its ranges, and its calibration."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import FIXTURES, even, random_catalog, toll
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import quakegrid as qg
+from quakegrid.calibration.calibrate import fit_errors
+from quakegrid.calibration.records import folds, sequences
+from quakegrid.calibration.scores import score
+from quakegrid.event import Catalog
+from quakegrid.models.library import built_in_model, document
+from quakegrid.models.ranges import DECADES, Errors, Forecast, alert_colour
+
+NEPAL = qg.Event(magnitude=7, latitude=28.2, longitude=84.7, depth_km=10)
+
+
+@pytest.mark.parametrize("depth", [2, 15, 80, 300])
+@pytest.mark.parametrize(("latitude", "longitude"), [(27.7, 85.3), (38.3, 142.4)])
+def test_deaths_grow_smoothly_with_magnitude(latitude, longitude, depth):
+    events = [qg.Event(magnitude=m, latitude=latitude, longitude=longitude, depth_km=depth) for m in np.arange(5, 9.5, 0.05)]
+    steps = np.diff(np.log(qg.sweep(events).deaths.values + 0.1))
+    assert 0 <= steps.min() < steps.max() < 0.5
+    assert np.abs(np.diff(steps)).max() < 0.12
+
+
+@given(magnitude=st.floats(5, 9))
+def test_deaths_fall_with_depth(magnitude):
+    deaths = qg.sweep([replace(NEPAL, magnitude=magnitude, depth_km=depth) for depth in (0, 5, 10, 20, 40, 80, 200)]).deaths.values
+    assert np.all(np.diff(deaths) <= 0)
+
+
+def test_rates_fall_with_distance():
+    result = qg.estimate(NEPAL, layers=even(84.7, 28.2, 0.05, 201))
+    for rate in (result.deaths / result.population, result.collapse):
+        assert np.all(np.diff(rate[100, 100:]) <= 0)
+
+
+def test_a_users_mix_takes_no_country_or_era_terms():
+    def at(longitude, year, **layers):
+        event = qg.read_event(magnitude=6, latitude=35, longitude=longitude, time=str(year))
+        return toll(event, even(longitude, 35, 0.05, 40, **layers), "global")
+
+    assert at(59, 1970) == approx(at(105, 2020), rel=1e-4)  # Far inland in Iran, and in China.
+    assert at(59, 1970, buildings=None) > 2 * at(59, 2007, buildings=None)
+    assert at(59, 2007, buildings=None) == at(59, 2030, buildings=None)
+
+
+def test_alert_colours():
+    assert alert_colour([0, 0.99, 1, 99.9, 100, 999, 1000]).tolist() == ["green"] * 2 + ["yellow"] * 2 + ["orange"] * 2 + ["red"]
+
+
+@given(st.floats(0, 1e6), st.floats(1, 10))
+def test_ranges_hold_the_estimate_and_move_with_it(estimate, times):
+    errors = built_in_model("global").errors
+    (low, high), (higher_low, higher_high) = errors.range(estimate), errors.range(estimate * times)
+    assert 0 <= low <= estimate <= high
+    assert higher_low >= low
+    assert higher_high >= high
+    chances = Forecast(errors, estimate, np.array([estimate])).chances(DECADES)
+    assert min(chances) >= 0
+    assert sum(chances) == approx(1)
+
+
+def test_the_error_model_is_recovered_and_covers_nine_in_ten():
+    random = np.random.default_rng(0)
+    estimated = 10 ** random.uniform(-1, 4, 20_000)
+    recorded = np.round(10 ** (-0.5 + 1.1 * np.log10(estimated) + random.normal(0, 0.9, 20_000)))
+    errors = fit_errors(estimated, recorded)
+    assert (errors.bias, errors.slope, errors.sigma_below, errors.sigma_above) == approx((-0.5, 1.1, 0.9, 0.9), abs=0.04)
+    low, high = Errors(-0.5, 1.1, 0.9, 0.9).range(estimated)
+    assert ((low <= recorded) & (recorded <= high))[estimated > 1].mean() == approx(0.9, abs=0.015)
+
+
+@pytest.mark.parametrize("doubt", [{"magnitude_error": 0.3}, {"location_error_km": 40}])
+def test_doubt_about_the_origin_widens_the_range(doubt):
+    sure, unsure = (qg.estimate(replace(NEPAL, magnitude=7.6), **options).summary() for options in ({}, doubt))
+    assert unsure["deaths"] == sure["deaths"]
+    assert unsure["low"] <= sure["low"]
+    assert unsure["high"] > sure["high"]
+
+
+def test_the_four_scores():
+    scores = score(np.array([4.4, 15, 9, 100, 100, 0]), np.array([0, 1, 100, 9, 1000, 4.0]))
+    assert (scores.fatal_events, scores.fatal_within_10x, scores.disasters_within_10x, scores.missed, scores.false_alarms) == (5, 0.4, 0.5, 1, 1)
+
+
+def test_folds_keep_a_sequence_together():
+    places = [(0, "2000-01-01"), (0.5, "2000-10-01"), (1.2, "2001-06-01"), (0, "2005-01-01"), (9, "2000-01-01")]
+    sequence = sequences(Catalog.from_events([qg.read_event(magnitude=6, latitude=lat, longitude=0, time=time) for lat, time in places]))
+    assert sequence.tolist() == [0, 0, 0, 1, 2]
+    assert np.unique(folds(sequence, 3, seed=1), return_counts=True)[1].max() == 3
+
+
+def test_a_hindcast(cli):
+    result = cli.json("validate catalog --plot h.png", FIXTURES / "tolls.csv")
+    assert (result["events"], result["fatal_events"], result["baseline"]) == (3, 2, None)
+    assert Path("h.png").exists()
+    assert "False alarms" in cli("validate catalog", FIXTURES / "tolls.csv").out
+    assert "too few" in cli.refusal("fit catalog", FIXTURES / "tolls.csv")
+
+
+def test_calibration_recovers_a_planted_model(cli):
+    Path("true.toml").write_text('format_version = 1\nextends = "shiono1991"\nscatter = 1.0\n[adjustments]\nshifts = {level = -0.7}\nfactors = {midnight = 0.8}\n')
+    random = np.random.default_rng(1)
+    events = pd.read_csv(random_catalog("c.csv", 150, box=(45, 28, 62, 36)))
+    events["time"] = [f"{1900 + k % 100}-01-01T{hour:02}:00Z" for k, hour in enumerate(random.integers(0, 24, 150))]
+    truth = qg.sweep(events, model="true.toml").deaths.values
+    events.assign(deaths=random.poisson(truth * random.lognormal(0, 0.3, 150))).to_csv("c.csv")
+    fit = cli.json("fit catalog c.csv -o own.toml")
+    assert fit["parameters"]["factors"]["midnight"] == approx(0.8, abs=0.15)
+    assert fit["goodness"]["out_of_fold"]["fatal_within_10x"] > 0.98
+    errors = np.log10((qg.sweep(events, model="own.toml").deaths.values + 1) / (truth + 1))
+    assert np.quantile(np.abs(errors), 0.9) < 0.15
+
+
+def test_the_shared_catalogue(shared):
+    result = qg.validate_catalog(shared / "data/catalog/expocat.xlsx")
+    assert (result["events"], result["fatal_events"], result["disasters"]) == (5628, 588, 101)
+    baseline = result["baseline"]
+    assert (round(baseline["fatal_within_10x"], 2), round(baseline["disasters_within_10x"], 2), baseline["missed"], baseline["false_alarms"]) == (0.72, 0.71, 14, 110)
+    # The engine must do at least as well on events that the fit saw as the fit claims on those that it did not.
+    claimed = document("global")["fit"]["out_of_fold"]
+    assert result["fatal_within_10x"] >= claimed["fatal_within_10x"]
+    assert result["disasters_within_10x"] >= claimed["disasters_within_10x"]
