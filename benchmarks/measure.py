@@ -27,7 +27,9 @@ def process(*command, repeats=1, **options):
     """The quickest of some runs of a whole process."""
     runs = []
     for _ in range(repeats):
-        done = subprocess.run([sys.executable, "-c", _LAUNCHER, *map(str, command)], capture_output=True, text=True, **options)
+        done = subprocess.run(
+            [sys.executable, "-c", _LAUNCHER, *map(str, command)], capture_output=True, text=True, **options
+        )
         if done.returncode:
             sys.exit(f"{command} failed:\n{done.stderr[-3000:]}")
         *out, last = done.stdout.splitlines()

@@ -29,24 +29,40 @@ def published():
     return Setup(Region.of_world(), built_in_model("shiono1991"), built_in_relation("allen2012"))
 
 
-def kernel(data):
-    setup, random, size = published(), np.random.default_rng(0), 2048
-    grid = Grid(size, size, Affine(0.001, 0, 84, 0, -0.001, 29))
-    people, site = random.uniform(0, 100, grid.shape).astype("f4"), random.uniform(-0.5, 0.5, grid.shape).astype("f4")
+def _kernel_seconds(grid):
+    """The kernel, the plain formula and an array multiply on one grid, and how far the two tolls differ."""
+    setup, random = published(), np.random.default_rng(0)
+    people, site = (random.uniform(*limits, grid.shape).astype("f4") for limits in ((0, 100), (-0.5, 0.5)))
     mix, zeros = random.integers(300, 308, grid.shape).astype("u2"), np.zeros(grid.shape, "u2")
     source = setup.sources(Catalog.from_events([qg.Event(magnitude=7.5, latitude=28, longitude=85, depth_km=10)]))
-    exposure = strata(Cells(people, mix, None, site, zeros, zeros), setup.tables)[0].exposure(site, setup.tables, collapse=False)
+    exposure = strata(Cells(people, mix, None, site, zeros, zeros), setup.tables)[0].exposure(
+        site, setup.tables, collapse=False
+    )
     out, lonlat = kernels.outputs(1, deaths=np.zeros(grid.shape, "f4")), grid.to_lonlat(*grid.centres())
+
+    def ours():
+        ComputedField(setup, source, grid).apply(exposure, out)
 
     def plain():
         return reference.deaths(7.5, 10, 85, 28, *lonlat, people, site, mix, world.mixes())
 
-    ComputedField(setup, source, grid).apply(exposure, out)
-    gap = out.totals[0] / plain().sum() - 1
-    ours, theirs = best(lambda: ComputedField(setup, source, grid).apply(exposure, out), 30), best(plain, 3)
-    limit = best(lambda: np.multiply(people, site, out=out.deaths), 30)
-    yield "Kernel on one thread against NumPy/SciPy", "×120", f"×{theirs / ours:.0f} ({ours / size**2 * 1e9:.2f} ns a cell; totals differ by {abs(gap):.2%})"
-    yield "Kernel against an array multiply", "", f"{ours / limit:.1f} times as long"
+    ours()
+    tolls = out.totals[0], plain().sum()
+    return best(ours, 20), best(plain, 2), best(lambda: np.multiply(people, site, out=out.deaths), 20), *tolls
+
+
+def kernel(data):
+    grid = Grid(2048, 2048, Affine(0.001, 0, 84, 0, -0.001, 29))
+    for label, size in (("in the engine's tiles", 512), ("as one array, from main memory", 2048)):
+        ours, theirs, limit, *tolls = np.sum(
+            [_kernel_seconds(grid.window(tile)) for tile in grid.whole.tiles(size)], axis=0
+        )
+        cost = f"{ours / grid.whole.size * 1e9:.1f} ns a cell, {ours / limit:.0f} times an array multiply"
+        yield (
+            f"Kernel against NumPy/SciPy, {label}",
+            "×120",
+            f"×{theirs / ours:.0f} ({cost}; tolls differ by {abs(tolls[0] / tolls[1] - 1):.2%})",
+        )
 
 
 def startup(data):
@@ -55,7 +71,11 @@ def startup(data):
     first = quakegrid(command, **options).seconds
     imports = process(sys.executable, "-c", "import numba, xarray, rasterio, pyproj", repeats=7).seconds
     second = quakegrid(command, repeats=7, **options).seconds
-    yield "First estimate against importing the core libraries", "at most 10", f"{first / imports:.1f} ({first:.1f} s)"
+    yield (
+        "First estimate against importing the core libraries",
+        "at most 10",
+        f"{first / imports:.1f} ({first:.1f} s)",
+    )
     yield "Later estimates against the same", "at most 2", f"{second / imports:.2f} ({second:.2f} s)"
 
 
@@ -63,29 +83,43 @@ def _numpy_loop(catalog):
     """Given the same windows as the engine, and the whole world in memory beforehand."""
     setup = published()
     sources, cells = setup.sources(catalog), setup.region.cells(world.GRID.whole)
-    boxes, (lon, lat) = boxes_around(world.GRID, sources.longitude, sources.latitude, sources.reach_km), world.GRID.to_lonlat(*world.GRID.centres())
+    boxes, (lon, lat) = (
+        boxes_around(world.GRID, sources.longitude, sources.latitude, sources.reach_km),
+        world.GRID.to_lonlat(*world.GRID.centres()),
+    )
 
     def loop():
         for k, (top, left, bottom, right) in enumerate(boxes):
             rows, cols = slice(top, bottom), np.arange(left, right) % world.GRID.width
             origin = sources.magnitude[k], sources.depth_km[k], sources.longitude[k], sources.latitude[k]
-            reference.deaths(*origin, lon[:, cols], lat[rows], cells.population[rows, cols], 0, cells.mix[rows, cols], world.mixes()).sum()
+            reference.deaths(
+                *origin, lon[:, cols], lat[rows], cells.population[rows, cols], 0, cells.mix[rows, cols], world.mixes()
+            ).sum()
 
     return len(catalog) / best(loop, 1)
 
 
 def sweep(data):
     catalog = read_catalog(data / "catalog/expocat.xlsx")
-    events = pd.DataFrame({name: getattr(catalog, name) for name in ("magnitude", "latitude", "longitude", "depth_km", "time")})
+    events = pd.DataFrame(
+        {name: getattr(catalog, name) for name in ("magnitude", "latitude", "longitude", "depth_km", "time")}
+    )
     plain, random = _numpy_loop(catalog), np.random.default_rng(0)
     yield "A NumPy loop over the catalogue", "", f"{plain:,.0f} events/s"
     for times in (1, 10, 100):
         many = pd.concat([events] * times)
         many["latitude"] += random.uniform(-0.1, 0.1, len(many)).round(3) * (times > 1)
         many.to_csv(f"x{times}.csv", index=False)
-        warm = len(many) / best(lambda times=times: qg.write_sweep(f"x{times}.csv", "r.csv", model="shiono1991", overwrite=True), 3 if times < 100 else 1)
+        warm = len(many) / best(
+            lambda times=times: qg.write_sweep(f"x{times}.csv", "r.csv", model="shiono1991", overwrite=True),
+            3 if times < 100 else 1,
+        )
         run = quakegrid(f"sweep x{times}.csv -o r.csv --model shiono1991")
-        yield f"Sweep of {len(many):,} events against it", "×30", f"×{warm / plain:.0f} ({warm:,.0f} events/s); whole process {run.seconds:.1f} s, {run.gib:.2f} GiB"
+        yield (
+            f"Sweep of {len(many):,} events against it",
+            "×30",
+            f"×{warm / plain:.0f} ({warm:,.0f} events/s); whole process {run.seconds:.1f} s, {run.gib:.2f} GiB",
+        )
     one, two = (quakegrid(f"sweep x10.csv -o r.csv --threads {n}").seconds for n in (1, 2))
     yield "Two threads against one: sweep, `global`, whole process", "×1.7", f"×{one / two:.2f} ({two:.1f} s)"
 
@@ -101,19 +135,34 @@ def zonation(data):
     sample = np.flatnonzero(deaths[rows, cols] > 0.1)[:300]
     exact = [float(qg.estimate(qg.Event(magnitude=7, latitude=lat[k], longitude=lon[k])).deaths.sum()) for k in sample]
     worst = np.abs(deaths[rows, cols][sample] / exact - 1).max()
-    yield "M7 zonation of the globe against sweeping its cells", "×10, under 2 GiB", f"×{deaths.size / run.seconds / swept:.0f} ({run.seconds:.0f} s, {run.gib:.2f} GiB)"
+    yield (
+        "M7 zonation of the globe against sweeping its cells",
+        "×10, under 2 GiB",
+        f"×{deaths.size / run.seconds / swept:.0f} ({run.seconds:.0f} s, {run.gib:.2f} GiB)",
+    )
     yield "300 of its cells with over 0.1 deaths against `estimate`", "within 1 %", f"within {worst:.2%}"
     yield "Two threads against one: zonation, whole process", "×1.7", f"×{one.seconds / run.seconds:.2f}"
 
 
 def country(data):
-    command, tunisia = "estimate --mag 7.5 --lat 35.7 --lon 10.1 -o tunisia --population", data / "population/TUN_POP.tif"
+    command, tunisia = (
+        "estimate --mag 7.5 --lat 35.7 --lon 10.1 -o tunisia --population",
+        data / "population/TUN_POP.tif",
+    )
     quakegrid(command, data / "population/TUN_POP.tif", "--cell", "1km")  # Compile first.
     runs = [quakegrid(command, tunisia), quakegrid(command, tunisia, "--cell", f"{3 / 10**0.5}s")]
     for run in runs:
         grid = json.loads(run.out)["grid"]
         cells = grid["width"] * grid["height"] / 1e6
-        yield f"M7.5 on Tunisia, {cells:.0f} M cells", "under 1 GiB", f"{run.gib:.2f} GiB, {run.seconds:.1f} s ({1000 * run.seconds / cells:.0f} ns a cell)"
-    yield "Two threads against one: Tunisia, whole process", "×1.7", f"×{quakegrid(command, tunisia, '--threads', 1).seconds / runs[0].seconds:.2f}"
+        yield (
+            f"M7.5 on Tunisia, {cells:.0f} M cells",
+            "under 1 GiB",
+            f"{run.gib:.2f} GiB, {run.seconds:.1f} s ({1000 * run.seconds / cells:.0f} ns a cell)",
+        )
+    yield (
+        "Two threads against one: Tunisia, whole process",
+        "×1.7",
+        f"×{quakegrid(command, tunisia, '--threads', 1).seconds / runs[0].seconds:.2f}",
+    )
     run = quakegrid("build --cell 30s -o tile.zarr --population", next((data / "population").glob("GHS_POP_E2030*")))
     yield "Mollweide tile of 100 M cells to 30″", "under 1 GiB", f"{run.gib:.2f} GiB, {run.seconds:.1f} s"

@@ -52,21 +52,36 @@ def pager(data):
 
     theirs = process(python, HERE / "pager_job.py", shakemap, 1, repeats=2)
     warm = json.loads(process(python, HERE / "pager_job.py", shakemap, 3).out.splitlines()[-1])
-    ours = quakegrid("estimate --model pager --population people.tif --population-unit count -o loma", shakemap, repeats=3)
+    ours = quakegrid(
+        "estimate --model pager --population people.tif --population-unit count -o loma", shakemap, repeats=3
+    )
     layers = qg.Layers(population="people.tif", population_unit="count")
-    ours_warm, summary = best(lambda: qg.estimate(shakemap, layers=layers, model="pager").deaths), json.loads(ours.out)
+    ours_warm, summary = (
+        best(lambda: qg.estimate(shakemap, layers=layers, model="pager").deaths),
+        json.loads(ours.out),
+    )
     levels = zip(list(summary["people_by_intensity"].values())[4:], warm["people"][4:], strict=False)
     gap = max(abs(mine / others - 1) for mine, others in levels if others)
-    yield "Loma Prieta against PAGER, whole process", "×3", f"×{theirs.seconds / ours.seconds:.1f} ({ours.seconds:.2f} s)"
-    yield "The same in a warm process", "×30", f"×{warm['seconds'] / ours_warm:.0f} ({1000 * ours_warm:.0f} ms)"
-    yield "Its people at each level from V", "within 1 %", f"within {gap:.2%}; deaths {summary['deaths']:.1f} against {warm['deaths']:.1f}"
+    yield (
+        "Loma Prieta against PAGER, whole process",
+        "×3",
+        f"×{theirs.seconds / ours.seconds:.1f} ({ours.seconds:.2f} s)",
+    )
+    yield ("The same in a warm process", "×30", f"×{warm['seconds'] / ours_warm:.0f} ({1000 * ours_warm:.0f} ms)")
+    yield (
+        "Its people at each level from V",
+        "within 1 %",
+        f"within {gap:.2%}; deaths {summary['deaths']:.1f} against {warm['deaths']:.1f}",
+    )
 
 
 def _openquake_job(people, west, north):
     nrml = '<?xml version="1.0" encoding="UTF-8"?><nrml xmlns="http://openquake.org/xmlns/nrml/0.5">{}</nrml>'
     lon, lat = np.meshgrid(west + (np.arange(240) + 0.5) / 120, north - (np.arange(240) + 0.5) / 120)
     assets = pd.concat(
-        pd.DataFrame({"lon": lon.ravel(), "lat": lat.ravel(), "number": 1, "taxonomy": kind, "night": share * people.ravel()})
+        pd.DataFrame(
+            {"lon": lon.ravel(), "lat": lat.ravel(), "number": 1, "taxonomy": kind, "night": share * people.ravel()}
+        )
         for kind, share in MIX.items()
     )
     assets.assign(id=[f"a{k}" for k in range(len(assets))]).to_csv("assets.csv", index=False)
@@ -78,8 +93,14 @@ def _openquake_job(people, west, north):
     for kind in MIX:
         rates = reference.rate(levels, (other == kind for other in BUILDING_TYPES))
         columns = [" ".join(f"{value:.6g}" for value in values) for values in (levels, rates, 0 * levels)]
-        functions += '<vulnerabilityFunction id="{}" dist="LN"><imls imt="MMI">{}</imls><meanLRs>{}</meanLRs><covLRs>{}</covLRs></vulnerabilityFunction>'.format(kind, *columns)
-    Path("rates.xml").write_text(nrml.format(f'<vulnerabilityModel id="v" assetCategory="population" lossCategory="occupants"><description>v</description>{functions}</vulnerabilityModel>'))
+        functions += f'<vulnerabilityFunction id="{kind}" dist="LN"><imls imt="MMI">{columns[0]}</imls>'
+        functions += "<meanLRs>{}</meanLRs><covLRs>{}</covLRs></vulnerabilityFunction>".format(*columns[1:])
+    Path("rates.xml").write_text(
+        nrml.format(
+            f'<vulnerabilityModel id="v" assetCategory="population" lossCategory="occupants">'
+            f"<description>v</description>{functions}</vulnerabilityModel>"
+        )
+    )
     Path("job.ini").write_text(
         "[general]\ndescription = M7\ncalculation_mode = scenario_risk\nexposure_file = exposure.xml\n"
         "occupants_vulnerability_file = rates.xml\ntime_event = night\ngsim = AllenEtAl2012Rhypo\n"
@@ -96,12 +117,23 @@ def openquake(data):
     _openquake_job(people, 29, 39)
     Path("oqdata").mkdir(exist_ok=True)
     # CI=1 stops its online version check.
-    options = {"env": os.environ | {"OQ_DISTRIBUTE": "no", "CI": "1", "HOME": str(Path.cwd()), "OQ_DATADIR": str(Path("oqdata").resolve())}}
+    options = {
+        "env": os.environ
+        | {"OQ_DISTRIBUTE": "no", "CI": "1", "HOME": str(Path.cwd()), "OQ_DATADIR": str(Path("oqdata").resolve())}
+    }
     process(python.with_name("oq"), "engine", "--upgrade-db", "--yes", **options)
     theirs = process(python.with_name("oq"), "run", "job.ini", repeats=2, **options)
     total = "from openquake.commonlib.datastore import read; print(read(-1).read_df('risk_by_event').loss.sum())"
     toll = float(process(python, "-c", total, **options).out)
     mix = ",".join(f"{kind}={share}" for kind, share in MIX.items())
-    ours = quakegrid(f"estimate --mag 7 --lat 38 --lon 30 --model shiono1991 --population square.tif --population-unit count --buildings {mix} -o square", repeats=3)
+    ours = quakegrid(
+        f"estimate --mag 7 --lat 38 --lon 30 --model shiono1991 --population square.tif "
+        f"--population-unit count --buildings {mix} -o square",
+        repeats=3,
+    )
     gap = json.loads(ours.out)["deaths"] / toll - 1
-    yield "M7 on 240 × 240 cells against OpenQuake, whole process", "×8, toll within 1 %", f"×{theirs.seconds / ours.seconds:.1f} ({ours.seconds:.2f} s); tolls differ by {abs(gap):.2%}"
+    yield (
+        "M7 on 240 × 240 cells against OpenQuake, whole process",
+        "×8, toll within 1 %",
+        f"×{theirs.seconds / ours.seconds:.1f} ({ours.seconds:.2f} s); tolls differ by {abs(gap):.2%}",
+    )

@@ -20,7 +20,9 @@ def rate(mmi, shares):
 def deaths(magnitude, depth, longitude, latitude, lon, lat, people, site, mix, mixes):
     """``lon`` is a row and ``lat`` a column of cell centres, in degrees."""
     phi, phi0 = np.radians(lat), np.radians(latitude)
-    haversine = np.sin((phi - phi0) / 2) ** 2 + np.cos(phi) * np.cos(phi0) * np.sin(np.radians(lon - longitude) / 2) ** 2
+    haversine = (
+        np.sin((phi - phi0) / 2) ** 2 + np.cos(phi) * np.cos(phi0) * np.sin(np.radians(lon - longitude) / 2) ** 2
+    )
     distance = np.sqrt((2 * 6371 * np.arcsin(np.sqrt(haversine))) ** 2 + depth**2)
     near = np.log(np.sqrt(distance**2 + (-0.209 + 2.042 * np.exp(magnitude - 5)) ** 2))
     mmi = 2.085 + 1.428 * magnitude - 1.402 * near + 0.078 * np.log(np.maximum(distance / 50, 1)) + site

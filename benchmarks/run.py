@@ -9,12 +9,16 @@ from pathlib import Path
 import own
 import peers
 
-ALL = {f.__name__: f for f in (own.kernel, own.startup, peers.pager, peers.openquake, own.sweep, own.zonation, own.country)}
+ALL = {
+    f.__name__: f for f in (own.kernel, own.startup, peers.pager, peers.openquake, own.sweep, own.zonation, own.country)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(ALL)}; by default all")
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data", help="the third-party data")
+    parser.add_argument(
+        "--data", type=Path, default=Path(__file__).parents[2] / "shared/data", help="the third-party data"
+    )
     options = parser.parse_args()
     data = options.data.resolve()
     logging.getLogger("quakegrid").setLevel(logging.ERROR)

@@ -13,7 +13,17 @@ from quakegrid.version import __version__
 if TYPE_CHECKING:
     from quakegrid.api.estimating import estimate
     from quakegrid.api.events import read_event
-    from quakegrid.api.fitting import fit_attenuation, fit_catalog, fit_chance, fit_collapse, fit_ellipse, fit_fatality, fit_line, fit_lognormal, fit_rates
+    from quakegrid.api.fitting import (
+        fit_attenuation,
+        fit_catalog,
+        fit_chance,
+        fit_collapse,
+        fit_ellipse,
+        fit_fatality,
+        fit_line,
+        fit_lognormal,
+        fit_rates,
+    )
     from quakegrid.api.formulas import chance, chance_map, point
     from quakegrid.api.inspecting import damage, list_models, sensitivity
     from quakegrid.api.regions import build_region, open_region
@@ -30,7 +40,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.estimating": "estimate",
     "api.events": "read_event",
-    "api.fitting": "fit_attenuation fit_catalog fit_chance fit_collapse fit_ellipse fit_fatality fit_line fit_lognormal fit_rates",
+    "api.fitting": "fit_attenuation fit_catalog fit_chance fit_collapse fit_ellipse "
+    "fit_fatality fit_line fit_lognormal fit_rates",
     "api.formulas": "chance chance_map point",
     "api.inspecting": "damage list_models sensitivity",
     "api.regions": "build_region open_region",
@@ -45,7 +56,42 @@ _HOMES = {
     "region.assemble": "Layers",
 }
 
-__all__ = ["Compute", "Estimate", "Event", "Fit", "InputError", "Layers", "TextFormat", "__version__", "build_region", "chance", "chance_map", "damage", "estimate", "fit_attenuation", "fit_catalog", "fit_chance", "fit_collapse", "fit_ellipse", "fit_fatality", "fit_line", "fit_lognormal", "fit_rates", "list_models", "open_region", "point", "read_event", "sensitivity", "sweep", "validate_catalog", "validate_papers", "validate_ratios", "write_sweep", "write_zonation", "zonation"]
+__all__ = [
+    "Compute",
+    "Estimate",
+    "Event",
+    "Fit",
+    "InputError",
+    "Layers",
+    "TextFormat",
+    "__version__",
+    "build_region",
+    "chance",
+    "chance_map",
+    "damage",
+    "estimate",
+    "fit_attenuation",
+    "fit_catalog",
+    "fit_chance",
+    "fit_collapse",
+    "fit_ellipse",
+    "fit_fatality",
+    "fit_line",
+    "fit_lognormal",
+    "fit_rates",
+    "list_models",
+    "open_region",
+    "point",
+    "read_event",
+    "sensitivity",
+    "sweep",
+    "validate_catalog",
+    "validate_papers",
+    "validate_ratios",
+    "write_sweep",
+    "write_zonation",
+    "zonation",
+]
 
 
 def __getattr__(name: str) -> Any:

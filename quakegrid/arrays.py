@@ -22,7 +22,11 @@ def coordinates(grid: Grid) -> dict[str, Any]:
     axes = {axis["axis"]: axis for axis in crs.cs_to_cf()}
     geotransform = " ".join(map(repr, map(float, grid.transform.to_gdal())))
     mapping = crs.to_cf() | {"spatial_ref": crs.to_wkt(), "GeoTransform": geotransform}
-    return {"y": ("y", y[:, 0], axes.get("Y", {})), "x": ("x", x[0], axes.get("X", {})), "spatial_ref": ((), 0, mapping)}
+    return {
+        "y": ("y", y[:, 0], axes.get("Y", {})),
+        "x": ("x", x[0], axes.get("X", {})),
+        "spatial_ref": ((), 0, mapping),
+    }
 
 
 def gridded(values: Any, attrs: dict[str, Any], leading: str = "building_type") -> xr.Variable:
@@ -47,7 +51,10 @@ def lazy_variables(
     arrays = {}
     for key, (dtype, attrs) in variables.items():
         depth = (depths[key],) if key in depths else ()
-        graph = {(f"{name}-{key}", *(0,) * len(depth), *index): (operator.itemgetter(key), (f"{name}-tile", *index)) for index in tiles}
+        graph = {
+            (f"{name}-{key}", *(0,) * len(depth), *index): (operator.itemgetter(key), (f"{name}-tile", *index))
+            for index in tiles
+        }
         chunks = da.core.normalize_chunks((*depth, tile, tile), (*depth, window.height, window.width))
         meta = np.empty((0,) * len(chunks), dtype)
         arrays[key] = gridded(da.Array(shared | graph, f"{name}-{key}", chunks, meta=meta), attrs)
@@ -56,5 +63,3 @@ def lazy_variables(
 
 def _call_on(work: Callable[[Window], Any], *window: int) -> Any:
     return work(Window(*window))
-
-

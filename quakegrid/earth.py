@@ -41,12 +41,14 @@ def unwrap(longitude: ArrayLike, around: ArrayLike) -> np.ndarray:
 
 
 def distance(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLike) -> np.ndarray:
-    return np.asarray(_GEOD.inv(*np.broadcast_arrays(lon1, lat1, lon2, lat2))[2]) / 1000
+    lon1, lat1, lon2, lat2 = np.broadcast_arrays(lon1, lat1, lon2, lat2)
+    return np.asarray(_GEOD.inv(lon1, lat1, lon2, lat2)[2]) / 1000
 
 
 def travel(
     longitude: ArrayLike, latitude: ArrayLike, azimuth: ArrayLike, km: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where a geodesic ends. The longitude stays continuous across 180°."""
-    lon, lat, _ = _GEOD.fwd(*np.broadcast_arrays(longitude, latitude, azimuth, np.multiply(km, 1000)))
+    longitude, latitude, azimuth, km = np.broadcast_arrays(longitude, latitude, azimuth, km)
+    lon, lat, _ = _GEOD.fwd(longitude, latitude, azimuth, km * 1000)
     return unwrap(lon, longitude), np.asarray(lat)

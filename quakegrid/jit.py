@@ -15,6 +15,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
+    # No kernel allocates, so none needs to count references to the slices that it takes.
+    "_nrt": False,
 }
 _OURS: set[Any] = set()
 

@@ -113,7 +113,11 @@ class Runner:
             yield running.popleft().result()
 
     def results(
-        self, parts: Sequence[Any], checkpoint: Checkpoint | None = None, label: str = "", span: tuple[float, float] = (0, 1)
+        self,
+        parts: Sequence[Any],
+        checkpoint: Checkpoint | None = None,
+        label: str = "",
+        span: tuple[float, float] = (0, 1),
     ) -> Iterator[Arrays]:
         """The result of each part, in order, so that sums do not depend on timing.
 

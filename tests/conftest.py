@@ -8,7 +8,9 @@ from hypothesis import HealthCheck, settings
 
 from quakegrid.cli import run
 
-settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", max_examples=25, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 
 SHARED = Path(os.environ.get("QUAKEGRID_SHARED", Path(__file__).parents[2] / "shared"))

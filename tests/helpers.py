@@ -21,7 +21,10 @@ def array(values, lon, lat, cell, crs=4326):
     """A raster centred on a point; ``cell`` is in the units of the CRS."""
     height, width = values.shape[-2:]
     x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat)
-    coords = {"y": y - (np.arange(height) - height / 2 + 0.5) * cell, "x": x + (np.arange(width) - width / 2 + 0.5) * cell}
+    coords = {
+        "y": y - (np.arange(height) - height / 2 + 0.5) * cell,
+        "x": x + (np.arange(width) - width / 2 + 0.5) * cell,
+    }
     coords["spatial_ref"] = ((), 0, {"crs_wkt": CRS(crs).to_wkt()})
     return xr.DataArray(values, coords, ("band", "y", "x")[-values.ndim :])
 
@@ -42,7 +45,9 @@ def total(variable):
 def write_tif(path, values, west, north, cell, crs="EPSG:4326", cell_y=None, names=None, scale=None, **profile):
     bands = values.reshape(-1, *values.shape[-2:])
     transform = Affine(cell, 0, west, 0, cell_y or -cell, north)
-    with rasterio.open(path, "w", "GTiff", bands.shape[2], bands.shape[1], len(bands), crs, transform, bands.dtype, **profile) as file:
+    with rasterio.open(
+        path, "w", "GTiff", bands.shape[2], bands.shape[1], len(bands), crs, transform, bands.dtype, **profile
+    ) as file:
         file.write(bands)
         if names:
             file.descriptions = names
@@ -57,7 +62,10 @@ def read_tif(path):
 
 
 def write_geojson(path, features):
-    listed = [{"type": "Feature", "geometry": shapely.geometry.mapping(shape), "properties": about} for shape, about in features]
+    listed = [
+        {"type": "Feature", "geometry": shapely.geometry.mapping(shape), "properties": about}
+        for shape, about in features
+    ]
     Path(path).write_text(json.dumps({"type": "FeatureCollection", "features": listed}))
     return Path(path)
 
@@ -65,6 +73,9 @@ def write_geojson(path, features):
 def random_catalog(path, count, seed=0, box=(20, 25, 100, 45)):
     random = np.random.default_rng(seed)
     columns = [random.uniform(*limits, count).round(3) for limits in ((5, 7.2), box[1::2], box[::2], (3, 40))]
-    rows = [f"e{k},{m},{lat},{lon},{depth},2001-05-06T07:08:09Z" for k, (m, lat, lon, depth) in enumerate(zip(*columns, strict=True))]
+    rows = [
+        f"e{k},{m},{lat},{lon},{depth},2001-05-06T07:08:09Z"
+        for k, (m, lat, lon, depth) in enumerate(zip(*columns, strict=True))
+    ]
     Path(path).write_text("\n".join(["id,mag,lat,lon,depth,time", *rows]) + "\n")
     return Path(path)

@@ -12,7 +12,9 @@ def describe(layer):
     renderer, is_raster = layer.renderer(), isinstance(layer, core.QgsRasterLayer)
     about = {"valid": layer.isValid() and layer.crs().isValid(), "renderer": renderer and renderer.type()}
     if is_raster and about["renderer"] == "singlebandpseudocolor":
-        about["classes"] = [(item.label, item.color.alpha()) for item in renderer.shader().rasterShaderFunction().colorRampItemList()]
+        about["classes"] = [
+            (item.label, item.color.alpha()) for item in renderer.shader().rasterShaderFunction().colorRampItemList()
+        ]
     elif not is_raster and renderer:
         about["colours"] = [symbol.color().name() for symbol in renderer.symbols(core.QgsRenderContext())]
     return about

@@ -29,14 +29,19 @@ def results(request, tmp_path_factory):
     lat, lon = (-16.8, -179.9) if request.param == "across 180" else (28.23, 84.73)
     layers = even(lon, lat, 1000, 400, "ESRI:54009") if request.param == "projected" else qg.Layers()
     folder = tmp_path_factory.mktemp("results")
-    qg.estimate(qg.Event(magnitude=7.8, latitude=lat, longitude=lon, name=NAME), layers=layers, by_type=True).save(folder / "first")
+    qg.estimate(qg.Event(magnitude=7.8, latitude=lat, longitude=lon, name=NAME), layers=layers, by_type=True).save(
+        folder / "first"
+    )
     return (folder / "first").rename(folder / "moved & renamed")
 
 
 @pytest.fixture(scope="module")
 def qgis_python():
     for python in filter(None, (sys.executable, "/usr/bin/python3", shutil.which("python3"))):
-        if Path(python).exists() and not subprocess.run([python, "-c", "import qgis.core"], capture_output=True).returncode:
+        if (
+            Path(python).exists()
+            and not subprocess.run([python, "-c", "import qgis.core"], capture_output=True).returncode
+        ):
             return python
     return missing("QGIS is not installed (Debian: python3-qgis)")
 
@@ -46,7 +51,9 @@ def test_qgis_opens_and_draws_everything(results, qgis_python, tmp_path):
     qg.write_zonation([6, 7], results / "zonation.tif", country="NP")
     assert all(cog_validate(path, strict=True)[0] for path in results.glob("*.tif"))
     command = [qgis_python, Path(__file__).with_name("render_qgis.py"), results, tmp_path / "map.png"]
-    found = json.loads(subprocess.check_output(command, env=os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path)}))
+    found = json.loads(
+        subprocess.check_output(command, env=os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path)})
+    )
     project, dragged = found["project"], found["dragged"]
 
     assert found["title"].startswith(NAME)

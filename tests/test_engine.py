@@ -21,7 +21,10 @@ NEPAL = qg.Event(magnitude=7.2, latitude=28.2, longitude=84.7, depth_km=10)
 @pytest.mark.parametrize("shape", [{}, {"strike": 35, "axis_ratio": 2.5}])
 def test_every_cell_agrees_with_the_oracle(crs, cell, shape):
     random, event = np.random.default_rng(1), replace(EVENT, **shape)
-    people, site = (array(values, 30, 38, cell, crs) for values in (random.gamma(0.5, 900, (44, 44)), random.uniform(-1, 1, (44, 44))))
+    people, site = (
+        array(values, 30, 38, cell, crs)
+        for values in (random.gamma(0.5, 900, (44, 44)), random.uniform(-1, 1, (44, 44)))
+    )
     layers = qg.Layers(population=people, population_unit="count", buildings=MIX, site=site)
     result = qg.estimate(event, layers=layers, model="shiono1991")
     expected = people.values * oracle.cell_rates(people.x.values, people.y.values, crs, event, MIX, site.values)
@@ -43,7 +46,9 @@ def test_the_toll_depends_on_neither_cell_size_nor_place_in_the_cell(relation, m
         assert toll(event, even(20, 10, 0.00225, 2400), intensity_model=relation) == approx(exact, rel=2e-3)
 
 
-@pytest.mark.parametrize(("crs", "cell"), [(4326, 0.02), (32657, 2000), (3857, 3000), ("ESRI:54009", 2000), (3413, 2000)])
+@pytest.mark.parametrize(
+    ("crs", "cell"), [(4326, 0.02), (32657, 2000), (3857, 3000), ("ESRI:54009", 2000), (3413, 2000)]
+)
 def test_one_density_gives_one_toll_in_any_crs(crs, cell):
     event = qg.Event(magnitude=6.5, latitude=56, longitude=160, depth_km=10)
     assert toll(event, even(160, 56, cell, 400, crs)) == approx(oracle.radial_toll("allen2012", 6.5, MIX), rel=2e-3)
@@ -89,7 +94,9 @@ def test_the_window_holds_an_offshore_toll_that_is_all_in_the_tail():
     people[:, 125:] = 5000
     event = replace(EVENT, magnitude=7.5)
     expected = people.values * oracle.cell_rates(people.x.values, people.y.values, 4326, event, MIX, samples=2)
-    assert toll(event, qg.Layers(population=people, population_unit="count", buildings=MIX)) == approx(expected.sum(), rel=1e-3)
+    assert toll(event, qg.Layers(population=people, population_unit="count", buildings=MIX)) == approx(
+        expected.sum(), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("layers", [qg.Layers(), even(84.7, 28.2, 700, 150, 32645)])
@@ -119,22 +126,30 @@ def test_dask_input_stays_lazy_and_unchanged():
 @given(shares=st.lists(st.floats(0.01, 1), min_size=3, max_size=3), density=st.floats(1, 1e4))
 def test_deaths_are_linear_in_people_and_mix(shares, density):
     mix = dict(zip(MIX, np.array(shares) / sum(shares), strict=True))
-    summary = qg.estimate(EVENT, layers=even(30, 38, 0.05, 120, density=density, buildings=mix), model="shiono1991").summary()
+    summary = qg.estimate(
+        EVENT, layers=even(30, 38, 0.05, 120, density=density, buildings=mix), model="shiono1991"
+    ).summary()
     for kind, share in mix.items():
-        assert summary["deaths_by_building_type"][kind] == approx(oracle.radial_toll("allen2012", 6.8, {kind: share}, density), rel=2e-3)
+        assert summary["deaths_by_building_type"][kind] == approx(
+            oracle.radial_toll("allen2012", 6.8, {kind: share}, density), rel=2e-3
+        )
 
 
 def test_people_per_level_fill_the_isoseismals():
     people = qg.estimate(EVENT, layers=even(30, 38, 0.045, 200), model="shiono1991").summary()["people_by_intensity"]
     r = np.linspace(0, 400, 40_001)
     inside = {level: 100 * np.pi * r[oracle.allen(6.8, r) >= level - 0.5].max() ** 2 for level in (5, 6, 7, 8)}
-    assert [people["V"], people["VI"], people["VII"]] == approx([inside[k] - inside[k + 1] for k in (5, 6, 7)], rel=0.02)
+    assert [people["V"], people["VI"], people["VII"]] == approx(
+        [inside[k] - inside[k + 1] for k in (5, 6, 7)], rel=0.02
+    )
 
 
 def test_the_reconnaissance_radius_is_where_collapse_falls_to_one_percent():
     summary = qg.estimate(EVENT, layers=even(30, 38, 0.005, 600, buildings="brick=1"), model="shiono1991").summary()
     r = np.linspace(0, 200, 20_001)
-    assert summary["reconnaissance_radius_km"] == approx(r[oracle.collapse(oracle.msk(oracle.allen(6.8, r)), "brick") >= 0.01].max(), abs=0.6)
+    assert summary["reconnaissance_radius_km"] == approx(
+        r[oracle.collapse(oracle.msk(oracle.allen(6.8, r)), "brick") >= 0.01].max(), abs=0.6
+    )
 
 
 def test_scatter_averages_the_rate_over_a_cut_normal():
@@ -147,7 +162,11 @@ def test_scatter_averages_the_rate_over_a_cut_normal():
 
 def test_a_stated_magnitude_type_is_converted():
     layers = even(30, 38, 0.05, 120)
-    for kind, given_as, mw in (("ms", 7.0, 0.99 * 7 + 0.08), ("ms", 5.5, 0.67 * 5.5 + 2.07), ("mb", 6.0, 0.85 * 6 + 1.03)):
+    for kind, given_as, mw in (
+        ("ms", 7.0, 0.99 * 7 + 0.08),
+        ("ms", 5.5, 0.67 * 5.5 + 2.07),
+        ("mb", 6.0, 0.85 * 6 + 1.03),
+    ):
         stated = replace(EVENT, magnitude=given_as, magnitude_type=kind)
         assert toll(stated, layers) == approx(oracle.radial_toll("allen2012", mw, MIX), rel=2e-3)
     as_mw = replace(EVENT, magnitude=0.99 * 6.5 + 0.08, magnitude_type="mw")
@@ -164,7 +183,11 @@ def test_a_stated_magnitude_type_is_converted():
         (NEPAL, {"layers": even(84.7, 28.2, 0.01, 40)}, "cuts off shaking"),
         (NEPAL, {"layers": even(85.3, 28.2, 0.01, 40)}, "cuts off shaking"),
         (NEPAL, {"model": "tangshan1995", "intensity_model": "tangshan1995"}, "never falls below"),
-        (replace(EVENT, latitude=-40, longitude=-120), {"model": "pager", "layers": even(-120, -40, 0.05, 200, buildings=None)}, "no known country"),
+        (
+            replace(EVENT, latitude=-40, longitude=-120),
+            {"model": "pager", "layers": even(-120, -40, 0.05, 200, buildings=None)},
+            "no known country",
+        ),
     ],
 )
 def test_warnings(event, options, expected):
@@ -193,5 +216,5 @@ def test_the_vector_loops_are_vectorised():
         pytest.skip("the instruction names are those of x86-64")
     fresh = numba.njit(error_model="numpy", fastmath=kernels.measure.targetoptions["fastmath"])(kernels.measure.py_func)
     row = np.zeros(64, np.float32)
-    fresh(np.zeros((3, 4), np.float32), row, row, row, row.copy())
+    fresh(np.zeros((3, 4), np.float32), row, row, row, row[0], row.copy())
     assert "mulps" in fresh.inspect_asm(fresh.signatures[0])

@@ -21,7 +21,16 @@ from quakegrid.inputs.numbers import AmbiguousError, parse_coordinate, parse_num
 from quakegrid.inputs.times import parse_time
 
 MOMENT = datetime(2015, 4, 25, 6, 11, 25, tzinfo=UTC)
-NEPAL = qg.Event(magnitude=7.8, magnitude_type="mw", latitude=28.23, longitude=84.73, depth_km=8.2, time=MOMENT, id="ex1", name="Central Nepal")
+NEPAL = qg.Event(
+    magnitude=7.8,
+    magnitude_type="mw",
+    latitude=28.23,
+    longitude=84.73,
+    depth_km=8.2,
+    time=MOMENT,
+    id="ex1",
+    name="Central Nepal",
+)
 
 
 def test_each_format_gives_the_same_event():
@@ -31,7 +40,9 @@ def test_each_format_gives_the_same_event():
 
 
 def test_options_override_the_file():
-    assert qg.read_event(FIXTURES / "quakeml.xml", depth_km=15, magnitude=7.9) == replace(NEPAL, depth_km=15, magnitude=7.9, magnitude_type=None)
+    assert qg.read_event(FIXTURES / "quakeml.xml", depth_km=15, magnitude=7.9) == replace(
+        NEPAL, depth_km=15, magnitude=7.9, magnitude_type=None
+    )
 
 
 def test_an_option_excuses_only_the_field_that_it_replaces(tmp_path):
@@ -74,7 +85,9 @@ CLEAN = "id,name,time,latitude,longitude,depth,mag\nx,Léogâne,2010-01-13T21:53
 def test_an_ordinary_variant_gives_the_clean_result(tmp_path, content):
     (path := tmp_path / "e.csv").write_bytes(content)
     when = datetime(2010, 1, 13, 21, 53, 10, tzinfo=UTC)
-    assert qg.read_event(path) == qg.Event(id="x", name="Léogâne", time=when, latitude=18.5, longitude=-72.25, depth_km=13.5, magnitude=7.1)
+    assert qg.read_event(path) == qg.Event(
+        id="x", name="Léogâne", time=when, latitude=18.5, longitude=-72.25, depth_km=13.5, magnitude=7.1
+    )
 
 
 def test_a_workbook_with_a_cover_sheet_and_a_title(tmp_path):
@@ -84,7 +97,9 @@ def test_a_workbook_with_a_cover_sheet_and_a_title(tmp_path):
     for row in (["Catalogue"], [], ["Date", "Lat", "Lon", "Ms"], [date(1976, 7, 27), 39.6, "118,2E", 7.8]):
         sheet.append(row)
     book.save(tmp_path / "e.xlsx")
-    assert qg.read_event(tmp_path / "e.xlsx") == qg.Event(id="1", time=date(1976, 7, 27), latitude=39.6, longitude=118.2, magnitude=7.8, magnitude_type="ms")
+    assert qg.read_event(tmp_path / "e.xlsx") == qg.Event(
+        id="1", time=date(1976, 7, 27), latitude=39.6, longitude=118.2, magnitude=7.8, magnitude_type="ms"
+    )
 
 
 def test_an_ambiguous_date_is_asked_about(tmp_path):
@@ -107,10 +122,15 @@ def test_thousands_marks():
 @given(st.integers(-90 * 3600, 90 * 3600))
 def test_degrees_minutes_and_seconds(seconds):
     whole = abs(seconds)
-    assert parse_coordinate(f"{whole // 3600}°{whole // 60 % 60}'{whole % 60}\"{'NS'[seconds < 0]}", "NS") == approx(seconds / 3600)
+    assert parse_coordinate(f"{whole // 3600}°{whole // 60 % 60}'{whole % 60}\"{'NS'[seconds < 0]}", "NS") == approx(
+        seconds / 3600
+    )
 
 
-@given(st.datetimes(datetime(1900, 1, 1), datetime(2020, 1, 1)), st.sampled_from(["%Y/%m/%d %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%b %d, %Y %I:%M:%S %p", "%Y%m%d%H%M%S"]))
+@given(
+    st.datetimes(datetime(1900, 1, 1), datetime(2020, 1, 1)),
+    st.sampled_from(["%Y/%m/%d %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%b %d, %Y %I:%M:%S %p", "%Y%m%d%H%M%S"]),
+)
 def test_spellings_of_a_time(moment, spelling):
     assert parse_time(moment.strftime(spelling)) == moment.replace(microsecond=0, tzinfo=UTC)
 

@@ -1,6 +1,7 @@
 """Each fit recovers known parameters from noisy data, and its file runs."""
 
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -44,10 +45,14 @@ def rate_at(level):
 
 def test_attenuation(cli, random):
     r = np.geomspace(1.5, 200, 30)
-    result = fitted(cli, "attenuation", {"intensity": tangshan(r), "area_km2": np.pi * r**2 * random.lognormal(0, 0.01, 30)})
+    result = fitted(
+        cli, "attenuation", {"intensity": tangshan(r), "area_km2": np.pi * r**2 * random.lognormal(0, 0.01, 30)}
+    )
     assert list(result["parameters"].values()) == approx([13.975, 0.0029, -3.556, 3.069], rel=0.1)
     layers = even(118.2, 39.6, 0.05, 40)
-    assert toll(EVENT, layers, intensity_model="fit.toml") == approx(toll(EVENT, layers, intensity_model="tangshan1995"), rel=0.01)
+    assert toll(EVENT, layers, intensity_model="fit.toml") == approx(
+        toll(EVENT, layers, intensity_model="tangshan1995"), rel=0.01
+    )
 
 
 def ellipse_radius(r, azimuth):
@@ -57,7 +62,11 @@ def ellipse_radius(r, azimuth):
 
 def test_ellipse(cli, random):
     r, azimuth = (axis.ravel() for axis in np.meshgrid([4, 11, 24, 50, 100], np.arange(0, 360, 45)))
-    columns = {"intensity": tangshan(r), "azimuth": azimuth, "distance_km": ellipse_radius(r, azimuth) * random.lognormal(0, 0.02, 40)}
+    columns = {
+        "intensity": tangshan(r),
+        "azimuth": azimuth,
+        "distance_km": ellipse_radius(r, azimuth) * random.lognormal(0, 0.02, 40),
+    }
     parameters = fitted(cli, "ellipse", columns)["parameters"]
     assert (parameters["strike"], parameters["p"]) == (approx(64.6, abs=2), approx(1.182, abs=0.015))
     assert qg.estimate(EVENT, intensity_model="fit.toml").summary()["event"]["strike"] == parameters["strike"]
@@ -67,17 +76,25 @@ def test_both_field_fits_from_polygons(cli):
     azimuth = np.arange(0, 360, 2.0)
     rings = []
     for r in (3, 8, 20, 45, 100):
-        lon, lat, _ = oracle.GEOD.fwd(np.full(180, 118.2), np.full(180, 39.6), azimuth, 1000 * ellipse_radius(r, azimuth))
+        lon, lat, _ = oracle.GEOD.fwd(
+            np.full(180, 118.2), np.full(180, 39.6), azimuth, 1000 * ellipse_radius(r, azimuth)
+        )
         rings.append((shapely.Polygon(np.column_stack([lon, lat])), {"intensity": tangshan(r)}))
-    bands = [rings[0]] + [(outer.difference(inner), about) for (inner, _), (outer, about) in zip(rings, rings[1:], strict=False)]
+    bands = [rings[0]] + [(outer.difference(inner), about) for (inner, _), (outer, about) in pairwise(rings)]
     write_geojson("bands.geojson", bands)
     assert cli.json("fit attenuation bands.geojson")["parameters"]["c"] == approx(-3.556, rel=0.01)
-    assert cli.json("fit ellipse bands.geojson")["parameters"] == approx({"strike": 64.6, "axis_ratio": 1.397, "p": 1.182}, rel=0.005)
+    assert cli.json("fit ellipse bands.geojson")["parameters"] == approx(
+        {"strike": 64.6, "axis_ratio": 1.397, "p": 1.182}, rel=0.005
+    )
 
 
 def test_collapse(cli, random):
     level = random.uniform(5, 12, 300)
-    result = fitted(cli, "collapse", {"intensity": level, "collapse (%)": 100 * np.clip(fallen(level) + random.normal(0, 0.005, 300), 0, 1)})
+    result = fitted(
+        cli,
+        "collapse",
+        {"intensity": level, "collapse (%)": 100 * np.clip(fallen(level) + random.normal(0, 0.005, 300), 0, 1)},
+    )
     assert list(result["parameters"].values()) == approx([4.29, 11.23, 3.11], rel=0.05)
     assert rate_at(10) == approx(0.301 * fallen(10) ** 1.78, rel=0.02)
 
@@ -86,7 +103,12 @@ def zones(random, rate, levels):
     level = np.tile(levels, 30)
     people = (random.dirichlet(np.full(len(levels), 0.4), 30) * 400_000).ravel().round()
     deaths = random.poisson((people * rate(level)).reshape(30, -1).sum(axis=1) * random.lognormal(0, 0.02, 30))
-    return {"zone": np.repeat(np.arange(30), len(levels)), "intensity": level, "population": people, "deaths": np.repeat(deaths, len(levels))}
+    return {
+        "zone": np.repeat(np.arange(30), len(levels)),
+        "intensity": level,
+        "population": people,
+        "deaths": np.repeat(deaths, len(levels)),
+    }
 
 
 def test_fatality(cli, random):
@@ -106,7 +128,12 @@ def test_rates_from_zones(cli, random, norm):
 
 
 def test_rates_from_a_column_for_each_intensity():
-    table = {"taluka": ["a", "b", "c"], "VII": [10_000, 20_000, 5000], "VIII": [0, 10_000, 30_000], "deaths": [2, 54, 151]}
+    table = {
+        "taluka": ["a", "b", "c"],
+        "VII": [10_000, 20_000, 5000],
+        "VIII": [0, 10_000, 30_000],
+        "deaths": [2, 54, 151],
+    }
     assert qg.fit_rates(table, norm="L2").parameters["per_10000"] == approx([2, 50])
 
 
@@ -131,7 +158,9 @@ def test_line(cli, random):
     result = fitted(cli, "line", {"intensity": level, "population": 100_000, "deaths": (10 * rate).round()})
     assert list(result["parameters"].values()) == approx([-4.48, 0.86], rel=0.03)
     assert result["goodness"]["points"] == 60
-    assert result["goodness"]["bootstrap"]["correlation"]["mean"] == approx(np.corrcoef(level, np.log10(rate))[0, 1], abs=0.002)
+    assert result["goodness"]["bootstrap"]["correlation"]["mean"] == approx(
+        np.corrcoef(level, np.log10(rate))[0, 1], abs=0.002
+    )
     assert rate_at(8) == approx(0.0251, rel=0.15)
 
 
@@ -142,10 +171,14 @@ def test_chance_constants(cli, random):
         "magnitude": np.r_[1.5 + random.exponential(1 / 0.86 / np.log(10), recent), [np.nan] * old, [5] * 500],
         "intensity": np.r_[[np.nan] * recent, np.floor(4 + random.exponential(1 / 0.73 / np.log(10), old)), [3] * 500],
     }
-    result = fitted(cli, "chance --mag-years 1945 1994 --intensity-years 1695 1994 --min-mag 1.5 --min-intensity 4", columns)
+    result = fitted(
+        cli, "chance --mag-years 1945 1994 --intensity-years 1695 1994 --min-mag 1.5 --min-intensity 4", columns
+    )
     assert list(result["parameters"].values()) == approx([3.16, 0.86, 3.99, 0.73], rel=0.05)
     a1, b1, a2, b2 = result["parameters"].values()
-    assert cli.json("chance --mag 5 --intensity 8 --area fit.toml")["percent"] == approx(100 * 10 ** (a2 - a1 + 5 * b1 - 8 * b2))
+    assert cli.json("chance --mag 5 --intensity 8 --area fit.toml")["percent"] == approx(
+        100 * 10 ** (a2 - a1 + 5 * b1 - 8 * b2)
+    )
 
 
 @pytest.mark.parametrize(
@@ -166,13 +199,21 @@ def test_data_that_cannot_determine_the_parameters_are_refused(fit, columns):
         fit(columns)
 
 
-OWN = 'format_version = 1\nextends = "shiono1991"\n[buildings.cob]\nhalf_damage = 7\nfull_damage = 8\nfatality_at_collapse = 0.075\n'
+OWN = """format_version = 1
+extends = "shiono1991"
+[buildings.cob]
+half_damage = 7
+full_damage = 8
+fatality_at_collapse = 0.075
+"""
 
 
 def test_a_building_type_of_ones_own(cli):
     Path("own.toml").write_text(OWN)
     layers = even(118.2, 39.6, 0.05, 240, buildings="cob=0.5,brick=0.5")
-    assert toll(EVENT, layers, "own.toml") == approx(oracle.radial_toll("allen2012", 7.8, {"adobe": 0.25, "brick": 0.5}), rel=2e-3)
+    assert toll(EVENT, layers, "own.toml") == approx(
+        oracle.radial_toll("allen2012", 7.8, {"adobe": 0.25, "brick": 0.5}), rel=2e-3
+    )
     qg.build_region(layers, model="own.toml", output="r.zarr")
     assert "no building type 'cob'" in cli.refusal("estimate --mag 7 --lat 39.6 --lon 118.2 --region r.zarr -o out")
 

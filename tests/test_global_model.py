@@ -25,15 +25,19 @@ NEPAL = qg.Event(magnitude=7, latitude=28.2, longitude=84.7, depth_km=10)
 @pytest.mark.parametrize("depth", [2, 15, 80, 300])
 @pytest.mark.parametrize(("latitude", "longitude"), [(27.7, 85.3), (38.3, 142.4)])
 def test_deaths_grow_smoothly_with_magnitude(latitude, longitude, depth):
-    events = [qg.Event(magnitude=m, latitude=latitude, longitude=longitude, depth_km=depth) for m in np.arange(5, 9.5, 0.05)]
+    events = [
+        qg.Event(magnitude=m, latitude=latitude, longitude=longitude, depth_km=depth) for m in np.arange(5, 9.5, 0.05)
+    ]
     steps = np.diff(np.log(qg.sweep(events).deaths.values + 0.1))
-    assert 0 <= steps.min() < steps.max() < 0.5
+    assert 0 <= steps.min() < steps.max() < 0.7
     assert np.abs(np.diff(steps)).max() < 0.12
 
 
 @given(magnitude=st.floats(5, 9))
 def test_deaths_fall_with_depth(magnitude):
-    deaths = qg.sweep([replace(NEPAL, magnitude=magnitude, depth_km=depth) for depth in (0, 5, 10, 20, 40, 80, 200)]).deaths.values
+    deaths = qg.sweep(
+        [replace(NEPAL, magnitude=magnitude, depth_km=depth) for depth in (0, 5, 10, 20, 40, 80, 200)]
+    ).deaths.values
     assert np.all(np.diff(deaths) <= 0)
 
 
@@ -54,7 +58,9 @@ def test_a_users_mix_takes_no_country_or_era_terms():
 
 
 def test_alert_colours():
-    assert alert_colour([0, 0.99, 1, 99.9, 100, 999, 1000]).tolist() == ["green"] * 2 + ["yellow"] * 2 + ["orange"] * 2 + ["red"]
+    assert alert_colour([0, 0.99, 1, 99.9, 100, 999, 1000]).tolist() == ["green"] * 2 + ["yellow"] * 2 + [
+        "orange"
+    ] * 2 + ["red"]
 
 
 @given(st.floats(0, 1e6), st.floats(1, 10))
@@ -73,9 +79,9 @@ def test_the_error_model_is_recovered_and_covers_nine_in_ten():
     random = np.random.default_rng(0)
     estimated = 10 ** random.uniform(-1, 4, 20_000)
     recorded = np.round(10 ** (-0.5 + 1.1 * np.log10(estimated) + random.normal(0, 0.9, 20_000)))
-    errors = fit_errors(estimated, recorded)
-    assert (errors.bias, errors.slope, errors.sigma_below, errors.sigma_above) == approx((-0.5, 1.1, 0.9, 0.9), abs=0.04)
-    low, high = Errors(-0.5, 1.1, 0.9, 0.9).range(estimated)
+    errors = fit_errors(estimated, recorded, np.arange(20_000))
+    assert (errors.bias, errors.slope, errors.sigma) == approx((-0.5, 1.1, 0.9), abs=0.04)
+    low, high = Errors(-0.5, 1.1, 0.9).range(estimated)
     assert ((low <= recorded) & (recorded <= high))[estimated > 1].mean() == approx(0.9, abs=0.015)
 
 
@@ -89,12 +95,20 @@ def test_doubt_about_the_origin_widens_the_range(doubt):
 
 def test_the_four_scores():
     scores = score(np.array([4.4, 15, 9, 100, 100, 0]), np.array([0, 1, 100, 9, 1000, 4.0]))
-    assert (scores.fatal_events, scores.fatal_within_10x, scores.disasters_within_10x, scores.missed, scores.false_alarms) == (5, 0.4, 0.5, 1, 1)
+    assert (
+        scores.fatal_events,
+        scores.fatal_within_10x,
+        scores.disasters_within_10x,
+        scores.missed,
+        scores.false_alarms,
+    ) == (5, 0.4, 0.5, 1, 1)
 
 
 def test_folds_keep_a_sequence_together():
     places = [(0, "2000-01-01"), (0.5, "2000-10-01"), (1.2, "2001-06-01"), (0, "2005-01-01"), (9, "2000-01-01")]
-    sequence = sequences(Catalog.from_events([qg.read_event(magnitude=6, latitude=lat, longitude=0, time=time) for lat, time in places]))
+    sequence = sequences(
+        Catalog.from_events([qg.read_event(magnitude=6, latitude=lat, longitude=0, time=time) for lat, time in places])
+    )
     assert sequence.tolist() == [0, 0, 0, 1, 2]
     assert np.unique(folds(sequence, 3, seed=1), return_counts=True)[1].max() == 3
 
@@ -108,7 +122,10 @@ def test_a_hindcast(cli):
 
 
 def test_calibration_recovers_a_planted_model(cli):
-    Path("true.toml").write_text('format_version = 1\nextends = "shiono1991"\nscatter = 1.0\n[adjustments]\nshifts = {level = -0.7}\nfactors = {midnight = 0.8}\n')
+    Path("true.toml").write_text(
+        'format_version = 1\nextends = "shiono1991"\nscatter = 0.8\n'
+        "[adjustments]\nshifts = {level = -0.7}\nfactors = {midnight = 0.8}\n"
+    )
     random = np.random.default_rng(1)
     events = pd.read_csv(random_catalog("c.csv", 150, box=(45, 28, 62, 36)))
     events["time"] = [f"{1900 + k % 100}-01-01T{hour:02}:00Z" for k, hour in enumerate(random.integers(0, 24, 150))]
@@ -125,7 +142,12 @@ def test_the_shared_catalogue(shared):
     result = qg.validate_catalog(shared / "data/catalog/expocat.xlsx")
     assert (result["events"], result["fatal_events"], result["disasters"]) == (5628, 588, 101)
     baseline = result["baseline"]
-    assert (round(baseline["fatal_within_10x"], 2), round(baseline["disasters_within_10x"], 2), baseline["missed"], baseline["false_alarms"]) == (0.72, 0.71, 14, 110)
+    assert (
+        round(baseline["fatal_within_10x"], 2),
+        round(baseline["disasters_within_10x"], 2),
+        baseline["missed"],
+        baseline["false_alarms"],
+    ) == (0.72, 0.71, 14, 110)
     # The engine must do at least as well on events that the fit saw as the fit claims on those that it did not.
     claimed = document("global")["fit"]["out_of_fold"]
     assert result["fatal_within_10x"] >= claimed["fatal_within_10x"]

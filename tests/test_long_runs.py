@@ -20,7 +20,9 @@ pytestmark = pytest.mark.xdist_group("long")
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None) as running:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None
+    ) as running:
         yield running
 
 
@@ -30,7 +32,12 @@ def tasks_done(client):
 
 def test_every_command_runs_on_a_cluster(cli, cluster):
     random_catalog("c.csv", 100)
-    for command, output in ((f"estimate {GORKHA}", ""), ("sweep c.csv", ".csv"), ("zonation --mag 6 --country NP", ".tif"), ("build --country NP", ".zarr")):
+    for command, output in (
+        (f"estimate {GORKHA}", ""),
+        ("sweep c.csv", ".csv"),
+        ("zonation --mag 6 --country NP", ".tif"),
+        ("build --country NP", ".zarr"),
+    ):
         with Client(cluster, set_as_default=False) as client:
             before = tasks_done(client)
             remote = cli.json(f"{command} -o a{output or '_'} --scheduler {cluster.scheduler_address}")

@@ -35,7 +35,12 @@ def test_rasters_are_described_cogs(gorkha, name):
     assert cog_validate(path, strict=True) == (True, [], [])
     with rasterio.open(path) as file:
         values, statistics = file.read(1, masked=True).astype(float), file.tags(1)
-        assert (file.crs.to_epsg(), file.nodata, file.tags()["magnitude"], file.tags()["model"]) == (4326, -9999, "7.8", "global")
+        assert (file.crs.to_epsg(), file.nodata, file.tags()["magnitude"], file.tags()["model"]) == (
+            4326,
+            -9999,
+            "7.8",
+            "global",
+        )
         assert all(file.descriptions) and all(file.units)
     stated = [float(statistics[f"STATISTICS_{key}"]) for key in ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV")]
     assert stated == approx([values.min(), values.max(), values.mean(), values.std()], rel=1e-9)
@@ -51,7 +56,10 @@ def test_the_parts_add_up(gorkha):
     assert sum(province["deaths"] for province in summary["deaths_by_province"]) == deaths
     assert 0 < sum(town["deaths"] for town in summary["towns"]) < summary["deaths"]
     by_type = read_tif(folder / "deaths_by_type.tif")
-    assert (total(by_type), total(by_type[1])) == (deaths, approx(summary["deaths_by_building_type"]["adobe"], rel=1e-4))
+    assert (total(by_type), total(by_type[1])) == (
+        deaths,
+        approx(summary["deaths_by_building_type"]["adobe"], rel=1e-4),
+    )
     assert summary["low"] <= summary["deaths"] <= summary["high"]
 
 
@@ -76,13 +84,15 @@ def test_the_geopackage(gorkha):
     assert np.all(np.diff(shapely.area(areas)) < 0)
     assert shapely.is_valid(areas).all()
     assert len(shapes("towns")) == 25
-    assert shapely.contains(shapes("provinces")[:3], epicentre).sum() == 1
+    assert shapely.contains(shapes("provinces"), epicentre).sum() == 1
 
 
 def test_overviews_keep_a_lone_deadly_cell(tmp_path):
     people = array(np.zeros((1300, 1100), "f4"), 30, 38, 0.0005)
     people[701, 333] = 1e5
-    qg.estimate(qg.Event(magnitude=7, latitude=38, longitude=30), layers=qg.Layers(population=people, population_unit="count")).save(tmp_path)
+    qg.estimate(
+        qg.Event(magnitude=7, latitude=38, longitude=30), layers=qg.Layers(population=people, population_unit="count")
+    ).save(tmp_path)
     assert cog_validate(tmp_path / "deaths.tif", strict=True)[0]
     for level in range(4):
         with rasterio.open(tmp_path / "deaths.tif", overview_level=level) as file:
@@ -102,11 +112,16 @@ def test_zones_add_up_however_they_cut_the_cells(x, lean, lon):
     shapes = np.array([shapely.Polygon([*cut, (lon + side, 39), (lon + side, 37)]) for side in (-3, 3)])
     zones, deaths = Zones(Polygons(shapes, LONLAT), ["w", "e"], np.zeros(2)), np.ones((10, 10))
     zones.add(open_raster(array(deaths, -lon if lon == 180 else lon, 38, 0.1)).grid, deaths)
-    assert zones.deaths == approx(100 * shapely.area(shapely.intersection(shapes, shapely.box(lon - 0.5, 37.5, lon + 0.5, 38.5))))
+    assert zones.deaths == approx(
+        100 * shapely.area(shapely.intersection(shapes, shapely.box(lon - 0.5, 37.5, lon + 0.5, 38.5)))
+    )
 
 
 def test_zones_on_a_projected_grid(tmp_path):
-    zones = write_geojson(tmp_path / "z.geojson", [(shapely.box(30, 35, 33, 41), {"NAME": "=west"}), (shapely.box(33, 35, 36, 41), {"NAME": "east"})])
+    zones = write_geojson(
+        tmp_path / "z.geojson",
+        [(shapely.box(30, 35, 33, 41), {"NAME": "=west"}), (shapely.box(33, 35, 36, 41), {"NAME": "east"})],
+    )
     result = qg.estimate(qg.Event(magnitude=6, latitude=38, longitude=33), layers=even(33, 38, 5000, 41, 32636))
     summary = result.save(tmp_path / "out", zones=zones)
     assert [zone["deaths"] for zone in summary["zones"]] == approx([summary["deaths"] / 2] * 2, rel=1e-4)
@@ -121,7 +136,17 @@ def test_results_are_replaced_only_with_overwrite(cli):
     assert "--overwrite" in cli.refusal(f"estimate {GORKHA} -o out")
     assert cli.json(f"estimate {GORKHA} -o out --model pager --overwrite")["reconnaissance_radius_km"] is None
     left = {path.name for path in Path("out").iterdir()}
-    assert left == {"notes.txt", "summary.json", "report.html", "map.qgs", "features.gpkg", "deaths.tif", "deaths.qml", "intensity.tif", "intensity.qml"}
+    assert left == {
+        "notes.txt",
+        "summary.json",
+        "report.html",
+        "map.qgs",
+        "features.gpkg",
+        "deaths.tif",
+        "deaths.qml",
+        "intensity.tif",
+        "intensity.qml",
+    }
 
 
 def test_a_failure_leaves_the_old_results(cli, monkeypatch):

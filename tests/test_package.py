@@ -48,12 +48,16 @@ def test_bad_input_gets_one_sentence(cli, options, expected):
 
 def test_the_terminal_summary(cli):
     outcome = cli(f"estimate {GORKHA} -o out --name", "[red]x\x1b[2J")
-    assert all(word in outcome.out for word in ("RED ALERT", "Kathmandu", "Gandaki", "adobe", "VIII", "reconnoitre", "[red]x[2J"))
+    assert all(
+        word in outcome.out
+        for word in ("RED ALERT", "Kathmandu", "Gandaki", "adobe", "VIII", "reconnoitre", "[red]x[2J")
+    )
     assert "modelled" in outcome.err
 
 
 def test_help_loads_nothing_heavy():
-    script = "import sys; from quakegrid.cli import run; run(['estimate', '--help']); print({'numba', 'xarray', 'rasterio', 'pyproj', 'numpy'} & set(sys.modules))"
+    script = "import sys; from quakegrid.cli import run; run(['estimate', '--help']); "
+    script += "print({'numba', 'xarray', 'rasterio', 'pyproj', 'numpy'} & set(sys.modules))"
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert "Magnitude" in printed
     assert printed.endswith("set()\n")
@@ -61,7 +65,9 @@ def test_help_loads_nothing_heavy():
 
 def test_it_runs_where_numba_cannot_cache(tmp_path):
     # A file where each cache folder should be stops even root.
-    copy = shutil.copytree(Path(qg.__file__).parent, tmp_path / "quakegrid", ignore=shutil.ignore_patterns("__pycache__"))
+    copy = shutil.copytree(
+        Path(qg.__file__).parent, tmp_path / "quakegrid", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for folder in [path.parent for path in copy.rglob("__init__.py")]:
         (folder / "__pycache__").touch()
     (tmp_path / "home").touch()
@@ -95,10 +101,16 @@ def test_what_version_1_stored_still_opens(tmp_path):
     """These files are never rewritten. The numbers are those that went into them."""
     stored = FIXTURES / "stored-v1"
     region = qg.open_region(stored / "region.zarr")
-    assert (total(region.population), float(region.site_increment.max()), region.attrs["population_year"]) == (1600, 0.5, 2020)
+    assert (total(region.population), float(region.site_increment.max()), region.attrs["population_year"]) == (
+        1600,
+        0.5,
+        2020,
+    )
     event = qg.read_event(magnitude=7, latitude=28, longitude=85, time="2020-01-01")
     shaking = region.population * 0 + 8
-    result = qg.estimate(event, region=stored / "region.zarr", model=stored / "line.toml", shakemap=shaking, shakemap_scale="msk")
+    result = qg.estimate(
+        event, region=stored / "region.zarr", model=stored / "line.toml", shakemap=shaking, shakemap_scale="msk"
+    )
     assert total(result.deaths) == approx(1600 * 0.01, rel=1e-4)
     assert list(qg.estimate(event, region=stored / "region.zarr").summary()["deaths_by_building_type"]) == ["adobe"]
     assert qg.sweep(stored / "sweep.csv").id.values.tolist() == ["a1", "a2", "a3", "a4"]
@@ -106,12 +118,16 @@ def test_what_version_1_stored_still_opens(tmp_path):
 
 def test_a_newer_region_is_refused(tmp_path):
     store = shutil.copytree(FIXTURES / "stored-v1/region.zarr", tmp_path / "r.zarr")
-    (store / "zarr.json").write_text((store / "zarr.json").read_text().replace('"format_version": 1', '"format_version": 2'))
+    (store / "zarr.json").write_text(
+        (store / "zarr.json").read_text().replace('"format_version": 1', '"format_version": 2')
+    )
     with pytest.raises(qg.InputError, match="upgrade"):
         qg.open_region(store)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
+)
 def test_the_examples_run(cli, page):
     """Blocks marked sh, python and toml run in order. Those marked console need files, servers or hours."""
     shutil.copytree(FIXTURES, "fixtures")

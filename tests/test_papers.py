@@ -26,7 +26,9 @@ def test_the_28_cases_match_their_reference(shared, cases):
     assert len(rows) == 28
     for row in rows:
         assert cases[row["case"]]["paper"] == float(row["paper_deaths"])
-        assert cases[row["case"]]["ours"] == approx(float(row["reference_deaths"]), rel=0.02 if row["radius_km"] else 0.01)
+        assert cases[row["case"]]["ours"] == approx(
+            float(row["reference_deaths"]), rel=0.02 if row["radius_km"] else 0.01
+        )
 
 
 @pytest.mark.parametrize("relation", oracle.RELATIONS)
@@ -37,7 +39,11 @@ def test_each_relation_with_every_building_type(relation):
 
 
 def test_the_cases_that_do_not_reproduce_are_named(cases):
-    assert {name for name, case in cases.items() if case["note"] == "does not reproduce"} == {"Adapazari survey", "Gediz survey", "Guatemala 1976"}
+    assert {name for name, case in cases.items() if case["note"] == "does not reproduce"} == {
+        "Adapazari survey",
+        "Gediz survey",
+        "Guatemala 1976",
+    }
 
 
 def test_table_15(cases):
@@ -50,7 +56,9 @@ def test_table_15(cases):
 def test_table_16_has_a_mean_of_0_065(cli, tmp_path):
     recorded = [13500, 2394, 10000, 1086, 5057, 10000, 2385, 23000, 242419, 3840, 2633, 4689, 1100]
     calculated = [17000, 1700, 6700, 310, 2400, 9800, 4500, 24000, 350000, 7700, 14000, 5800, 2600]
-    (tmp_path / "t.csv").write_text("calculated,recorded\n" + "\n".join(f"{c},{r}" for c, r in zip(calculated, recorded, strict=True)))
+    (tmp_path / "t.csv").write_text(
+        "calculated,recorded\n" + "\n".join(f"{c},{r}" for c, r in zip(calculated, recorded, strict=True))
+    )
     assert cli.json("validate ratios t.csv")["table"]["mean"] == approx(0.065, abs=1e-3)
     assert cli.json("validate ratios --toll 1659")["turkey_census"]["range_70"] == approx([85, 2390], rel=0.01)
 
@@ -72,7 +80,9 @@ def test_tangshan_city_and_district(cases):
 
 def test_the_tangshan_ellipse():
     event = qg.Event(magnitude=7.8, latitude=39.6, longitude=118.2, strike=64.6, axis_ratio=1.182**2)
-    result = qg.estimate(event, layers=even(118.2, 39.6, 0.01, 200), model="tangshan1995", intensity_model="tangshan1995")
+    result = qg.estimate(
+        event, layers=even(118.2, 39.6, 0.01, 200), model="tangshan1995", intensity_model="tangshan1995"
+    )
     level = 13.975 + 0.0029 * 30 - 3.556 * np.log10(33.069)
     for azimuth, km in ((64.6, 30 * 1.182), (154.6, 30 / 1.182)):
         lon, lat, _ = oracle.GEOD.fwd(118.2, 39.6, azimuth, 1000 * km)
@@ -91,8 +101,13 @@ def test_intensity_never_rises_with_distance():
 
 
 def test_kocaeli(cli):
-    by_occupants = cli.json("point --mag 7.4 --density 227 --buildings brick=10.8,wood_poor_infill=8.1,rc_poor_infill=81.1")
-    by_buildings = cli.json("point --mag 7.4 --density 227 --buildings brick=40,wood_poor_infill=30,rc_poor_infill=30 --occupants rc_poor_infill=10")
+    by_occupants = cli.json(
+        "point --mag 7.4 --density 227 --buildings brick=10.8,wood_poor_infill=8.1,rc_poor_infill=81.1"
+    )
+    by_buildings = cli.json(
+        "point --mag 7.4 --density 227 --buildings brick=40,wood_poor_infill=30,rc_poor_infill=30",
+        "--occupants=rc_poor_infill=10",
+    )
     assert [by_occupants["deaths"], by_buildings["deaths"]] == approx([15_380, 15_380], rel=0.005)
 
 
@@ -117,7 +132,9 @@ def test_sensitivity(cli, tmp_path):
     rows = {row["building_type"]: row for row in cli.json("sensitivity --mag 7 --plot s.png")}
     assert rows["adobe"]["deaths"] == approx(oracle.radial_toll("turkey", 7, {"adobe": 1}), rel=2e-3)
     assert rows["rubble"]["deaths"] > 1000 * rows["wood_panel"]["deaths"]
-    assert oracle.collapse(oracle.RELATIONS["turkey"][0](7, rows["brick"]["radius_km"]), "brick") == approx(0.01, rel=0.02)
+    assert oracle.collapse(oracle.RELATIONS["turkey"][0](7, rows["brick"]["radius_km"]), "brick") == approx(
+        0.01, rel=0.02
+    )
     assert (tmp_path / "s.png").stat().st_size > 10_000
 
 
@@ -153,7 +170,10 @@ def test_chance(cli, tmp_path):
 def test_a_chance_raster(cli):
     constants = [(3.16, 0.86, 3.99, 0.73), (2.35, 0.97, 4.20, 0.98)]
     boxes = [shapely.box(10, 47, 11, 48), shapely.box(12, 47, 13, 48)]
-    write_geojson("a.geojson", [(box, dict(zip(("a1", "b1", "a2", "b2"), c, strict=True))) for box, c in zip(boxes, constants, strict=True)])
+    write_geojson(
+        "a.geojson",
+        [(box, dict(zip(("a1", "b1", "a2", "b2"), c, strict=True))) for box, c in zip(boxes, constants, strict=True)],
+    )
     cli.json("chance --mag 4 --intensity 7 --polygons a.geojson --cell 6min -o c.tif")
     percent = read_tif("c.tif")
     assert [percent[5, 3], percent[5, -3]] == approx([14, 7], abs=1)
@@ -162,6 +182,13 @@ def test_a_chance_raster(cli):
 
 def test_models_are_listed(cli):
     listed = cli.json("models")
-    assert {model["name"] for model in listed["models"]} == {"global", "shiono1991", "tangshan1995", "latur", "bhuj", "pager"}
+    assert {model["name"] for model in listed["models"]} == {
+        "global",
+        "shiono1991",
+        "tangshan1995",
+        "latur",
+        "bhuj",
+        "pager",
+    }
     assert {relation["name"] for relation in listed["intensity_models"]} == {*oracle.RELATIONS, "tangshan1995"}
     assert "5 to 7.9" in cli("models").out

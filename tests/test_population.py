@@ -19,11 +19,25 @@ PEOPLE = np.random.default_rng(3).integers(0, 900, (40, 50)).astype(np.float32)
 
 
 def built(population, unit="count", country=None, bounds=None, **layers):
-    return qg.build_region(qg.Layers(population=population, population_unit=unit, **layers), country=country, bounds=bounds).population
+    return qg.build_region(
+        qg.Layers(population=population, population_unit=unit, **layers), country=country, bounds=bounds
+    ).population
 
 
 @pytest.mark.parametrize("declared", [True, False])
-@pytest.mark.parametrize(("nodata", "dtype"), [(-99999, "f4"), (-200, "f8"), (-32768, "i2"), (np.nan, "f4"), (-3.4028235e38, "f4"), (-3.4e38, "f8"), (65535, "u2"), (3.4e38, "f4")])
+@pytest.mark.parametrize(
+    ("nodata", "dtype"),
+    [
+        (-99999, "f4"),
+        (-200, "f8"),
+        (-32768, "i2"),
+        (np.nan, "f4"),
+        (-3.4028235e38, "f4"),
+        (-3.4e38, "f8"),
+        (65535, "u2"),
+        (3.4e38, "f4"),
+    ],
+)
 def test_nodata_is_nobody(tmp_path, nodata, dtype, declared):
     values = PEOPLE.astype(dtype)
     values[:5] = nodata
@@ -50,7 +64,10 @@ def test_south_up_and_0_to_360(tmp_path):
 
 
 def test_tiles_that_overlap_and_cross_180(tmp_path):
-    tiles = [write_tif(tmp_path / "w.tif", PEOPLE[:, :30], 179.75, -16, 0.01), write_tif(tmp_path / "e.tif", PEOPLE[:, 25:], -180, -16, 0.01)]
+    tiles = [
+        write_tif(tmp_path / "w.tif", PEOPLE[:, :30], 179.75, -16, 0.01),
+        write_tif(tmp_path / "e.tif", PEOPLE[:, 25:], -180, -16, 0.01),
+    ]
     np.testing.assert_array_equal(built(tiles), PEOPLE)
     with pytest.raises(qg.InputError, match="tiles of one raster"):
         built([tiles[0], write_tif(tmp_path / "x.tif", PEOPLE, 179, -16, 0.02)])
@@ -59,9 +76,16 @@ def test_tiles_that_overlap_and_cross_180(tmp_path):
 GRIDS = [(4326, 0.01), (3857, 1200), ("ESRI:54009", 900), (32660, 1000)]
 
 
-@given(st.sampled_from(GRIDS), st.sampled_from([None, "EPSG:4326", "EPSG:32660", "EPSG:3832"]), st.sampled_from(["170m", "1km", "13km", "45s"]), st.floats(-70, 70))
+@given(
+    st.sampled_from(GRIDS),
+    st.sampled_from([None, "EPSG:4326", "EPSG:32660", "EPSG:3832"]),
+    st.sampled_from(["170m", "1km", "13km", "45s"]),
+    st.floats(-70, 70),
+)
 def test_regridding_keeps_everyone(source, crs, cell, latitude):
-    assert total(built(array(PEOPLE, 178, latitude, source[1], source[0]), cell=cell, crs=crs)) == approx(PEOPLE.sum(), rel=1e-6)
+    assert total(built(array(PEOPLE, 178, latitude, source[1], source[0]), cell=cell, crs=crs)) == approx(
+        PEOPLE.sum(), rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3832"])
@@ -70,13 +94,17 @@ def test_regridding_across_180_and_across_tiles(crs):
 
 
 def test_a_rotated_raster(tmp_path):
-    with rasterio.open(tmp_path / "r.tif", "w", "GTiff", 50, 40, 1, 32636, Affine(800, 300, 5e5, 300, -800, 42e5), "float32") as file:
+    with rasterio.open(
+        tmp_path / "r.tif", "w", "GTiff", 50, 40, 1, 32636, Affine(800, 300, 5e5, 300, -800, 42e5), "float32"
+    ) as file:
         file.write(PEOPLE, 1)
     assert total(built(tmp_path / "r.tif")) == approx(PEOPLE.sum(), rel=1e-6)
 
 
 def test_an_even_density_stays_even_when_warped():
-    warped = built(array(np.full((200, 200), 100.0), 140, 40, 1000, "ESRI:54009"), "per-km2", cell="700m", crs="EPSG:6933")
+    warped = built(
+        array(np.full((200, 200), 100.0), 140, 40, 1000, "ESRI:54009"), "per-km2", cell="700m", crs="EPSG:6933"
+    )
     middle = warped.values[warped.sizes["y"] // 2 - 10 :, warped.sizes["x"] // 2 - 10 :][:20, :20]
     assert middle == approx(100 * 0.7**2, rel=1e-4)  # EPSG:6933 keeps areas.
 
@@ -96,7 +124,9 @@ def test_regridding_does_not_change_the_toll():
 def test_the_unit_is_inferred_or_asked_for(tmp_path, caplog):
     counts = qg.build_region(qg.Layers(cell="9s"), bounds=(85, 27.5, 85.5, 28)).population.values
     for values in (counts, counts / 0.0683):  # A cell has 0.0683 km² here.
-        assert total(built(write_tif(tmp_path / "a.tif", values, 85, 28, 0.0025), None)) == approx(counts.sum(), rel=0.01)
+        assert total(built(write_tif(tmp_path / "a.tif", values, 85, 28, 0.0025), None)) == approx(
+            counts.sum(), rel=0.01
+        )
     assert "judging by the built-in world" in caplog.text
     assert total(built(write_tif(tmp_path / "npl_ppp.tif", PEOPLE, 85, 28, 0.01), None)) == PEOPLE.sum()
     with pytest.raises(qg.InputError, match="--population-unit"):
@@ -137,15 +167,20 @@ def test_real_rasters_with_their_unit_inferred(shared, name, people, tolerance):
 
 def test_real_densities_per_whole_cell(shared):
     folder = shared / "data/population"
-    assert total(built(folder / "gpw_v4_population_density_rev11_2020_15_min.tif", "per-km2")) == approx(10.28e9, rel=0.002)
-    assert total(built(folder / "che_pd_2020_1km.tif", None)) == approx(15_019_110 * 0.587, rel=0.01)  # km² of a cell at 47° N.
+    assert total(built(folder / "gpw_v4_population_density_rev11_2020_15_min.tif", "per-km2")) == approx(
+        10.28e9, rel=0.002
+    )
+    assert total(built(folder / "che_pd_2020_1km.tif", None)) == approx(
+        15_019_110 * 0.587, rel=0.01
+    )  # km² of a cell at 47° N.
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 def test_the_mollweide_tile_is_regridded_whole_in_under_1_gib(shared, tmp_path):
     script = """if True:
         import re, sys, quakegrid as qg
-        region = qg.build_region(qg.Layers(population=sys.argv[1], cell="30s"), output=sys.argv[2], compute=qg.Compute(threads=2))
+        layers = qg.Layers(population=sys.argv[1], cell="30s")
+        region = qg.build_region(layers, output=sys.argv[2], compute=qg.Compute(threads=2))
         print(region.attrs["total_population"], re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
     """
     tile = next((shared / "data/population").glob("GHS_POP_E2030*"))

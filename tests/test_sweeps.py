@@ -59,7 +59,9 @@ def test_each_tile_is_read_once(tmp_path, monkeypatch):
 
 
 def test_a_bad_row_keeps_its_place(cli):
-    Path("c.csv").write_text("Title\nid,mag,lat,lon\n=1+1,6.5,27.7,85.3\n\nb,big,1,2\nc,6,120,30\nd,6,1,2,3\ne,6.5,27.7,85.3\n")
+    Path("c.csv").write_text(
+        "Title\nid,mag,lat,lon\n=1+1,6.5,27.7,85.3\n\nb,big,1,2\nc,6,120,30\nd,6,1,2,3\ne,6.5,27.7,85.3\n"
+    )
     outcome = cli("sweep c.csv -o r.csv")
     rows = rows_of("r.csv")
     assert [row["id"] for row in rows] == ["'=1+1", "b", "c", "d", "e"]
@@ -94,7 +96,9 @@ def test_the_summed_raster_and_deaths_per_year(cli):
     assert total(read_tif("sum.tif")) == approx(deaths.sum(), rel=1e-5)
     for options, expected in (("c.csv --years 50", deaths.sum() / 50), ("rated.csv", deaths @ [0.01, 0, 2])):
         totals = cli.json(f"sweep {options} -o r.csv --raster year.tif --overwrite")
-        assert [totals["deaths_per_year"], total(read_tif("year.tif")), totals["deaths"]] == approx([expected, expected, deaths.sum()], rel=1e-5)
+        assert [totals["deaths_per_year"], total(read_tif("year.tif")), totals["deaths"]] == approx(
+            [expected, expected, deaths.sum()], rel=1e-5
+        )
 
 
 def check_cells(zonation, count=25, **options):
@@ -119,8 +123,12 @@ def test_zonation_with_stepped_rates():
 
 def test_zonation_with_site_and_shares_by_cell():
     random = np.random.default_rng(1)
-    shares = array(random.dirichlet([1, 1], (90, 90)).transpose(2, 0, 1), 30, 50, 0.03).assign_coords(band=["adobe", "rc_good_infill"])
-    people, site = (array(values, 30, 50, 0.03) for values in (random.gamma(0.1, 9000, (90, 90)), random.uniform(-1, 1, (90, 90))))
+    shares = array(random.dirichlet([1, 1], (90, 90)).transpose(2, 0, 1), 30, 50, 0.03).assign_coords(
+        band=["adobe", "rc_good_infill"]
+    )
+    people, site = (
+        array(values, 30, 50, 0.03) for values in (random.gamma(0.1, 9000, (90, 90)), random.uniform(-1, 1, (90, 90)))
+    )
     layers = qg.Layers(population=people, population_unit="count", buildings=shares, site=site)
     check_cells(qg.zonation(6.5, layers=layers), layers=layers)
 

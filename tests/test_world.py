@@ -19,7 +19,10 @@ def test_it_fits_in_25_mb():
 
 
 # World Bank totals for 2018, which GeoNames repeats.
-@pytest.mark.parametrize(("country", "people"), [("NP", 28_087_871), ("Japan", 126_529_100), ("FJI", 883_483), ("NA", 2_448_255), ("RU", 144_478_050)])
+@pytest.mark.parametrize(
+    ("country", "people"),
+    [("NP", 28_087_871), ("Japan", 126_529_100), ("FJI", 883_483), ("NA", 2_448_255), ("RU", 144_478_050)],
+)
 def test_national_totals(country, people):
     assert total(qg.build_region(country=country).population) == approx(people, rel=2e-3)
 
@@ -32,11 +35,22 @@ def test_every_mix_is_whole_and_nepal_is_pagers():
     region = qg.build_region(bounds=(84.7, 28.2, 84.71, 28.21))
     assert region.mix_shares.sum("building_type").values == approx(1)
     rural = region.mix_shares[int(region.mix[0, 0].compute())]
-    assert rural.sel(building_type=["adobe", "stone", "brick", "wood_panel"]).values == approx([0.43, 0.11, 0.26, 0.20], abs=0.01)
+    assert rural.sel(building_type=["adobe", "stone", "brick", "wood_panel"]).values == approx(
+        [0.43, 0.11, 0.26, 0.20], abs=0.01
+    )
 
 
 def test_districts_do_not_repeat_their_city():
-    towns = pd.DataFrame({"population": [1e6, 3e5, 2e5], "longitude": [10, 10.02, 11], "latitude": 45.0, "countrycode": "IT", "admin1code": "1", "country": 380})
+    towns = pd.DataFrame(
+        {
+            "population": [1e6, 3e5, 2e5],
+            "longitude": [10, 10.02, 11],
+            "latitude": 45.0,
+            "countrycode": "IT",
+            "admin1code": "1",
+            "country": 380,
+        }
+    )
     cleared = without_double_counts(towns, {380: 6e7})
     assert (cleared["people"] / cleared["people"][2]).tolist() == approx([3.5, 1.5, 1])
     assert cleared["district"].tolist() == [False, True, False]
@@ -44,12 +58,18 @@ def test_districts_do_not_repeat_their_city():
 
 def test_places_in_a_summary():
     summary = qg.estimate(qg.Event(magnitude=6.5, latitude=27.7, longitude=85.32)).summary()
-    assert (summary["towns"][0]["name"], summary["deaths_by_province"][0]["name"], summary["deaths_by_country"][0]["code"]) == ("Kathmandu", "Bagmati", "NP")
+    assert (
+        summary["towns"][0]["name"],
+        summary["deaths_by_province"][0]["name"],
+        summary["deaths_by_country"][0]["code"],
+    ) == ("Kathmandu", "Bagmati", "NP")
 
 
 def test_few_people_are_misplaced(shared):
     spec = importlib.util.spec_from_file_location("population", Path(__file__).parents[1] / "benchmarks/population.py")
     spec.loader.exec_module(measure := importlib.util.module_from_spec(spec))
-    italy, tunisia = (measure.misplaced(shared / "data/population" / name, *rest) for _, name, *rest in measure.REFERENCES[:2])
+    italy, tunisia = (
+        measure.misplaced(shared / "data/population" / name, *rest) for _, name, *rest in measure.REFERENCES[:2]
+    )
     assert np.less(italy, (0.27, 0.11)).all()
     assert tunisia[0] < 0.40

@@ -12,7 +12,12 @@ from quakegrid.region.assemble import Layers, assemble
 
 
 def make_setup(
-    region: Any, layers: Layers, model: PathLike, intensity_model: PathLike, scatter: float | None, text_format: TextFormat
+    region: Any,
+    layers: Layers,
+    model: PathLike,
+    intensity_model: PathLike,
+    scatter: float | None,
+    text_format: TextFormat,
 ) -> Setup:
     losses, relation, base = load_model(model, scatter), load_relation(intensity_model), None
     if region is not None:

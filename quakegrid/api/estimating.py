@@ -60,7 +60,9 @@ def plan(
         observed = None if shakemap is None else _observed(shakemap)
     if observed is not None:
         if magnitude_error or location_error_km:
-            raise InputError("Observed shaking does not depend on the origin: leave out --mag-error and --location-error.")
+            raise InputError(
+                "Observed shaking does not depend on the origin: leave out --mag-error and --location-error."
+            )
         setup = replace(setup, relation=replace(setup.relation, scale=scale))
     if event.axis_ratio not in (None, 1) and event.strike is None and setup.relation.strike is None:
         raise InputError("--axis-ratio needs a direction: give --strike too.")

@@ -56,8 +56,10 @@ def read_event(
         row = choose_row(catalog, None if len(catalog) == 1 else event_id, name)  # A service may answer under an alias.
     else:
         if missing := [_OPTIONS[key] for key in REQUIRED if key not in given]:
-            raise InputError(f"The earthquake lacks {' and '.join(missing)}: give --mag, --lat and --lon, an event file, or --event-id.")
-        return Event(**{"id": event_id or ""} | given)
+            raise InputError(
+                f"The earthquake lacks {' and '.join(missing)}: give --mag, --lat and --lon, a file, or --event-id."
+            )
+        return Event(**given if event_id is None else given | {"id": event_id})
     known = catalog.fields_of(row)
     # Options excuse a row's fault only if they replace every field that is at fault.
     if catalog.problem[row] and not set(catalog.faulty[row].split()) <= given.keys():

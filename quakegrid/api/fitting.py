@@ -34,7 +34,7 @@ def fit_attenuation(isoseismals: Any, *, scale: str = "MSK", text_format: TextFo
         if "area" not in table and "radius" not in table:
             raise InputError(f"{table.name} has no sizes: add a column 'area_km2' or 'radius_km'.")
         sizes = observations.within(table, "area" if "area" in table else "radius", 1e-6, np.inf, large="area" in table)
-        intensity, radius = observations.intensities(table), np.sqrt(sizes / np.pi) if "area" in table else sizes
+        intensity, radius = (observations.intensities(table), np.sqrt(sizes / np.pi) if "area" in table else sizes)
     return field_fits.attenuation(intensity, radius, checked_scale(scale))
 
 
@@ -59,18 +59,27 @@ def fit_ellipse(
             check_value(name, value)
         return field_fits.ellipse(*field_fits.rays(observations.isoseismal_shapes(isoseismals, epicentre)), base)
     table = observations.read(isoseismals, text_format, "intensity", "azimuth", "radius")
-    azimuth, distance = observations.within(table, "azimuth", -360, 360), observations.within(table, "radius", 1e-6, np.inf)
+    azimuth, distance = (
+        observations.within(table, "azimuth", -360, 360),
+        observations.within(table, "radius", 1e-6, np.inf),
+    )
     return field_fits.ellipse(observations.intensities(table), azimuth, distance, base)
 
 
 def fit_collapse(survey: Any, *, scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
     """((I − onset) / (total − onset)) ^ exponent from ``intensity`` and ``collapse_rate`` (Shiono 1995)."""
     table = observations.read(survey, text_format, "intensity", "collapse")
-    return curve_fits.collapse(observations.intensities(table), observations.collapse_rates(table), checked_scale(scale))
+    return curve_fits.collapse(
+        observations.intensities(table), observations.collapse_rates(table), checked_scale(scale)
+    )
 
 
 def fit_fatality(
-    zones: Any, *, model: PathLike = "tangshan1995", through: tuple[float, float] | None = None, text_format: TextFormat = DETECT
+    zones: Any,
+    *,
+    model: PathLike = "tangshan1995",
+    through: tuple[float, float] | None = None,
+    text_format: TextFormat = DETECT,
 ) -> Fit:
     """The fatality curve, by inversion from the ``deaths`` of each ``zone`` (Shiono 1995).
 
@@ -81,21 +90,34 @@ def fit_fatality(
     return curve_fits.fatality(parts, load_model(model), through)
 
 
-def fit_lognormal(villages: Any, *, confidence: float = 0.5, scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
-    """A lognormal death rate for each ``intensity``, from ``deaths`` and ``population`` or ``rate_per_10000`` (Jain & Pathak)."""
+def fit_lognormal(
+    villages: Any, *, confidence: float = 0.5, scale: str = "MSK", text_format: TextFormat = DETECT
+) -> Fit:
+    """A lognormal death rate for each ``intensity`` (Jain & Pathak).
+
+    Takes ``deaths`` and ``population``, or ``rate_per_10000``.
+    """
     table = observations.read(villages, text_format, "intensity")
-    return rate_fits.lognormal(observations.intensities(table), observations.village_rates(table), confidence, checked_scale(scale))
+    return rate_fits.lognormal(
+        observations.intensities(table), observations.village_rates(table), confidence, checked_scale(scale)
+    )
 
 
-def fit_line(villages: Any, *, screen: bool = True, seed: int = 0, scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
+def fit_line(
+    villages: Any, *, screen: bool = True, seed: int = 0, scale: str = "MSK", text_format: TextFormat = DETECT
+) -> Fit:
     """log10(deaths per 10,000) = a0 + a1·I from the data of `fit_lognormal`, with a bootstrap (Jain & Pathak)."""
     table = observations.read(villages, text_format, "intensity")
-    return rate_fits.line(observations.intensities(table), observations.village_rates(table), screen, seed, checked_scale(scale))
+    return rate_fits.line(
+        observations.intensities(table), observations.village_rates(table), screen, seed, checked_scale(scale)
+    )
 
 
 def fit_rates(zones: Any, *, norm: str = "L2G", scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
     """A death rate for each intensity from the zones of `fit_fatality`, under L1, L2, G or L2G (Jain & Pathak)."""
-    return rate_fits.zone_rates(observations.zone_parts(observations.read(zones, text_format, "deaths")), norm, checked_scale(scale))
+    return rate_fits.zone_rates(
+        observations.zone_parts(observations.read(zones, text_format, "deaths")), norm, checked_scale(scale)
+    )
 
 
 def fit_chance(
@@ -114,12 +136,18 @@ def fit_chance(
     columns = event_tables.COLUMNS | {"intensity": observations.COLUMNS["intensity"]}
     table = read_table(catalog, columns, ("magnitude", "intensity"), text_format)
     observations.read_roman_numerals(table)
-    time, magnitude, intensity = event_tables.times_of(table)[0], table.numbers("magnitude"), table.numbers("intensity")
+    time, magnitude, intensity = (
+        event_tables.times_of(table)[0],
+        table.numbers("magnitude"),
+        table.numbers("intensity"),
+    )
     table.refuse_problems()
     if np.isnat(time).any():
         raise InputError(f"{table.where(int(np.isnat(time).argmax()))} has no 'year' or 'time': add it.")
     year = time.astype("datetime64[Y]").astype(int) + 1970
-    return chance_fit.constants(year, magnitude, intensity, (magnitude_years, intensity_years), (min_magnitude, min_intensity))
+    return chance_fit.constants(
+        year, magnitude, intensity, (magnitude_years, intensity_years), (min_magnitude, min_intensity)
+    )
 
 
 def fit_catalog(
@@ -157,4 +185,6 @@ def fit_catalog(
         "adjustments": asdict(adjustments),
         "buildings": {kind: curve_fits.as_table(curve) for kind, curve in setup.model.buildings.items()},
     }
-    return Fit({"shifts": adjustments.shifts, "factors": adjustments.factors, "errors": asdict(errors)}, goodness, document)
+    return Fit(
+        {"shifts": adjustments.shifts, "factors": adjustments.factors, "errors": asdict(errors)}, goodness, document
+    )

@@ -24,7 +24,12 @@ _MOST_CHANCE_CELLS = 100_000_000
 
 
 def point(
-    magnitude: float, density: float, buildings: MixLike, *, occupants: MixLike | None = None, magnitude_type: str | None = None
+    magnitude: float,
+    density: float,
+    buildings: MixLike,
+    *,
+    occupants: MixLike | None = None,
+    magnitude_type: str | None = None,
 ) -> dict[str, Any]:
     """Deaths from surface-wave magnitude, people per km² and a building mix (Shiono 2000).
 
@@ -37,7 +42,11 @@ def point(
     people = parse_mix(buildings, BUILDING_TYPES) * occupant_weights(occupants, BUILDING_TYPES)
     shares = {name: float(share) for name, share in zip(BUILDING_TYPES, people / people.sum(), strict=True) if share}
     deaths = point_deaths(ms, density, shares)
-    warnings = [f"The paper has no ratio for {name}; it is derived from the distribution model." for name in shares if name in DERIVED]
+    warnings = [
+        f"The paper has no ratio for {name}; it is derived from the distribution model."
+        for name in shares
+        if name in DERIVED
+    ]
     if not MAGNITUDE_RANGE[0] <= ms <= MAGNITUDE_RANGE[1]:
         warnings.append("Ms {:.1f} is outside the model's range of {:g} to {:g}.".format(ms, *MAGNITUDE_RANGE))
     return {"deaths": sum(deaths.values()), "deaths_by_building_type": deaths, "ms": ms, "warnings": warnings}
@@ -62,7 +71,12 @@ def _check(magnitude: float | None, intensity: float | None) -> None:
 
 
 def chance(
-    magnitude: float | None, intensity: float | None, area: PathLike | Sequence[float], *, plot: PathLike | None = None, overwrite: bool = False
+    magnitude: float | None,
+    intensity: float | None,
+    area: PathLike | Sequence[float],
+    *,
+    plot: PathLike | None = None,
+    overwrite: bool = False,
 ) -> dict[str, Any]:
     """The ``percent`` chance that a local magnitude causes an EMS intensity (Lenhardt 1996).
 
@@ -85,7 +99,13 @@ def chance(
 
 
 def chance_map(
-    magnitude: float, intensity: float, polygons: PathLike, *, cell: str = "1km", output: PathLike | None = None, overwrite: bool = False
+    magnitude: float,
+    intensity: float,
+    polygons: PathLike,
+    *,
+    cell: str = "1km",
+    output: PathLike | None = None,
+    overwrite: bool = False,
 ) -> "xr.DataArray":
     """`chance` on a grid, from polygons with the fields a1, b1, a2 and b2. ``output`` names a styled GeoTIFF."""
     import shapely
@@ -102,14 +122,21 @@ def chance_map(
         check_output_file(Path(output), (".tif", ".tiff"), overwrite)
     areas, table = read_polygons(Path(polygons), {name: (name,) for name in Constants._fields}, Constants._fields)
     rows = zip(*(table.complete_numbers(name).tolist() for name in Constants._fields), strict=True)
-    percents = np.array([*(Constants(*row).checked().percent(magnitude, intensity) for row in rows), np.nan], np.float32)
+    percents = np.array(
+        [*(Constants(*row).checked().percent(magnitude, intensity) for row in rows), np.nan], np.float32
+    )
     grid = framing.regridded(framing.box(shapely.total_bounds(areas.shapes), areas.crs), cell, None)
     if grid.whole.size > _MOST_CHANCE_CELLS:
         raise InputError(f"The raster would have over {_MOST_CHANCE_CELLS:,} cells: give a larger --cell.")
     values, label = percents[areas.burn(grid)], f"chance that ML {magnitude:g} causes intensity {intensity:g}"
     if output is not None:
-        with staged(Path(output)) as draft, CogWriter(draft.parent, "chance", grid, Content([label], "percent", sparse=False)) as writer:
+        with (
+            staged(Path(output)) as draft,
+            CogWriter(draft.parent, "chance", grid, Content([label], "percent", sparse=False)) as writer,
+        ):
             writer.write(grid.whole, values)
             writer.finish(draft, {"magnitude": str(magnitude), "intensity": str(intensity), "model": "Lenhardt 1996"})
-            styles.write_qml(draft, styles.raster_style([band._replace(start=100 * band.start) for band in palettes.PERCENT]))
+            styles.write_qml(
+                draft, styles.raster_style([band._replace(start=100 * band.start) for band in palettes.PERCENT])
+            )
     return xr.DataArray(gridded(values, {"long_name": label, "units": "percent"}), coordinates(grid), name="percent")

@@ -43,11 +43,16 @@ def damage(intensity: float, *, scale: str = "MSK", model: PathLike = "shiono199
     chosen = load_model(model)
     curves = {kind: curve for kind, curve in chosen.buildings.items() if isinstance(curve, DamageScore)}
     if not curves or chosen.adjustments.shifts:
-        raise InputError(f"The model {chosen.name} has no damage states of its own: use shiono1991 or a file that extends it.")
+        raise InputError(
+            f"The model {chosen.name} has no damage states of its own: use shiono1991 or a file that extends it."
+        )
     level = float(convert_intensity(intensity, checked_scale(scale), chosen.scale))
     return xr.Dataset(
         {
-            "share": (("building_type", "state"), [list(curve.damage_states(level).values()) for curve in curves.values()]),
+            "share": (
+                ("building_type", "state"),
+                [list(curve.damage_states(level).values()) for curve in curves.values()],
+            ),
             "death_rate": ("building_type", [curve.deaths(curve.collapse(level)) for curve in curves.values()]),
         },
         {"building_type": list(curves), "state": list(DAMAGE_STATES)},
@@ -79,7 +84,9 @@ def sensitivity(
     require_between("--density", density, 1e-9)
     losses, relation = load_model(model), load_relation(intensity_model)
     if not losses.uses_mix or losses.adjustments.shifts:
-        raise InputError(f"{losses.name} is not a plain model of building types: use shiono1991 or a file that extends it.")
+        raise InputError(
+            f"{losses.name} is not a plain model of building types: use shiono1991 or a file that extends it."
+        )
     types = losses.building_types
     # One of each type's people for each person of the density, so that one run serves all types.
     setup = Setup(even_land(density * len(types), dict.fromkeys(types, 1 / len(types))), losses, relation)
@@ -87,7 +94,9 @@ def sensitivity(
     onsets = np.append(INTENSITY, np.inf)[(setup.tables.curves[1][order] < COLLAPSE_EXPECTED).sum(axis=1)]
     deaths, radii = [], []
     for magnitude in magnitudes:
-        deaths.append(Scenario(setup, Event(magnitude=magnitude, latitude=0, longitude=0)).sums().sums["by_type"][order])
+        deaths.append(
+            Scenario(setup, Event(magnitude=magnitude, latitude=0, longitude=0)).sums().sums["by_type"][order]
+        )
         radii.append(distances[1] * (relation.intensity(magnitude, distances) >= onsets[:, None]).sum(axis=1))
     dims = ("building_type", "magnitude")
     result = xr.Dataset(

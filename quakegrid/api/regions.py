@@ -36,7 +36,9 @@ def build_region(
     if output is not None:
         refuse_existing(Path(output), overwrite)
     with collecting() as notes:
-        region = assemble(layers, types=load_model(model).building_types, country=country, bounds=bounds, text_format=text_format)
+        region = assemble(
+            layers, types=load_model(model).building_types, country=country, bounds=bounds, text_format=text_format
+        )
     for text in list(notes):
         note(text)
     region = replace(region, provenance=region.provenance | ({"notes": " ".join(notes)} if notes else {}))

@@ -42,7 +42,10 @@ class _Run:
 
     def __call__(self, window: Window) -> Arrays:
         tile = self.scenario(window)
-        return {name: tile[name] if name in tile else np.zeros(self.shape(name, window), np.float32) for name in self.scenario.rasters}
+        return {
+            name: tile[name] if name in tile else np.zeros(self.shape(name, window), np.float32)
+            for name in self.scenario.rasters
+        }
 
     def go(self, into: Arrays) -> Tally:
         """One pass over the tiles, which fills any rasters given."""
@@ -73,20 +76,26 @@ class Estimate(xr.Dataset):
     def _whole_run(self) -> _Run:
         run = self.encoding.get("quakegrid")
         if run is None or (self.sizes.get("y"), self.sizes.get("x")) != run.scenario.grid.shape:
-            raise InputError("This is only a part of an estimate: call the method on the whole result, or use its variables.")
+            raise InputError(
+                "This is only a part of an estimate: call the method on the whole result, or use its variables."
+            )
         return run
 
     def summary(self) -> dict[str, Any]:
         """The toll, its range, the alert and all else that ``summary.json`` holds."""
         return copy.deepcopy(self._whole_run().summary)
 
-    def save(self, folder: PathLike, *, zones: PathLike | None = None, netcdf: bool = False, overwrite: bool = False) -> dict[str, Any]:
+    def save(
+        self, folder: PathLike, *, zones: PathLike | None = None, netcdf: bool = False, overwrite: bool = False
+    ) -> dict[str, Any]:
         """Write the GeoTIFFs, styles, GeoPackage, project, report and summary, and return the summary.
 
         ``zones`` are polygons to total the deaths over. ``netcdf`` adds the whole result as one CF file.
         """
         run, districts = self._whole_run(), None if zones is None else Path(zones)
-        return write_estimate(run.scenario, Path(folder), run.compute, zones=districts, netcdf=netcdf, overwrite=overwrite)
+        return write_estimate(
+            run.scenario, Path(folder), run.compute, zones=districts, netcdf=netcdf, overwrite=overwrite
+        )
 
     def plot(self, ax: Any = None) -> Any:  # type: ignore[override]
         """Draw the map of deaths on matplotlib axes, and return them."""
@@ -100,7 +109,9 @@ class Estimate(xr.Dataset):
         if run is None or run.tally is None or (self.sizes.get("y"), self.sizes.get("x")) != run.scenario.grid.shape:
             return super()._repr_html_()  # Showing a lazy result must not compute it.
         page = escape(report_html(run.summary, run.scene()))
-        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:760px;border:0"></iframe>{super()._repr_html_()}'
+        return (
+            f'<iframe sandbox srcdoc="{page}" style="width:100%;height:760px;border:0"></iframe>{super()._repr_html_()}'
+        )
 
 
 def result_of(scenario: Scenario, compute: Compute) -> Estimate:
@@ -117,6 +128,8 @@ def result_of(scenario: Scenario, compute: Compute) -> Estimate:
         arrays = {name: np.zeros(run.shape(name, window), np.float32) for name in attrs}
         run.go(arrays)
         variables = {name: gridded(values, attrs[name]) for name, values in arrays.items()}
-    result = Estimate(variables, coordinates(scenario.grid) | ({"building_type": list(types)} if scenario.by_type else {}), about)
+    result = Estimate(
+        variables, coordinates(scenario.grid) | ({"building_type": list(types)} if scenario.by_type else {}), about
+    )
     result.encoding["quakegrid"] = run
     return result

@@ -65,9 +65,19 @@ class Sweep:
                 good = block.problem == ""
                 catalog = block.take(good)
                 sources, weights = setup.sources(catalog), self._weights(catalog)
-                batches = batches_by_tile(setup.region.grid, sources, weights if self.raster else None, self.compute.tile)
+                batches = batches_by_tile(
+                    setup.region.grid, sources, weights if self.raster else None, self.compute.tile
+                )
                 start, end = np.minimum(np.array([self.events, self.events + len(block)]) / max(expected, 1), 1)
-                deaths = sweep_totals(runner, batches, len(catalog), checkpoint, f"{number}-", (start, end), self.raster and self.raster.add)
+                deaths = sweep_totals(
+                    runner,
+                    batches,
+                    len(catalog),
+                    checkpoint,
+                    f"{number}-",
+                    (start, end),
+                    self.raster.add if self.raster else None,
+                )
                 self._count(block, deaths, weights)
                 low, high = setup.model.errors.range(deaths)
                 results = {"deaths": deaths, "low": low, "high": high, "alert": alert_colour(deaths)}
@@ -123,7 +133,9 @@ def sweep(
     setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
     blocks = list(Sweep(setup, compute).rows(catalog_blocks(catalog, text_format), expected_rows(catalog)))
     columns = {name: ("event", np.concatenate([rows[name] for rows in blocks])) for name in blocks[0]}
-    return xr.Dataset(columns, attrs={"model": setup.model.name, "intensity_model": setup.relation.name}).set_coords("id")
+    return xr.Dataset(columns, attrs={"model": setup.model.name, "intensity_model": setup.relation.name}).set_coords(
+        "id"
+    )
 
 
 def write_sweep(
@@ -167,7 +179,11 @@ def write_sweep(
         with staged(output, checkpoint.scratch) as draft:
             write_rows(draft, run.rows(catalog_blocks(catalog, text_format), expected_rows(catalog), checkpoint))
             if summed and run.raster:
-                tags = {"model": setup.model.name, "intensity_model": setup.relation.name, "events": str(run.events - run.failed)}
+                tags = {
+                    "model": setup.model.name,
+                    "intensity_model": setup.relation.name,
+                    "events": str(run.events - run.failed),
+                }
                 with staged(summed) as raster_draft:
                     run.raster.write(raster_draft, run.yearly_deaths is not None, tags, thread_count(compute))
     return run.totals() | {"warnings": [*notes, *region_caveats(setup.region)]}

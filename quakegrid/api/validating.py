@@ -29,25 +29,38 @@ def validate_papers(*, plot: PathLike | None = None, overwrite: bool = False) ->
     """Every published case, with the ``paper``'s figure, ``ours``, their ``ratio`` and the ``recorded`` one."""
     from quakegrid.calibration.papers import cases
 
-    rows = [asdict(case) | {"ratio": case.ours / case.paper if case.ours and case.paper else None} for case in cases()]
+    rows: list[dict[str, Any]] = [
+        asdict(case) | {"ratio": case.ours / case.paper if case.ours and case.paper else None} for case in cases()
+    ]
     if plot:
-        plots.save(plots.papers_graph([row for row in rows if row["source"].endswith(", deaths") and row["ours"]]), Path(plot), overwrite)
+        plots.save(
+            plots.papers_graph([row for row in rows if row["source"].endswith(", deaths") and row["ours"]]),
+            Path(plot),
+            overwrite,
+        )
     return rows
 
 
-def validate_ratios(table: Any = None, *, toll: float | None = None, text_format: TextFormat = DETECT) -> dict[str, Any]:
+def validate_ratios(
+    table: Any = None, *, toll: float | None = None, text_format: TextFormat = DETECT
+) -> dict[str, Any]:
     """Mean and deviation of log10(``calculated`` / ``recorded``) in a table, or else those of Shiono et al. (1991).
 
     With ``toll``, each also gives the 70 % range of that calculated toll.
     """
     found = PUBLISHED
     if table is not None:
-        columns = {"calculated": ("calculated", "estimated", "estimate"), "recorded": ("recorded", "reported", "observed")}
+        columns = {
+            "calculated": ("calculated", "estimated", "estimate"),
+            "recorded": ("recorded", "reported", "observed"),
+        }
         read = read_table(table, columns, tuple(columns), text_format)
         found = {"table": ratio_statistics(*(read.complete_numbers(name, large=True) for name in columns))}
     if toll is not None:
         require_between("A toll of", toll, 0)
-    return {name: asdict(one) | ({} if toll is None else {"range_70": one.range_70(toll)}) for name, one in found.items()}
+    return {
+        name: asdict(one) | ({} if toll is None else {"range_70": one.range_70(toll)}) for name, one in found.items()
+    }
 
 
 def _baseline(records: Records) -> dict[str, Any] | None:
@@ -56,7 +69,9 @@ def _baseline(records: Records) -> dict[str, Any] | None:
     if records.exposure is None or rates is None:
         return None
     by_country = {code: rates.deaths(np.array(LEVELS), code) for code in set(records.country)}
-    return asdict(score((records.exposure * [by_country[code] for code in records.country]).sum(axis=1), records.deaths))
+    return asdict(
+        score((records.exposure * [by_country[code] for code in records.country]).sum(axis=1), records.deaths)
+    )
 
 
 def _by_decade(estimated: np.ndarray, recorded: np.ndarray) -> dict[str, list[int]]:
@@ -87,22 +102,34 @@ def validate_catalog(
         events, recorded, adjustments = records.catalog, records.deaths, setup.model.adjustments
         if adjustments.shifts and events.year.min() <= adjustments.years[1]:
             note(
-                f"{setup.model.name} was fitted on earthquakes up to {adjustments.years[1]:.0f}, so it may have seen these; "
+                f"The model was fitted on events up to {adjustments.years[1]:.0f}, so it may have seen these; "
                 "quakegrid fit catalog gives scores out of fold."
             )
     with running(TileSweeper(setup), compute) as runner:
-        estimated = sweep_totals(runner, batches_by_tile(setup.region.grid, setup.sources(events), tile=compute.tile), len(events))
+        estimated = sweep_totals(
+            runner, batches_by_tile(setup.region.grid, setup.sources(events), tile=compute.tile), len(events)
+        )
     if plot:
         plots.save(plots.hindcast_graph(estimated, recorded, setup.model.name), Path(plot), overwrite)
-    worst = np.argsort(-np.abs(log_toll(estimated) - log_toll(recorded)) * (np.maximum(estimated, recorded) >= 100), kind="stable")
+    worst = np.argsort(
+        -np.abs(log_toll(estimated) - log_toll(recorded)) * (np.maximum(estimated, recorded) >= 100), kind="stable"
+    )
     columns = {"id": events.id, "name": events.name, "year": events.year, "magnitude": events.magnitude}
-    columns |= {"latitude": events.latitude, "longitude": events.longitude, "estimated": estimated, "recorded": recorded}
+    columns |= {
+        "latitude": events.latitude,
+        "longitude": events.longitude,
+        "estimated": estimated,
+        "recorded": recorded,
+    }
     return {
         "model": setup.model.name,
         **asdict(score(estimated, recorded)),
         "range_holds": coverage(estimated, *setup.model.errors.range(estimated), recorded),
         "baseline": _baseline(records),
         "by_decade": _by_decade(estimated, recorded),
-        "worst_misses": [dict(zip(columns, row, strict=True)) for row in zip(*(c[worst[:_WORST]].tolist() for c in columns.values()), strict=True)],
+        "worst_misses": [
+            dict(zip(columns, row, strict=True))
+            for row in zip(*(c[worst[:_WORST]].tolist() for c in columns.values()), strict=True)
+        ],
         "warnings": notes,
     }

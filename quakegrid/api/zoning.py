@@ -38,21 +38,38 @@ class _Job:
 
 
 def _job(
-    setup: Setup, magnitude: float | Sequence[float], depth_km: float, magnitude_type: str | None, country: str | None, bounds: Any
+    setup: Setup,
+    magnitude: float | Sequence[float],
+    depth_km: float,
+    magnitude_type: str | None,
+    country: str | None,
+    bounds: Any,
 ) -> _Job:
     if not (magnitudes := as_sequence(magnitude)):
         raise InputError("A zonation needs a magnitude: give at least one.")
     for value in magnitudes:
         require_between("Magnitude", value, 0, LIMITS["magnitude"][1])
     require_between("Depth", depth_km, 0, LIMITS["depth_km"][1])
-    events = [Event(magnitude=m, latitude=0, longitude=0, depth_km=depth_km, magnitude_type=magnitude_type) for m in magnitudes]
+    events = [
+        Event(magnitude=m, latitude=0, longitude=0, depth_km=depth_km, magnitude_type=magnitude_type)
+        for m in magnitudes
+    ]
     template, relation = setup.sources(Catalog.from_events(events)), setup.relation
     if (outside(template.magnitude, relation.magnitude_range) | outside(template.depth_km, relation.depth_range)).any():
         note(f"A magnitude or the depth is outside the range of {relation.name}, so the shaking is extrapolated.")
     window = area_of(setup.region.grid, country, bounds)
     setup.region.grid.window(window).refuse_oversize("The zonation")
-    tags = {"model": setup.model.name, "intensity_model": relation.name, "depth_km": str(depth_km), "year": str(template.year[0])}
-    return _Job(Zonation(setup, template, window), magnitudes, tags | {"magnitude_type": magnitude_type or relation.magnitude_type})
+    tags = {
+        "model": setup.model.name,
+        "intensity_model": relation.name,
+        "depth_km": str(depth_km),
+        "year": str(template.year[0]),
+    }
+    return _Job(
+        Zonation(setup, template, window),
+        magnitudes,
+        tags | {"magnitude_type": magnitude_type or relation.magnitude_type},
+    )
 
 
 def zonation(
@@ -88,8 +105,12 @@ def zonation(
     with running(job.work, compute) as runner:
         for window, tile in zip(tiles, runner.results(tiles), strict=True):
             deaths[(..., *window.relative_to(whole).slices)] = tile.get("deaths", 0)
-    variable = gridded(deaths, {"long_name": "total deaths if the epicentre were here", "units": "1"} | job.tags, "magnitude")
-    return xr.DataArray(variable, coordinates(setup.region.grid.window(whole)) | {"magnitude": job.magnitudes}, name="deaths")
+    variable = gridded(
+        deaths, {"long_name": "total deaths if the epicentre were here", "units": "1"} | job.tags, "magnitude"
+    )
+    return xr.DataArray(
+        variable, coordinates(setup.region.grid.window(whole)) | {"magnitude": job.magnitudes}, name="deaths"
+    )
 
 
 def write_zonation(
@@ -123,7 +144,9 @@ def write_zonation(
     with (
         resumable(output, (setup.identity(), job.magnitudes, job.tags, whole), overwrite) as checkpoint,
         staged(output, checkpoint.scratch) as draft,
-        CogWriter(checkpoint.scratch, "zonation", setup.region.grid.window(whole), content, thread_count(compute)) as writer,
+        CogWriter(
+            checkpoint.scratch, "zonation", setup.region.grid.window(whole), content, thread_count(compute)
+        ) as writer,
     ):
         with running(job.work, compute) as runner:
             for window, tile in zip(tiles, runner.results(tiles, checkpoint), strict=True):
@@ -131,5 +154,13 @@ def write_zonation(
                     writer.write(window.relative_to(whole), tile["deaths"])
         writer.finish(draft, job.tags | {"magnitudes": " ".join(map(str, job.magnitudes))})
         styles.write_qml(draft, deaths_style(writer, faintest=1))
-    largest = [{"magnitude": m, "largest_toll": max(float(top), 0.0)} for m, top in zip(job.magnitudes, writer.highest, strict=True)]
-    return {"width": whole.width, "height": whole.height, "bands": largest, "warnings": [*notes, *region_caveats(setup.region)]}
+    largest = [
+        {"magnitude": m, "largest_toll": max(float(top), 0.0)}
+        for m, top in zip(job.magnitudes, writer.highest, strict=True)
+    ]
+    return {
+        "width": whole.width,
+        "height": whole.height,
+        "bands": largest,
+        "warnings": [*notes, *region_caveats(setup.region)],
+    }

@@ -22,6 +22,7 @@ EMPHASES = (3.0, 4.0, 5.0, 6.0)
 FALSE_ALARM_SHARE = 0.01
 FEWEST_FATAL_SEQUENCES = 15
 _SMALLEST_INFORMATIVE = 0.1
+_DEADLY_SEQUENCE = 10
 
 
 @dataclass(frozen=True)
@@ -34,25 +35,31 @@ class Trained:
     errors: Errors
 
 
-def fit_errors(estimated: np.ndarray, recorded: np.ndarray) -> Errors:
+def fit_errors(estimated: np.ndarray, recorded: np.ndarray, sequence: np.ndarray) -> Errors:
     """Maximum likelihood of the whole-number tolls.
 
     Small estimates are many and would decide the fit for the few that matter, so those under a tenth of a
-    death are left out, and each decade of the rest counts by the square root of its number.
+    death are left out, and each decade of the rest counts by the square root of its number. A zero within a
+    deadly sequence is left out too, since catalogues book the aftershocks' dead on the main shock.
     """
-    used = estimated >= _SMALLEST_INFORMATIVE
+    deadly = np.isin(sequence, sequence[recorded >= _DEADLY_SEQUENCE])
+    used = (estimated >= _SMALLEST_INFORMATIVE) & ~(deadly & (recorded == 0))
     x, toll = estimated[used], recorded[used]
     _, decade, counts = np.unique(np.floor(np.log10(x)), return_inverse=True, return_counts=True)
 
     def errors(p: Any) -> Errors:
-        return Errors(p[0], p[1], p[2], p[3], f"errors out of fold on {len(estimated):,} past earthquakes")
+        return Errors(p[0], p[1], p[2], tuple(p[3:]), f"errors out of fold on {len(estimated):,} past earthquakes")
 
     def surprise(p: np.ndarray) -> float:
         lower = np.where(toll > 0, errors(p).below(np.maximum(toll - HALF_A_DEATH, 1e-9), x), 0)
         return -float((np.log(errors(p).below(toll + HALF_A_DEATH, x) - lower + 1e-15) / np.sqrt(counts[decade])).sum())
 
-    bounds = [(-5, 5), (0.3, 3), (0.1, 4), (0.1, 4)]
-    return errors(minimize(surprise, [0, 1, 1, 1], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5}).x.round(3).tolist())
+    bounds = [(-5, 5), (0.3, 3), (0.1, 4), (-10, 10), (-10, 0), (-2, 0)]
+    return errors(
+        minimize(surprise, [0, 1, 1, 0, -1, 0], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5})
+        .x.round(3)
+        .tolist()
+    )
 
 
 class Calibration:
@@ -67,7 +74,9 @@ class Calibration:
             )
         self.regression = Regression(replace(setup, model=replace(setup.model, adjustments=Adjustments())), records)
 
-    def _out_of_fold(self, events: np.ndarray, count: int, ideas: list[str], emphasis: float, starts: dict[int, np.ndarray]) -> np.ndarray:
+    def _out_of_fold(
+        self, events: np.ndarray, count: int, ideas: list[str], emphasis: float, starts: dict[int, np.ndarray]
+    ) -> np.ndarray:
         """Estimates for ``events``, each from a fit without its fold. ``starts`` keeps each fold's own last fit."""
         fold, estimated = np.full(len(events), -1), np.zeros(len(events))
         fold[events] = folds(self.sequence[events], count, self.seed)
@@ -95,9 +104,13 @@ class Calibration:
                 break
         coefficients = self.regression.fit(events, ideas, emphasis, starts[0])
         observed = self.regression.fit_observed(coefficients, events, emphasis)
-        return Trained(events, ideas, emphasis, coefficients, observed, fit_errors(estimated, recorded))
+        return Trained(
+            events, ideas, emphasis, coefficients, observed, fit_errors(estimated, recorded, self.sequence[events])
+        )
 
-    def _test(self, splits: list[tuple[np.ndarray, np.ndarray]], advance: Callable[[], None]) -> tuple[dict[str, Any], np.ndarray]:
+    def _test(
+        self, splits: list[tuple[np.ndarray, np.ndarray]], advance: Callable[[], None]
+    ) -> tuple[dict[str, Any], np.ndarray]:
         columns, tested = np.zeros((4, len(self.recorded))), np.zeros(len(self.recorded), bool)
         has_exposure = self.regression.records.exposure is not None
         for training, testing in splits:
@@ -111,7 +124,9 @@ class Calibration:
         results = asdict(score(estimated, recorded)) | {"range_holds": coverage(estimated, low, high, recorded)}
         return results | ({"on_shakemaps": asdict(score(on_maps, recorded))} if has_exposure else {}), columns[0]
 
-    def run(self, split_year: int | None, ablate: bool, report: Callable[[float], None]) -> tuple[Adjustments, Errors, dict[str, Any]]:
+    def run(
+        self, split_year: int | None, ablate: bool, report: Callable[[float], None]
+    ) -> tuple[Adjustments, Errors, dict[str, Any]]:
         """The fit on every event, with the errors and the scores of fits that each left some out."""
         steps = iter(np.linspace(0, 1, OUTER_FOLDS + 2 + (split_year is not None))[1:])
 
@@ -133,11 +148,13 @@ class Calibration:
             goodness["ideas"] = self._ablation(final)
         advance()
         adjustments = self.regression.adjustments(final.coefficients, everything, final.observed)
-        return adjustments, fit_errors(estimated, self.recorded), goodness
+        return adjustments, fit_errors(estimated, self.recorded, self.sequence), goodness
 
     def _ablation(self, final: Trained) -> dict[str, Any]:
         """Scores out of fold with every idea, with each one left out, and with none."""
-        choices = {"all": list(IDEAS), "none": []} | {f"without {idea}": [k for k in IDEAS if k != idea] for idea in IDEAS}
+        choices = {"all": list(IDEAS), "none": []} | {
+            f"without {idea}": [k for k in IDEAS if k != idea] for idea in IDEAS
+        }
         return {
             name: asdict(score(self._out_of_fold(final.events, OUTER_FOLDS, ideas, final.emphasis, {}), self.recorded))
             for name, ideas in choices.items()

@@ -6,7 +6,9 @@ from quakegrid.calibration.fit import Fit, agreement, require
 from quakegrid.errors import InputError
 
 
-def _recurrence(values: np.ndarray, year: np.ndarray, window: tuple[int, int], complete_from: float, what: str) -> tuple[float, float, dict[str, object]]:
+def _recurrence(
+    values: np.ndarray, year: np.ndarray, window: tuple[int, int], complete_from: float, what: str
+) -> tuple[float, float, dict[str, object]]:
     """log10 of the yearly number at or above each value = a − b × value."""
     if window[1] < window[0]:
         raise InputError(f"The years {window[0]} to {window[1]} run backwards: give the first, then the last.")

@@ -39,7 +39,9 @@ def ellipse(intensity: np.ndarray, azimuth: np.ndarray, distance_km: np.ndarray,
         ratio = shape / distance_km
         return shape * (np.bincount(level, ratio) / np.bincount(level, ratio**2))[level]
 
-    best = simplex(lambda p: (intensity * (1 - fitted(p) / distance_km) ** 2).sum(), [[0.2, 0.2], [-0.2, -0.2]], [(-1, 1)] * 2)
+    best = simplex(
+        lambda p: (intensity * (1 - fitted(p) / distance_km) ** 2).sum(), [[0.2, 0.2], [-0.2, -0.2]], [(-1, 1)] * 2
+    )
     shape = {"strike": np.degrees(np.arctan2(best[1], best[0]) / 2) % 180, "axis_ratio": np.exp(2 * np.hypot(*best))}
     document = {key: base[key] for key in ("source", "scale") if key in base} | {"intensity": base["intensity"] | shape}
     return Fit(shape | {"p": np.sqrt(shape["axis_ratio"])}, agreement(fitted(best), distance_km), document)

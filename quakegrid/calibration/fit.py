@@ -42,7 +42,9 @@ class Fit:
         document = {"format_version": FORMAT_VERSION, "name": path.stem}
         document |= {key: value for key, value in _plain(self._document).items() if key not in document}
         text = tomli_w.dumps(document | {"fit": self.goodness})
-        on_one_line = re.sub(r"\[\n((?: +.*,\n)+)\]", lambda m: f"[{', '.join(s.strip()[:-1] for s in m[1].splitlines())}]", text)
+        on_one_line = re.sub(
+            r"\[\n((?: +.*,\n)+)\]", lambda m: f"[{', '.join(s.strip()[:-1] for s in m[1].splitlines())}]", text
+        )
         with staged(path) as draft:
             draft.write_text(on_one_line, encoding="utf-8")
 

@@ -70,7 +70,10 @@ def village_rates(table: Table) -> np.ndarray:
         return within(table, "rate", 0, 10_000, large=True)
     if "deaths" not in table or "population" not in table:
         raise InputError(f"{table.name} has no death rates: give 'deaths' and 'population', or 'rate_per_10000'.")
-    deaths, people = within(table, "deaths", 0, np.inf, large=True), within(table, "population", 1, np.inf, large=True)
+    deaths, people = (
+        within(table, "deaths", 0, np.inf, large=True),
+        within(table, "population", 1, np.inf, large=True),
+    )
     if len(wrong := np.flatnonzero(deaths > people)):
         raise InputError(f"{table.where(wrong[0])}: more people died than lived there; check the columns.")
     return 10_000 * deaths / people
@@ -97,18 +100,30 @@ def zone_parts(table: Table) -> ZoneParts:
     if levels:
         people = np.nan_to_num([table.numbers(name, large=True) for name in levels])
         deaths = within(table, "deaths", 0, np.inf, large=True)
-        parts = ZoneParts(deaths, np.tile(np.arange(len(table)), len(levels)), people.ravel(), np.repeat(list(levels.values()), len(table)))
+        parts = ZoneParts(
+            deaths,
+            np.tile(np.arange(len(table)), len(levels)),
+            people.ravel(),
+            np.repeat(list(levels.values()), len(table)),
+        )
     elif "population" in table and ("intensity" in table or "collapse" in table):
         zone = np.unique(table.labels("zone"), return_inverse=True)[1] if "zone" in table else np.arange(len(table))
-        tolls, people = table.numbers("deaths", large=True), within(table, "population", 0, np.inf, large=True)
+        tolls, people = (table.numbers("deaths", large=True), within(table, "population", 0, np.inf, large=True))
         deaths = np.full(zone.max() + 1, np.nan)
         np.fmax.at(deaths, zone, tolls)
         if len(wrong := np.flatnonzero((tolls < deaths[zone]) | ~(deaths[zone] >= 0))):
-            raise InputError(f"{table.where(wrong[0])}: give the whole zone's deaths, on one of its rows or the same on all.")
-        known = intensities(table) if "intensity" in table else None, collapse_rates(table) if "collapse" in table else None
+            raise InputError(
+                f"{table.where(wrong[0])}: give the whole zone's deaths, on one of its rows or the same on all."
+            )
+        known = (
+            intensities(table) if "intensity" in table else None,
+            collapse_rates(table) if "collapse" in table else None,
+        )
         parts = ZoneParts(deaths, zone, people, *known)
     else:
-        raise InputError(f"{table.name} does not say who was shaken how: give 'population' and 'intensity', or columns VII, VIII, ….")
+        raise InputError(
+            f"{table.name} does not say who was shaken how: give 'population' and 'intensity', or columns VII, VIII, …."
+        )
     totals = np.bincount(parts.zone, parts.people)
     if parts.people.min() < 0 or np.any((totals <= 0) | (totals < parts.deaths)):
         raise InputError(f"{table.name} has a zone with no people, or with fewer than died: check the columns.")
@@ -127,7 +142,9 @@ def isoseismal_shapes(source: Any, epicentre: tuple[float, float] | None = None)
     level, lonlat = intensities(table), shapes.to_crs(LONLAT)
     if epicentre is None:
         points = shapely.get_coordinates(lonlat[level == level.max()])
-        innermost = shapely.transform(lonlat[level == level.max()], lambda p: np.column_stack([earth.unwrap(p[:, 0], points[0, 0]), p[:, 1]]))
+        innermost = shapely.transform(
+            lonlat[level == level.max()], lambda p: np.column_stack([earth.unwrap(p[:, 0], points[0, 0]), p[:, 1]])
+        )
         epicentre = shapely.union_all(innermost).centroid.coords[0]
     local = shapes.to_crs(f"+proj=laea +lon_0={epicentre[0]} +lat_0={epicentre[1]} +datum=WGS84 +units=km")
     return {float(value): shapely.union_all(local[level >= value]) for value in np.unique(level)}

@@ -34,7 +34,9 @@ class Case:
     note: str = ""
 
 
-def _toll(model: str, relation: str, ms: float, density: float, shares: dict[str, float], site: float, radius_km: float | None) -> float:
+def _toll(
+    model: str, relation: str, ms: float, density: float, shares: dict[str, float], site: float, radius_km: float | None
+) -> float:
     setup = Setup(even_land(density, shares, site, radius_km), built_in_model(model), built_in_relation(relation))
     return Scenario(setup, Event(magnitude=ms, latitude=0, longitude=0)).sums().deaths
 
@@ -56,19 +58,42 @@ def _distribution_model() -> Iterator[Case]:
         ours_statistics = ratio_statistics(*([float(row[key]) for row in turkish] for key in ("paper", "recorded")))
         printed = PUBLISHED[f"turkey_{stock}"]
         yield Case(source, f"Mean log ratio, {stock}", printed.mean, ours_statistics.mean)
-        yield Case(source, f"Deviation, {stock}", printed.deviation, ours_statistics.deviation, note="printed 0.742" * (stock == "census"))
+        yield Case(
+            source,
+            f"Deviation, {stock}",
+            printed.deviation,
+            ours_statistics.deviation,
+            note="printed 0.742" * (stock == "census"),
+        )
         for row in turkish:
             for end, ours in zip(("low", "high"), ours_statistics.range_70(float(row["paper"])), strict=True):
                 name = f"{row['case']} {end}"
-                yield Case(source, name, float(row[f"paper_{end}"]), ours, float(row["recorded"]), "misprint" * (name == "Adapazari survey high"))
+                yield Case(
+                    source,
+                    name,
+                    float(row[f"paper_{end}"]),
+                    ours,
+                    float(row["recorded"]),
+                    "misprint" * (name == "Adapazari survey high"),
+                )
 
 
 def _tangshan() -> Iterator[Case]:
     city_km2, district_km2 = 630, 13_472
-    city, both = (_toll("tangshan1995", "tangshan1995", 7.8, 1, {"brick": 1}, 0, np.sqrt(km2 / np.pi)) for km2 in (city_km2, district_km2))
+    city, both = (
+        _toll("tangshan1995", "tangshan1995", 7.8, 1, {"brick": 1}, 0, np.sqrt(km2 / np.pi))
+        for km2 in (city_km2, district_km2)
+    )
     source = "Shiono 1995, % killed"
     yield Case(source, "City", 11.7, 100 * city / city_km2, 12.8, f"as a circle of {city_km2} km²")
-    yield Case(source, "District", 1.3, 100 * (both - city) / (district_km2 - city_km2), 1.2, f"the rest of {district_km2:,} km²")
+    yield Case(
+        source,
+        "District",
+        1.3,
+        100 * (both - city) / (district_km2 - city_km2),
+        1.2,
+        f"the rest of {district_km2:,} km²",
+    )
 
 
 def _kocaeli() -> Iterator[Case]:
@@ -83,7 +108,13 @@ def _austria() -> Iterator[Case]:
     for intensity, printed in table_1.items():
         for magnitude, paper in zip((4, 5, 6), printed, strict=True):
             ours = float(AREAS["austria"].percent(magnitude, intensity))
-            yield Case(source, f"Austria, % of {ROMAN[intensity]} at M{magnitude}", paper, ours, note="printed as under 1" * (paper is None))
+            yield Case(
+                source,
+                f"Austria, % of {ROMAN[intensity]} at M{magnitude}",
+                paper,
+                ours,
+                note="printed as under 1" * (paper is None),
+            )
     sure = (3.2, 3.3, 3.5, 4.2, 3.6, 4.1, 4.0, 4.1, 4.2, 4.0, 3.8, 4.3, 4.1, 3.8, 3.9)
     chances = (100, 72, 39, 21, 48, 19, 20, 12, 7, 22, 37, 10, 22, 49, 14)
     for region, (magnitude_for_6, chance) in enumerate(zip(sure, chances, strict=True), start=1):
@@ -100,15 +131,24 @@ def _india() -> Iterator[Case]:
         rates = built_in_model(name).rates
         assert rates is not None
         for level, (paper, seen) in enumerate(zip(printed, observed[name], strict=True), start=7):
-            yield Case(source, f"{name.title()} {ROMAN[level]}", paper, 1e4 * float(rates.deaths(np.array(level), "")), seen)
-    lognormals = {"Latur VII": (3.51, 1.11, 139), "Latur VIII": (5.01, 1.41, 913), "Latur IX": (7.53, 0.42, 3192), "Bhuj VII": (-1.26, 1.02, 1.05)}
+            yield Case(
+                source, f"{name.title()} {ROMAN[level]}", paper, 1e4 * float(rates.deaths(np.array(level), "")), seen
+            )
+    lognormals = {
+        "Latur VII": (3.51, 1.11, 139),
+        "Latur VIII": (5.01, 1.41, 913),
+        "Latur IX": (7.53, 0.42, 3192),
+        "Bhuj VII": (-1.26, 1.02, 1.05),
+    }
     for name, (phi, beta, paper) in lognormals.items():
         yield Case(source, f"{name}, 90 %", paper, lognormal_quantile(phi, beta, 0.9))
     fitted = line(np.arange(7.0, 11), np.array(observed["bhuj"]), False, 0, "MSK").parameters
     yield Case(source, "Bhuj A0", -8.31, fitted["a0"])
     yield Case(source, "Bhuj A1", 1.13, fitted["a1"])
     for level, paper in enumerate((2, 45, 384, 1546), start=7):
-        yield Case(source, f"PAGER's India of 2009, {ROMAN[level]}", paper, 1e4 * float(lognormal_rate(level, 11.53, 0.14)))
+        yield Case(
+            source, f"PAGER's India of 2009, {ROMAN[level]}", paper, 1e4 * float(lognormal_rate(level, 11.53, 0.14))
+        )
 
 
 def cases() -> list[Case]:

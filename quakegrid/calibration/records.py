@@ -74,7 +74,9 @@ def sequences(catalog: Catalog) -> np.ndarray:
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
-    pairs = KDTree(earth.cartesian(catalog.longitude, catalog.latitude).T).query_pairs(SEQUENCE_KM, output_type="ndarray")
+    pairs = KDTree(earth.cartesian(catalog.longitude, catalog.latitude).T).query_pairs(
+        SEQUENCE_KM, output_type="ndarray"
+    )
     days = np.abs(np.diff(catalog.time[pairs], axis=1)[:, 0] / np.timedelta64(1, "D"))
     linked = pairs[~(days > SEQUENCE_DAYS)]  # Neighbours without a time may be one sequence too.
     graph = coo_array((np.ones(len(linked)), tuple(linked.T)), (len(catalog), len(catalog)))

@@ -92,9 +92,13 @@ class Regression:
         self.countries = [country for country in world.countries().values() if country.number]
         position = {country.number: k for k, country in enumerate(self.countries)}
         # Rows without a national stock point at a spare country whose terms are all zero.
-        self.country = np.where(self.typical, [position.get(key.country, -1) for key in self.keys], -1) % (len(position) + 1)
+        self.country = np.where(self.typical, [position.get(key.country, -1) for key in self.keys], -1) % (
+            len(position) + 1
+        )
         self.shift_terms = terms.shift_terms(sources.mw, sources.depth_km)
-        self.factor_terms = {"overall": np.ones(len(sources.mw))} | terms.size_terms(sources.mw) | terms.hour_terms(sources.solar_hour)
+        self.factor_terms = (
+            {"overall": np.ones(len(sources.mw))} | terms.size_terms(sources.mw) | terms.hour_terms(sources.solar_hour)
+        )
         self.factor_terms |= terms.setting_terms(*setting_at(sources.longitude, sources.latitude))
 
     @cached_property
@@ -106,13 +110,17 @@ class Regression:
         from scipy.special import ndtri
 
         pager, curves = built_in_model("pager").rates, self.setup.tables.curves[0]
-        stock = np.array([_benchmark_intensity(np.add(c.urban, c.rural) @ curves[: len(c.urban)] / 2) for c in self.countries])
+        stock = np.array(
+            [_benchmark_intensity(np.add(c.urban, c.rural) @ curves[: len(c.urban)] / 2) for c in self.countries]
+        )
         theta, beta = np.array([pager.countries.get(c.code, pager.elsewhere) for c in self.countries]).T  # type: ignore[union-attr]
         by_pager = theta * np.exp(beta * ndtri(_BENCHMARK_RATE))
         regions = sorted({country.subregion for country in self.countries} - {""})
         member = np.array([[country.subregion == region for region in regions] for country in self.countries])
         design = np.column_stack([stock - np.median(stock), by_pager - np.median(by_pager), member, np.eye(len(stock))])
-        return ["stock", "pager", *["region"] * len(regions), *["country_shift"] * len(stock)], np.vstack([design, 0 * design[0]])
+        return ["stock", "pager", *["region"] * len(regions), *["country_shift"] * len(stock)], np.vstack(
+            [design, 0 * design[0]]
+        )
 
     @cached_property
     def names(self) -> np.ndarray:
@@ -131,11 +139,13 @@ class Regression:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Deaths in each entry, and how they grow with intensity."""
         by_event, by_country, event_factors, decade, country_factors = self._split(coefficients)
-        shifts, factors = np.array(list(self.shift_terms.values())), np.array(list(self.factor_terms.values()))
+        shifts, factors = (np.array(list(self.shift_terms.values())), np.array(list(self.factor_terms.values())))
         shift = by_event @ shifts if observed is None else np.full(shifts.shape[1], observed)
         if observed is not None:
             event_factors = np.where(np.isin(list(self.factor_terms), ("offshore", "trench")), 0, event_factors)
-        level = entries.intensity + shift[entries.event] + (self._country_design[1] @ by_country)[self.country][entries.key]
+        level = (
+            entries.intensity + shift[entries.event] + (self._country_design[1] @ by_country)[self.country][entries.key]
+        )
         position = np.clip(level / _STEP, 0, self.table.shape[1] - 1.001)
         below = position.astype(np.intp)
         index = below + entries.key * self.table.shape[1]
@@ -143,7 +153,9 @@ class Regression:
         era = np.exp(decade * terms.era_terms(self.sources.year, years)["decade"])
         people = entries.people * np.exp(event_factors @ factors)[entries.event]
         people *= np.exp(np.append(country_factors, 0))[self.country][entries.key]
-        people *= era[entries.event] if self.typical.all() else np.where(self.typical[entries.key], era[entries.event], 1)
+        people *= (
+            era[entries.event] if self.typical.all() else np.where(self.typical[entries.key], era[entries.event], 1)
+        )
         return people * (low + rise * (position - below)), people * rise / _STEP
 
     def predict(self, coefficients: np.ndarray, trained_on: np.ndarray, observed: float | None = None) -> np.ndarray:
@@ -151,7 +163,9 @@ class Regression:
         deaths = self._deaths(coefficients, entries, self.years(trained_on), observed)[0]
         return np.bincount(entries.event, deaths, len(trained_on))
 
-    def fit(self, events: np.ndarray, ideas: Collection[str], emphasis: float, start: np.ndarray | None = None) -> np.ndarray:
+    def fit(
+        self, events: np.ndarray, ideas: Collection[str], emphasis: float, start: np.ndarray | None = None
+    ) -> np.ndarray:
         """The most probable coefficients given the chosen ``events``."""
         entries, years, count = self.computed.of(events), self.years(events), len(events)
         weight = weights(self.records.deaths, emphasis) * events
@@ -159,8 +173,10 @@ class Regression:
         unused = [name for idea, names in IDEAS.items() if idea not in ideas for name in names]
         prior = np.array([_PRIORS.get(name, 1.0) for name in self.names])
         # Scaling by a rough posterior width makes the problem round enough for a few dozen steps.
-        width = np.where(np.isin(self.names, unused), 0, np.where(np.char.startswith(self.names, "country"), 0.7 * prior, 0.1))
-        shifts, factors = np.array(list(self.shift_terms.values())), np.array(list(self.factor_terms.values()))
+        width = np.where(
+            np.isin(self.names, unused), 0, np.where(np.char.startswith(self.names, "country"), 0.7 * prior, 0.1)
+        )
+        shifts, factors = (np.array(list(self.shift_terms.values())), np.array(list(self.factor_terms.values())))
         decade = terms.era_terms(self.sources.year, years)["decade"][entries.event] * self.typical[entries.key]
         country = self.country[entries.key]
 
@@ -181,7 +197,13 @@ class Regression:
             return loss + ((coefficients / prior) ** 2).sum() / 2, (gradient + coefficients / prior**2) * width
 
         # Larger earthquakes may not be milder, nor deeper or offshore ones deadlier.
-        limits = {"magnitude": (0, None), "duration": (0, None), "deep_and_large": (None, 0), "offshore": (None, 0), "trench": (None, 0)}
+        limits = {
+            "magnitude": (0, None),
+            "duration": (0, None),
+            "deep_and_large": (None, 0),
+            "offshore": (None, 0),
+            "trench": (None, 0),
+        }
         first = np.zeros(len(width)) if start is None else start / np.where(width, width, np.inf)
         bounds = [limits.get(name, (None, None)) for name in self.names]
         return minimize(objective, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6}).x * width
@@ -195,7 +217,7 @@ class Regression:
         event, key = np.divmod(pairs, len(self.keys))
         near = np.bincount(pair, rings.people / (rings.distance_km + 20) ** 3)
         people = (near / np.bincount(event, near)[event])[:, None] * exposure[event]
-        return Entries(*(np.repeat(axis, len(LEVELS)) for axis in (event, key)), np.tile(LEVELS, len(event)), people.ravel())
+        return Entries(event.repeat(len(LEVELS)), key.repeat(len(LEVELS)), np.tile(LEVELS, len(event)), people.ravel())
 
     def fit_observed(self, coefficients: np.ndarray, events: np.ndarray, emphasis: float) -> float:
         """The shift for maps of observed shaking. Without exposure to fit it on, it is the common level."""

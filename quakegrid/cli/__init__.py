@@ -28,7 +28,11 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _top(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False) -> None:
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Earthquake deaths per grid cell from a magnitude and an epicentre: offline, anywhere on Earth.
 
     Try: quakegrid estimate --mag 7.8 --lat 28.23 --lon 84.73 --depth 8 -o gorkha
@@ -47,7 +51,9 @@ def run(arguments: list[str] | None = None) -> int:
     except BrokenPipeError:
         return 0
     except OSError as error:
-        return terminal.fail(f"{error.filename or 'A file'} cannot be used ({error.strerror or error}): check it, and the space on its disk.")
+        return terminal.fail(
+            f"{error.filename or 'A file'} cannot be used ({error.strerror or error}): check it and its disk."
+        )
     except Exception as error:
         if not hasattr(error, "format_message"):  # typer does not export the class of its usage errors.
             raise

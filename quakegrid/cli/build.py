@@ -4,7 +4,19 @@ from pathlib import Path
 from typing import Annotated
 
 from quakegrid.cli import terminal
-from quakegrid.cli.options import OUTPUT, Bounds, Country, Json, LayerOptions, ModelName, Overwrite, RunOptions, TextOptions, grouped, option
+from quakegrid.cli.options import (
+    OUTPUT,
+    Bounds,
+    Country,
+    Json,
+    LayerOptions,
+    ModelName,
+    Overwrite,
+    RunOptions,
+    TextOptions,
+    grouped,
+    option,
+)
 
 
 @grouped
@@ -32,7 +44,9 @@ def build(
         )  # fmt: skip
     people, sources = region.attrs["total_population"], loads(region.attrs["provenance"])
     if json:
-        terminal.print_json({"population": people, "width": region.sizes["x"], "height": region.sizes["y"], "layers": sources})
+        terminal.print_json(
+            {"population": people, "width": region.sizes["x"], "height": region.sizes["y"], "layers": sources}
+        )
     else:
         terminal.show(
             f"{output}: {people:,.0f} people on {region.sizes['x']:,} × {region.sizes['y']:,} cells.",

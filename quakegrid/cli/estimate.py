@@ -6,12 +6,30 @@ from typing import Annotated, Any
 from typer import Argument
 
 from quakegrid.cli import terminal
-from quakegrid.cli.options import EVENT, OUTPUT, Json, LayerOptions, MagnitudeType, ModelOptions, Overwrite, RunOptions, TextOptions, gridded, grouped, option
+from quakegrid.cli.options import (
+    EVENT,
+    OUTPUT,
+    Json,
+    LayerOptions,
+    MagnitudeType,
+    ModelOptions,
+    Overwrite,
+    RunOptions,
+    TextOptions,
+    gridded,
+    grouped,
+    option,
+)
 from quakegrid.inputs import fdsn
 from quakegrid.outputs import words
 
 _ROWS = 5
-_STYLES = {"green": "white on dark_green", "yellow": "black on yellow1", "orange": "black on dark_orange", "red": "white on red3"}
+_STYLES = {
+    "green": "white on dark_green",
+    "yellow": "black on yellow1",
+    "orange": "black on dark_orange",
+    "red": "white on red3",
+}
 
 
 @grouped
@@ -22,17 +40,40 @@ def estimate(
     lat: Annotated[float | None, option(EVENT, "Latitude; south is negative.", metavar="DEG")] = None,
     lon: Annotated[float | None, option(EVENT, "Longitude; west is negative.", metavar="DEG")] = None,
     depth: Annotated[float | None, option(EVENT, "Depth; 10 if unknown.", metavar="KM")] = None,
-    time: Annotated[str | None, option(EVENT, "Origin time, UTC unless it has a zone; by default this year.", metavar="ISO")] = None,
+    time: Annotated[
+        str | None, option(EVENT, "Origin time, UTC unless it has a zone; by default this year.", metavar="ISO")
+    ] = None,
     mag_type: MagnitudeType = None,
-    strike: Annotated[float | None, option(EVENT, "Azimuth of the rupture, which makes the field an ellipse.", metavar="DEG")] = None,
-    axis_ratio: Annotated[float | None, option(EVENT, "Long axis over short; by default from the rupture's size.", metavar="X")] = None,
-    mag_error: Annotated[float, option(EVENT, "Standard deviation of the magnitude; widens the range.", metavar="M")] = 0.0,
-    location_error: Annotated[float, option(EVENT, "Standard deviation of the epicentre; widens the range.", metavar="KM")] = 0.0,
+    strike: Annotated[
+        float | None, option(EVENT, "Azimuth of the rupture, which makes the field an ellipse.", metavar="DEG")
+    ] = None,
+    axis_ratio: Annotated[
+        float | None, option(EVENT, "Long axis over short; by default from the rupture's size.", metavar="X")
+    ] = None,
+    mag_error: Annotated[
+        float, option(EVENT, "Standard deviation of the magnitude; widens the range.", metavar="M")
+    ] = 0.0,
+    location_error: Annotated[
+        float, option(EVENT, "Standard deviation of the epicentre; widens the range.", metavar="KM")
+    ] = 0.0,
     name: Annotated[str | None, option(EVENT, "A name for the report.", metavar="TEXT")] = None,
-    event_id: Annotated[str | None, option(EVENT, "Choose an event in the file, or fetch it when there is no file.", metavar="ID")] = None,
-    fdsn_url: Annotated[str, option(EVENT, "The FDSN event service; by default the USGS's.", metavar="URL", envvar="QUAKEGRID_FDSN_URL", show_default=False)] = fdsn.USGS,
+    event_id: Annotated[
+        str | None, option(EVENT, "Choose an event in the file, or fetch it when there is no file.", metavar="ID")
+    ] = None,
+    fdsn_url: Annotated[
+        str,
+        option(
+            EVENT,
+            "The FDSN event service; by default the USGS's.",
+            metavar="URL",
+            envvar="QUAKEGRID_FDSN_URL",
+            show_default=False,
+        ),
+    ] = fdsn.USGS,
     fdsn_timeout: Annotated[float, option(EVENT, "How long to wait for it.", metavar="SECONDS")] = fdsn.TIMEOUT_SECONDS,
-    shakemap: Annotated[Path | None, option(EVENT, "Observed shaking: a grid.xml or any intensity raster.", metavar="FILE")] = None,
+    shakemap: Annotated[
+        Path | None, option(EVENT, "Observed shaking: a grid.xml or any intensity raster.", metavar="FILE")
+    ] = None,
     shakemap_scale: Annotated[str, option(EVENT, "The scale of that raster.", metavar="mmi|msk")] = "mmi",
     output: Annotated[Path, option(OUTPUT, "The folder for the results.", "--output", "-o", metavar="DIR")],
     zones: Annotated[Path | None, option(OUTPUT, "Total the deaths over these polygons.", metavar="FILE")] = None,
@@ -78,7 +119,9 @@ def estimate(
 def _print_summary(summary: dict[str, Any], output: Path) -> None:
     from rich.columns import Columns
 
-    terminal.show(f" {summary['alert'].upper()} ALERT: {words.headline(summary)} ", style=f"bold {_STYLES[summary['alert']]}")
+    terminal.show(
+        f" {summary['alert'].upper()} ALERT: {words.headline(summary)} ", style=f"bold {_STYLES[summary['alert']]}"
+    )
     terminal.show(words.range_sentence(summary), words.reconnaissance_sentence(summary), words.title_of(summary), "")
     by_type = summary["deaths_by_building_type"] or {}
     parts = {
@@ -86,14 +129,20 @@ def _print_summary(summary: dict[str, Any], output: Path) -> None:
         "Province": [(province["name"], province["deaths"]) for province in summary["deaths_by_province"]],
         "Country": [(country["name"], country["deaths"]) for country in summary["deaths_by_country"]],
         "Building type": list(by_type.items()),
-        "Zone": sorted(((zone["name"], zone["deaths"]) for zone in summary.get("zones", ())), key=lambda zone: -zone[1]),
+        "Zone": sorted(
+            ((zone["name"], zone["deaths"]) for zone in summary.get("zones", ())), key=lambda zone: -zone[1]
+        ),
     }
     tables = [
         terminal.table((title, "Deaths"), rows)
         for title, listed in parts.items()
         if (rows := [(name, words.count(deaths)) for name, deaths in listed[:_ROWS] if deaths >= 0.5])
     ]
-    people = [(level, words.rounded(count)) for level, count in reversed(summary["people_by_intensity"].items()) if count >= 0.5]
+    people = [
+        (level, words.rounded(count))
+        for level, count in reversed(summary["people_by_intensity"].items())
+        if count >= 0.5
+    ]
     if people:
         tables.append(terminal.table((summary["intensity_scale"], "People"), people[:_ROWS]))
     layers = summary["layers"]

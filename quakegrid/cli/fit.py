@@ -6,7 +6,20 @@ from typing import Annotated, Any
 import typer
 
 from quakegrid.cli import terminal
-from quakegrid.cli.options import EVENT, MODEL, OUTPUT, Json, LayerOptions, ModelOptions, Overwrite, RelationName, TextOptions, gridded, grouped, option
+from quakegrid.cli.options import (
+    EVENT,
+    MODEL,
+    OUTPUT,
+    Json,
+    LayerOptions,
+    ModelOptions,
+    Overwrite,
+    RelationName,
+    TextOptions,
+    gridded,
+    grouped,
+    option,
+)
 from quakegrid.errors import InputError
 from quakegrid.files import check_output_file
 
@@ -28,7 +41,10 @@ def _print(values: dict[str, Any], indent: str = "") -> None:
             _print(value, indent + "  ")
         else:
             items = value if isinstance(value, list) else [value]
-            terminal.show(f"{indent}{key}: " + ", ".join(f"{item:.5g}" if isinstance(item, float) else str(item) for item in items))
+            terminal.show(
+                f"{indent}{key}: "
+                + ", ".join(f"{item:.5g}" if isinstance(item, float) else str(item) for item in items)
+            )
 
 
 def _fit(name: str, output: Path | None, overwrite: bool, json: bool, *arguments: Any, **options: Any) -> None:
@@ -47,7 +63,9 @@ def _fit(name: str, output: Path | None, overwrite: bool, json: bool, *arguments
 @grouped
 def attenuation(
     *,
-    isoseismals: Annotated[Path, _data("A table of intensity and area_km2 (or radius_km), or polygons with intensity.")],
+    isoseismals: Annotated[
+        Path, _data("A table of intensity and area_km2 (or radius_km), or polygons with intensity.")
+    ],
     scale: Scale = "msk",
     output: Output = None,
     overwrite: Overwrite = False,
@@ -63,7 +81,9 @@ def attenuation(
 def ellipse(
     *,
     isoseismals: Annotated[Path, _data("A table of intensity, azimuth and distance_km, or polygons with intensity.")],
-    lat: Annotated[float | None, option(EVENT, "Epicentre, for polygons; by default the innermost one's centre.", metavar="DEG")] = None,
+    lat: Annotated[
+        float | None, option(EVENT, "Epicentre, for polygons; by default the innermost one's centre.", metavar="DEG")
+    ] = None,
     lon: Annotated[float | None, option(EVENT, "Its longitude.", metavar="DEG")] = None,
     intensity_model: RelationName = "tangshan1995",
     output: Output = None,
@@ -75,7 +95,16 @@ def ellipse(
     if (lat is None) != (lon is None):
         raise InputError("An epicentre needs both --lat and --lon: give both, or neither.")
     epicentre = {} if lat is None else {"latitude": lat, "longitude": lon}
-    _fit("fit_ellipse", output, overwrite, json, isoseismals, **epicentre, intensity_model=intensity_model, text_format=text.parsed())
+    _fit(
+        "fit_ellipse",
+        output,
+        overwrite,
+        json,
+        isoseismals,
+        **epicentre,
+        intensity_model=intensity_model,
+        text_format=text.parsed(),
+    )
 
 
 @app.command()
@@ -97,9 +126,17 @@ def collapse(
 @grouped
 def fatality(
     *,
-    zones: Annotated[Path, _data("A table of zone, deaths, population and intensity (or collapse_rate), a row for each part of a zone.")],
-    model: Annotated[str, option(MODEL, "The model whose collapse curve applies.", metavar="NAME|FILE")] = "tangshan1995",
-    through: Annotated[tuple[float, float] | None, option(MODEL, "Make the curve pass through a point; the paper's is 0.9 0.25.", metavar="COLLAPSE RATE")] = None,
+    zones: Annotated[
+        Path,
+        _data("A table of zone, deaths, population and intensity (or collapse_rate), a row for each part of a zone."),
+    ],
+    model: Annotated[
+        str, option(MODEL, "The model whose collapse curve applies.", metavar="NAME|FILE")
+    ] = "tangshan1995",
+    through: Annotated[
+        tuple[float, float] | None,
+        option(MODEL, "Make the curve pass through a point; the paper's is 0.9 0.25.", metavar="COLLAPSE RATE"),
+    ] = None,
     output: Output = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -122,7 +159,16 @@ def lognormal(
     text: TextOptions,
 ) -> None:
     """A lognormal death rate at each intensity, with its chi-square test, for --model (Jain & Pathak)."""
-    _fit("fit_lognormal", output, overwrite, json, villages, confidence=confidence, scale=scale, text_format=text.parsed())
+    _fit(
+        "fit_lognormal",
+        output,
+        overwrite,
+        json,
+        villages,
+        confidence=confidence,
+        scale=scale,
+        text_format=text.parsed(),
+    )
 
 
 @app.command()
@@ -154,8 +200,10 @@ def line(
     json: Json = False,
     text: TextOptions,
 ) -> None:
-    """log(deaths per 10,000) = A0 + A1·I, with a bootstrap of its correlation and error, for --model (Jain & Pathak)."""
-    _fit("fit_line", output, overwrite, json, villages, screen=screen, seed=seed, scale=scale, text_format=text.parsed())
+    """log(deaths per 10,000) = A0 + A1·I, with a bootstrap, for --model (Jain & Pathak)."""
+    _fit(
+        "fit_line", output, overwrite, json, villages, screen=screen, seed=seed, scale=scale, text_format=text.parsed()
+    )
 
 
 @app.command()
@@ -163,8 +211,12 @@ def line(
 def chance(
     *,
     catalog: Annotated[Path, _data("A table of year (or time), magnitude and intensity; either may be empty.")],
-    mag_years: Annotated[tuple[int, int], option(MODEL, "The years in which magnitudes are complete.", metavar="FIRST LAST")],
-    intensity_years: Annotated[tuple[int, int], option(MODEL, "The years in which intensities are complete.", metavar="FIRST LAST")],
+    mag_years: Annotated[
+        tuple[int, int], option(MODEL, "The years in which magnitudes are complete.", metavar="FIRST LAST")
+    ],
+    intensity_years: Annotated[
+        tuple[int, int], option(MODEL, "The years in which intensities are complete.", metavar="FIRST LAST")
+    ],
     min_mag: Annotated[float, option(MODEL, "Magnitudes are complete from here.", metavar="M")],
     min_intensity: Annotated[float, option(MODEL, "Intensities are complete from here.", metavar="I")],
     output: Output = None,
@@ -185,7 +237,9 @@ def catalog(
     *,
     catalog: Annotated[Path, _data("A table of events with a deaths column.")],
     seed: Seed = 0,
-    split_year: Annotated[int | None, option(MODEL, "Also fit up to this year, and score on the years after.", metavar="YEAR")] = None,
+    split_year: Annotated[
+        int | None, option(MODEL, "Also fit up to this year, and score on the years after.", metavar="YEAR")
+    ] = None,
     ablate: Annotated[bool, option(MODEL, "Also score the model with each idea left out.", "--ablate")] = False,
     output: Output = None,
     overwrite: Overwrite = False,

@@ -7,7 +7,9 @@ from quakegrid.cli.options import EVENT, LAYERS, Json, ModelName, Overwrite, Plo
 
 
 def _span(limits: Any) -> str:
-    return "any" if limits is None else f"{limits[0]:g}" if limits[0] == limits[1] else f"{limits[0]:g} to {limits[1]:g}"
+    return (
+        "any" if limits is None else f"{limits[0]:g}" if limits[0] == limits[1] else f"{limits[0]:g} to {limits[1]:g}"
+    )
 
 
 def models(json: Json = False) -> None:
@@ -17,7 +19,10 @@ def models(json: Json = False) -> None:
     listed = quakegrid.list_models()
     if json:
         return terminal.print_json(listed)
-    losses = [(m["name"], m["source"], m["scale"], _span(m["intensity_range"]), "yes" if m["collapse"] else "no") for m in listed["models"]]
+    losses = [
+        (m["name"], m["source"], m["scale"], _span(m["intensity_range"]), "yes" if m["collapse"] else "no")
+        for m in listed["models"]
+    ]
     relations = [
         (r["name"], r["source"], r["scale"], r["magnitude_type"], _span(r["magnitude_range"]), _span(r["depth_range"]))
         for r in listed["intensity_models"]
@@ -44,12 +49,16 @@ def damage(
     states = result["state"].values.tolist()
     rows = {
         kind: dict(zip(states, shares.tolist(), strict=True)) | {"death_rate": float(rate)}
-        for kind, shares, rate in zip(result["building_type"].values.tolist(), result["share"].values, result["death_rate"].values, strict=True)
+        for kind, shares, rate in zip(
+            result["building_type"].values.tolist(), result["share"].values, result["death_rate"].values, strict=True
+        )
     }
     if json:
         return terminal.print_json(rows)
     headings = ["%", *(state.replace("_", " ") for state in states), "killed"]
-    return terminal.show(terminal.table(headings, ([kind, *(f"{100 * v:.1f}" for v in row.values())] for kind, row in rows.items())))
+    return terminal.show(
+        terminal.table(headings, ([kind, *(f"{100 * v:.1f}" for v in row.values())] for kind, row in rows.items()))
+    )
 
 
 def sensitivity(
@@ -65,11 +74,16 @@ def sensitivity(
     import quakegrid
 
     chosen = {"magnitudes": numbers("--mag", mag)} if mag else {}
-    result = quakegrid.sensitivity(**chosen, density=density, model=model, intensity_model=intensity_model, plot=plot, overwrite=overwrite)
+    result = quakegrid.sensitivity(
+        **chosen, density=density, model=model, intensity_model=intensity_model, plot=plot, overwrite=overwrite
+    )
     if json:
         return terminal.print_json(result.to_dataframe().reset_index().to_dict("records"))
     magnitudes = [f"M{magnitude:g}" for magnitude in result["magnitude"].values]
     for title, name in (("Deaths", "deaths"), ("Radius of collapse, km", "radius_km")):
-        rows = ([kind, *(f"{value:,.1f}" for value in values)] for kind, values in zip(result["building_type"].values, result[name].values, strict=True))
+        rows = (
+            [kind, *(f"{value:,.1f}" for value in values)]
+            for kind, values in zip(result["building_type"].values, result[name].values, strict=True)
+        )
         terminal.show(terminal.table([title, *magnitudes], rows), "")
     return None

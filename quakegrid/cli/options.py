@@ -1,6 +1,7 @@
 """Options that several commands share, in groups that arrive as one argument."""
 
 import functools
+import glob
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,53 +19,97 @@ def option(panel: str | None, help: str, *names: str, metavar: str | None = None
     return Option(*names, help=help, metavar=metavar, rich_help_panel=panel, **more)
 
 
-EVENT, LAYERS, MODEL, OUTPUT, TABLES, RUNNING = "Earthquake", "Your own layers", "Model", "Output", "Ambiguous tables", "Running"
+EVENT, LAYERS, MODEL, OUTPUT, TABLES, RUNNING = (
+    "Earthquake",
+    "Your own layers",
+    "Model",
+    "Output",
+    "Ambiguous tables",
+    "Running",
+)
 
 Json = Annotated[bool, option(OUTPUT, "Print the result as JSON, and nothing else.", "--json")]
 Overwrite = Annotated[bool, option(OUTPUT, "Replace existing results.", "--overwrite")]
 Plot = Annotated[Path | None, option(OUTPUT, "Draw it in this PNG, SVG or PDF file.", metavar="FILE")]
-MagnitudeType = Annotated[str | None, option(EVENT, "Convert from this type; otherwise it is what the model expects.", "--mag-type", metavar="mw|ms|mb|ml")]
+MagnitudeType = Annotated[
+    str | None,
+    option(
+        EVENT, "Convert from this type; otherwise it is what the model expects.", "--mag-type", metavar="mw|ms|mb|ml"
+    ),
+]
 Country = Annotated[str | None, option("Area", "A country's ISO code or name.", metavar="NP")]
-Bounds = Annotated[tuple[float, float, float, float] | None, option("Area", "A box in degrees; it may cross 180°.", metavar="W S E N")]
-ModelName = Annotated[str, option(MODEL, "Who dies at each intensity; see quakegrid models.", "--model", metavar="NAME|FILE")]
-RelationName = Annotated[str, option(MODEL, "How intensity falls with distance.", "--intensity-model", metavar="NAME|FILE")]
-Occupants = Annotated[str | None, option(LAYERS, "People per building by type, if the shares are of buildings.", metavar="MIX")]
+Bounds = Annotated[
+    tuple[float, float, float, float] | None, option("Area", "A box in degrees; it may cross 180°.", metavar="W S E N")
+]
+ModelName = Annotated[
+    str, option(MODEL, "Who dies at each intensity; see quakegrid models.", "--model", metavar="NAME|FILE")
+]
+RelationName = Annotated[
+    str, option(MODEL, "How intensity falls with distance.", "--intensity-model", metavar="NAME|FILE")
+]
+Occupants = Annotated[
+    str | None, option(LAYERS, "People per building by type, if the shares are of buildings.", metavar="MIX")
+]
+
+
+def _matching(pattern: str) -> list[str]:
+    return [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern)) or [pattern]  # noqa: PTH207
 
 
 @dataclass
 class LayerOptions:
-    population: Annotated[list[str] | None, option(LAYERS, "A population raster; repeat it, or use a pattern, for tiles.", metavar="RASTER")] = None
-    population_unit: Annotated[str | None, option(LAYERS, "count, per-km2 or per-land-km2; inferred if left out.", metavar="UNIT")] = None
-    population_year: Annotated[int | None, option(LAYERS, "Its year, to scale it to the earthquake's.", metavar="YEAR")] = None
-    buildings: Annotated[str | None, option(LAYERS, "A mix such as adobe=0.8,brick=0.2, a table, polygons or a raster.", metavar="MIX|FILE")] = None
-    legend: Annotated[Path | None, option(LAYERS, "The mix of each class of a building raster.", metavar="TABLE")] = None
+    population: Annotated[
+        list[str] | None,
+        option(LAYERS, "A population raster; repeat it, or use a pattern, for tiles.", metavar="RASTER"),
+    ] = None
+    population_unit: Annotated[
+        str | None, option(LAYERS, "count, per-km2 or per-land-km2; inferred if left out.", metavar="UNIT")
+    ] = None
+    population_year: Annotated[
+        int | None, option(LAYERS, "Its year, to scale it to the earthquake's.", metavar="YEAR")
+    ] = None
+    buildings: Annotated[
+        str | None,
+        option(LAYERS, "A mix such as adobe=0.8,brick=0.2, a table, polygons or a raster.", metavar="MIX|FILE"),
+    ] = None
+    legend: Annotated[Path | None, option(LAYERS, "The mix of each class of a building raster.", metavar="TABLE")] = (
+        None
+    )
     occupants: Occupants = None
     site: Annotated[str | None, option(LAYERS, "Intensity added by the ground.", metavar="NUMBER|RASTER")] = None
     vs30: Annotated[str | None, option(LAYERS, "Vs30 in m/s.", metavar="RASTER")] = None
     dem: Annotated[str | None, option(LAYERS, "Heights in metres; slope stands in for Vs30.", metavar="RASTER")] = None
-    cell: Annotated[str | None, option(LAYERS, "Cell size, such as 5km or 30s; by default the population's.", metavar="SIZE")] = None
-    crs: Annotated[str | None, option(LAYERS, "CRS of the grid; by default the population's.", "--crs", metavar="EPSG:N")] = None
+    cell: Annotated[
+        str | None, option(LAYERS, "Cell size, such as 5km or 30s; by default the population's.", metavar="SIZE")
+    ] = None
+    crs: Annotated[
+        str | None, option(LAYERS, "CRS of the grid; by default the population's.", "--crs", metavar="EPSG:N")
+    ] = None
 
     def parsed(self) -> Any:
-        import glob
-
         from quakegrid import Layers
 
-        tiles = [path for text in self.population or () for path in ([text] if Path(text).exists() else sorted(glob.glob(text)) or [text])]  # noqa: PTH207
+        tiles = [path for text in self.population or () for path in _matching(text)]
         return Layers(**asdict(replace(self, population=tiles or None)))
 
 
 @dataclass
 class ModelOptions:
-    region: Annotated[Path | None, option(LAYERS, "A region made by quakegrid build; by default the built-in world.", metavar="PATH")] = None
+    region: Annotated[
+        Path | None, option(LAYERS, "A region made by quakegrid build; by default the built-in world.", metavar="PATH")
+    ] = None
     model: ModelName = "global"
     intensity_model: RelationName = "allen2012"
-    scatter: Annotated[float | None, option(MODEL, "Average over this standard deviation of intensity.", metavar="SIGMA")] = None
+    scatter: Annotated[
+        float | None, option(MODEL, "Average over this standard deviation of intensity.", metavar="SIGMA")
+    ] = None
 
 
 @dataclass
 class TextOptions:
-    encoding: Annotated[str | None, option(TABLES, "The code page of a file that is not Unicode.", metavar="cp1254")] = None
+    encoding: Annotated[
+        str | None, option(TABLES, "The code page of a file that is not Unicode.", metavar="cp1254")
+    ] = None
     decimal: Annotated[str | None, option(TABLES, "The decimal mark, for values such as 1,234.", metavar=".|,")] = None
     date_order: Annotated[str | None, option(TABLES, "For dates such as 01/02/2024.", metavar="dmy|mdy")] = None
 
@@ -76,7 +121,9 @@ class TextOptions:
 
 @dataclass
 class RunOptions:
-    scheduler: Annotated[str | None, option(RUNNING, "Run on the dask cluster at this address.", metavar="ADDRESS")] = None
+    scheduler: Annotated[str | None, option(RUNNING, "Run on the dask cluster at this address.", metavar="ADDRESS")] = (
+        None
+    )
     threads: Annotated[int | None, option(RUNNING, "Threads to use; by default one for each core.", metavar="N")] = None
 
     @contextmanager
@@ -106,11 +153,15 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each group as options, and hand the command the group."""
     own = inspect.signature(command).parameters
     groups = {name: inspect.signature(p.annotation).parameters for name, p in own.items() if p.annotation in _GROUPS}
-    flat = [p for name, p in own.items() if name not in groups] + [p for fields in groups.values() for p in fields.values()]
+    flat = [p for name, p in own.items() if name not in groups] + [
+        p for fields in groups.values() for p in fields.values()
+    ]
 
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
-        packed = {name: own[name].annotation(**{key: given.pop(key) for key in fields}) for name, fields in groups.items()}
+        packed = {
+            name: own[name].annotation(**{key: given.pop(key) for key in fields}) for name, fields in groups.items()
+        }
         command(**given, **packed)
 
     wrapper.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]

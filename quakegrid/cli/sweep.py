@@ -6,16 +6,32 @@ from typing import Annotated
 from typer import Argument
 
 from quakegrid.cli import terminal
-from quakegrid.cli.options import OUTPUT, Json, LayerOptions, ModelOptions, Overwrite, RunOptions, TextOptions, gridded, grouped, option
+from quakegrid.cli.options import (
+    OUTPUT,
+    Json,
+    LayerOptions,
+    ModelOptions,
+    Overwrite,
+    RunOptions,
+    TextOptions,
+    gridded,
+    grouped,
+    option,
+)
 
 
 @grouped
 def sweep(
     *,
     catalog: Annotated[Path, Argument(help="A table of events, QuakeML or GeoJSON.")],
-    output: Annotated[Path, option(OUTPUT, "One row for each event: .csv, .parquet or .gpkg.", "--output", "-o", metavar="FILE")],
+    output: Annotated[
+        Path, option(OUTPUT, "One row for each event: .csv, .parquet or .gpkg.", "--output", "-o", metavar="FILE")
+    ],
     raster: Annotated[Path | None, option(OUTPUT, "Also write the summed deaths as a GeoTIFF.", metavar="FILE")] = None,
-    years: Annotated[float | None, option(OUTPUT, "The catalogue's span, for deaths per year; or give an annual_rate column.", metavar="N")] = None,
+    years: Annotated[
+        float | None,
+        option(OUTPUT, "The catalogue's span, for deaths per year; or give an annual_rate column.", metavar="N"),
+    ] = None,
     overwrite: Overwrite = False,
     json: Json = False,
     layers: LayerOptions,
@@ -27,13 +43,25 @@ def sweep(
     from quakegrid import write_sweep
 
     with run.compute("Sweeping") as compute:
-        totals = write_sweep(catalog, output, raster=raster, years=years, overwrite=overwrite, compute=compute, **gridded(layers, models, text))
+        totals = write_sweep(
+            catalog,
+            output,
+            raster=raster,
+            years=years,
+            overwrite=overwrite,
+            compute=compute,
+            **gridded(layers, models, text),
+        )
     if json:
         terminal.print_json(totals)
     else:
         yearly = "" if totals["deaths_per_year"] is None else f", or {totals['deaths_per_year']:,.1f} a year"
         alerts = ", ".join(f"{count:,} {colour}" for colour, count in totals["alerts"].items())
-        terminal.show(f"{output}: {totals['events']:,} events ({alerts}); {totals['deaths']:,.0f} deaths in all{yearly}.")
+        terminal.show(
+            f"{output}: {totals['events']:,} events ({alerts}); {totals['deaths']:,.0f} deaths in all{yearly}."
+        )
     terminal.warn(totals["warnings"])
     if totals["failed"]:
-        terminal.warn([f"{totals['failed']:,} of {totals['events']:,} rows could not be estimated; the 'error' column says why."])
+        terminal.warn(
+            [f"{totals['failed']:,} of {totals['events']:,} rows could not be estimated; the 'error' column says why."]
+        )

@@ -56,7 +56,9 @@ def show(*things: Any, style: str = "") -> None:
         sys.stdout.reconfigure(errors="replace")
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
     for thing in things:
-        console.print(printable(thing) if isinstance(thing, str) else thing, style=style, soft_wrap=isinstance(thing, str))
+        console.print(
+            printable(thing) if isinstance(thing, str) else thing, style=style, soft_wrap=isinstance(thing, str)
+        )
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> Any:
@@ -76,19 +78,26 @@ def progress(what: str) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal, and a line now and then in a log. A quick run shows nothing."""
     started = last_line = time.monotonic()
     bar: Any = None
+    head_start = 0.0
 
     def report(done: float) -> None:
-        nonlocal bar, last_line
+        nonlocal bar, last_line, started, head_start
         now = time.monotonic()
-        if now - started < _QUIET_SECONDS or not done:
+        if not head_start:  # The pace is taken from the first part on, so that compiling does not count.
+            started, head_start = now, done
+        if now - started < _QUIET_SECONDS or done <= head_start:
             return
-        text = f"{what}: {done:.0%}, {timedelta(seconds=round((now - started) * (1 - done) / done))} left"
+        text = (
+            f"{what}: {done:.0%}, {timedelta(seconds=round((now - started) * (1 - done) / (done - head_start)))} left"
+        )
         if sys.stderr.isatty():
             if bar is None:
                 from rich.console import Console
                 from rich.progress import BarColumn, Progress
 
-                bar = stack.enter_context(Progress(BarColumn(), "{task.description}", console=Console(stderr=True), transient=True))
+                bar = stack.enter_context(
+                    Progress(BarColumn(), "{task.description}", console=Console(stderr=True), transient=True)
+                )
                 bar.add_task(text, total=1)
             bar.update(bar.task_ids[0], completed=done, description=text)
         elif done < 1 and now - last_line > max(_QUIET_SECONDS, min((now - started) / 5, 60)):

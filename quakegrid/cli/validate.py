@@ -6,7 +6,18 @@ from typing import Annotated, Any
 import typer
 
 from quakegrid.cli import terminal
-from quakegrid.cli.options import Json, LayerOptions, ModelOptions, Overwrite, Plot, RunOptions, TextOptions, gridded, grouped, option
+from quakegrid.cli.options import (
+    Json,
+    LayerOptions,
+    ModelOptions,
+    Overwrite,
+    Plot,
+    RunOptions,
+    TextOptions,
+    gridded,
+    grouped,
+    option,
+)
 
 app = typer.Typer(no_args_is_help=True, help="Check the models against the papers, or against recorded tolls.")
 
@@ -29,7 +40,14 @@ def papers(plot: Plot = None, overwrite: Overwrite = False, json: Json = False) 
         return terminal.print_json(cases)
     for source in dict.fromkeys(case["source"] for case in cases):
         rows = [
-            (c["case"], _number(c["paper"]), _number(c["ours"]), "" if c["ratio"] is None else f"{c['ratio']:.2f}", _number(c["recorded"]), c["note"])
+            (
+                c["case"],
+                _number(c["paper"]),
+                _number(c["ours"]),
+                "" if c["ratio"] is None else f"{c['ratio']:.2f}",
+                _number(c["recorded"]),
+                c["note"],
+            )
             for c in cases
             if c["source"] == source
         ]
@@ -38,7 +56,13 @@ def papers(plot: Plot = None, overwrite: Overwrite = False, json: Json = False) 
 
 
 def _score_row(name: str, scores: dict[str, Any]) -> list[Any]:
-    return [name, _percent(scores["fatal_within_10x"]), _percent(scores["disasters_within_10x"]), scores["missed"], scores["false_alarms"]]
+    return [
+        name,
+        _percent(scores["fatal_within_10x"]),
+        _percent(scores["disasters_within_10x"]),
+        scores["missed"],
+        scores["false_alarms"],
+    ]
 
 
 @app.command()
@@ -58,16 +82,29 @@ def catalog(
     import quakegrid
 
     with run.compute("Hindcasting") as compute:
-        result = quakegrid.validate_catalog(catalog, plot=plot, overwrite=overwrite, compute=compute, **gridded(layers, models, text))
+        result = quakegrid.validate_catalog(
+            catalog, plot=plot, overwrite=overwrite, compute=compute, **gridded(layers, models, text)
+        )
     terminal.warn(result["warnings"])
     if json:
         return terminal.print_json(result)
-    fatal, disasters = f"Fatal ({result['fatal_events']:,}) within ×10", f"100+ deaths ({result['disasters']:,}) within ×10"
+    fatal, disasters = (
+        f"Fatal ({result['fatal_events']:,}) within ×10",
+        f"100+ deaths ({result['disasters']:,}) within ×10",
+    )
     rows = [_score_row(result["model"], result)]
     rows += [_score_row("PAGER's rates on ShakeMaps", result["baseline"])] if result["baseline"] else []
-    holds = ", ".join(f"{_percent(share)} of estimates {name.replace('_', ' ')}" for name, share in result["range_holds"].items())
-    grid = [(label, *(f"{count:,}" if count else "·" for count in counts)) for label, counts in reversed(result["by_decade"].items())]
-    misses = [(m["name"] or m["id"], m["year"], m["magnitude"], _number(m["estimated"]), _number(m["recorded"])) for m in result["worst_misses"]]
+    holds = ", ".join(
+        f"{_percent(share)} of estimates {name.replace('_', ' ')}" for name, share in result["range_holds"].items()
+    )
+    grid = [
+        (label, *(f"{count:,}" if count else "·" for count in counts))
+        for label, counts in reversed(result["by_decade"].items())
+    ]
+    misses = [
+        (m["name"] or m["id"], m["year"], m["magnitude"], _number(m["estimated"]), _number(m["recorded"]))
+        for m in result["worst_misses"]
+    ]
     return terminal.show(
         terminal.table((f"{result['events']:,} events", fatal, disasters, "Missed", "False alarms"), rows),
         "",
@@ -83,7 +120,9 @@ def catalog(
 @grouped
 def ratios(
     *,
-    table: Annotated[Path | None, typer.Argument(help="A table of calculated and recorded tolls; by default the paper's statistics.")] = None,
+    table: Annotated[
+        Path | None, typer.Argument(help="A table of calculated and recorded tolls; by default the paper's statistics.")
+    ] = None,
     toll: Annotated[float | None, option(None, "A calculated toll to give the 70 % range of.", metavar="N")] = None,
     json: Json = False,
     text: TextOptions,
@@ -95,7 +134,16 @@ def ratios(
     if json:
         return terminal.print_json(result)
     rows = [
-        (name, f"{r['mean']:.3f}", f"{r['deviation']:.3f}", f"×{10 ** r['mean']:.2f}", f"×÷{10 ** r['deviation']:.2f}", " to ".join(map(_number, r.get("range_70", ()))))
+        (
+            name,
+            f"{r['mean']:.3f}",
+            f"{r['deviation']:.3f}",
+            f"×{10 ** r['mean']:.2f}",
+            f"×÷{10 ** r['deviation']:.2f}",
+            " to ".join(map(_number, r.get("range_70", ()))),
+        )
         for name, r in result.items()
     ]
-    return terminal.show(terminal.table(("", "Mean", "Deviation", "Bias", "Scatter", "" if toll is None else "70 % range"), rows))
+    return terminal.show(
+        terminal.table(("", "Mean", "Deviation", "Bias", "Scatter", "" if toll is None else "70 % range"), rows)
+    )

@@ -4,13 +4,31 @@ from pathlib import Path
 from typing import Annotated
 
 from quakegrid.cli import terminal
-from quakegrid.cli.options import EVENT, OUTPUT, Bounds, Country, Json, LayerOptions, MagnitudeType, ModelOptions, Overwrite, RunOptions, TextOptions, gridded, grouped, numbers, option
+from quakegrid.cli.options import (
+    EVENT,
+    OUTPUT,
+    Bounds,
+    Country,
+    Json,
+    LayerOptions,
+    MagnitudeType,
+    ModelOptions,
+    Overwrite,
+    RunOptions,
+    TextOptions,
+    gridded,
+    grouped,
+    numbers,
+    option,
+)
 
 
 @grouped
 def zonation(
     *,
-    mag: Annotated[list[str], option(EVENT, "Magnitude; repeat it, or list several as 6,7,8, for one band each.", metavar="M")],
+    mag: Annotated[
+        list[str], option(EVENT, "Magnitude; repeat it, or list several as 6,7,8, for one band each.", metavar="M")
+    ],
     depth: Annotated[float, option(EVENT, "Depth.", metavar="KM")] = 10.0,
     mag_type: MagnitudeType = None,
     country: Country = None,
@@ -28,8 +46,8 @@ def zonation(
 
     with run.compute("Zoning") as compute:
         result = write_zonation(
-            numbers("--mag", mag), output, overwrite=overwrite, depth_km=depth, magnitude_type=mag_type, country=country,
-            bounds=bounds, compute=compute, **gridded(layers, models, text),
+            numbers("--mag", mag), output, overwrite=overwrite, depth_km=depth, magnitude_type=mag_type,
+            country=country, bounds=bounds, compute=compute, **gridded(layers, models, text),
         )  # fmt: skip
     if json:
         terminal.print_json(result)

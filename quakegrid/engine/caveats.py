@@ -64,14 +64,23 @@ def _within(grid: Grid, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarr
 
 def caveats(scenario: Scenario, tally: Tally) -> list[str]:
     about_source = _source(scenario) if scenario.observed is None else ()
-    return [*_coverage(scenario, tally), *about_source, *_model(scenario, tally), *scenario.notes, *region_caveats(scenario.setup.region)]
+    return [
+        *_coverage(scenario, tally),
+        *about_source,
+        *_model(scenario, tally),
+        *scenario.notes,
+        *region_caveats(scenario.setup.region),
+    ]
 
 
 def _source(scenario: Scenario) -> Iterator[str]:
     event, source, relation = scenario.event, scenario.source, scenario.setup.relation
     wanted = MAGNITUDE_NAMES[relation.magnitude_type]
     if event.magnitude_type not in (None, relation.magnitude_type):
-        doubt = {"ml": "; ML has no global conversion", "mb": "; mb saturates above 6.2" if event.magnitude > 6.2 else ""}
+        doubt = {
+            "ml": "; ML has no global conversion",
+            "mb": "; mb saturates above 6.2" if event.magnitude > 6.2 else "",
+        }
         given = f"{MAGNITUDE_NAMES[str(event.magnitude_type)]} {event.magnitude:g}"
         yield f"{given} was taken as {wanted} {source.magnitude[0]:.2f}{doubt.get(str(event.magnitude_type), '')}."
     for what, values, limits, unit in (
@@ -80,9 +89,12 @@ def _source(scenario: Scenario) -> Iterator[str]:
     ):
         if limits and outside(values, limits)[0]:
             span = f"{limits[0]:g} to {limits[1]:g}" if limits[0] < limits[1] else f"only {limits[0]:g}"
-            yield f"{what} {values[0]:.3g}{unit} is outside the range of {relation.name} ({span}{unit}), so the shaking is extrapolated."
+            yield (
+                f"{what} {values[0]:.3g}{unit} is outside the range of {relation.name} ({span}{unit}), "
+                "so the shaking is extrapolated."
+            )
     if (fitted_with := scenario.setup.model.adjustments.intensity_model) not in ("", relation.name):
-        yield f"{scenario.setup.model.name} was calibrated with {fitted_with}; its accuracy and range with {relation.name} are unknown."
+        yield f"The model was calibrated with {fitted_with}; its accuracy and range with {relation.name} are unknown."
     if event.depth_km is None:
         yield f"No depth was given, so {DEFAULT_DEPTH_KM:g} km was assumed."
     if source.mw[0] >= _TSUNAMI_MAGNITUDE and setting_at(source.longitude, source.latitude)[0, 0] > 0.3:
@@ -91,9 +103,12 @@ def _source(scenario: Scenario) -> Iterator[str]:
 
 def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
     model, region, sums = scenario.setup.model, scenario.setup.region, tally.sums
-    shares = {name: float(sums[name][0]) / max(tally.deaths, 1e-300) for name in ("extrapolated", "in_national_stock", "by_country")}
+    shares = {
+        name: float(sums[name][0]) / max(tally.deaths, 1e-300)
+        for name in ("extrapolated", "in_national_stock", "by_country")
+    }
     if not model.has_collapse:
-        yield f"The model {model.name} has no collapse stage, so there is no collapse raster and no toll by building type."
+        yield f"{model.name} has no collapse stage, so there is no collapse raster or toll by building type."
     if region.buildings.has_own and not model.uses_mix:
         yield f"The model {model.name} does not tell building types apart, so the building mix had no effect."
     if model.intensity_range and shares["extrapolated"] > 0.001:
@@ -121,7 +136,7 @@ def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
         rim = known[1:-1, 1:-1] & ~(known[:-2, 1:-1] & known[2:, 1:-1] & known[1:-1, :-2] & known[1:-1, 2:])
         strongest = level[rim].max(initial=0)
         if strongest > 5.5 and rates[int(np.clip(strongest * STEPS + source.shift[0], 0, LEVELS - 1))] > _DEADLY_RATE:
-            yield f"The map or the region cuts off shaking that could kill: intensity at its edge reaches {strongest:.1f}."
+            yield f"The map or region cuts off shaking that could kill: intensity at its edge is {strongest:.1f}."
         return
     floor = setup.intensity(source, RING_KM[-1:])[0, 0]
     if rates[int(np.clip(floor * STEPS + source.shift[0], 0, LEVELS - 1))] > _DEADLY_RATE / 10:
@@ -165,4 +180,4 @@ def _missing_countries(scenario: Scenario, tally: Tally) -> list[str]:
     deadly = whole.sums["by_country"] >= max(1, _NOTABLE_SHARE * whole.deaths)
     absent = tally.sums["by_country"] < 0.02 * whole.sums["by_country"]
     absent &= tally.sums["people_by_country"] < 0.02 * whole.sums["people_by_country"]
-    return [world.country_name(number) for number in np.flatnonzero(deadly & absent)]
+    return [world.country_name(number) for number in np.flatnonzero(deadly & absent).tolist()]

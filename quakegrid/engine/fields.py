@@ -27,16 +27,23 @@ class ObservedField:
     def __init__(self, raster: Raster, tile: Grid) -> None:
         self.centres = sampling.bilinear(raster, tile)
         if (impossible := (self.centres > 13) | ((self.centres < 0) & (self.centres > -50))).any():
-            raise InputError(f"{raster.name} holds {self.centres[impossible][0]:g}, which is not an intensity: give MMI.")
+            raise InputError(
+                f"{raster.name} holds {self.centres[impossible][0]:g}, which is not an intensity: give MMI."
+            )
         count = sampling.subsample_count(raster, tile)
-        self.samples = [self.centres] if count == 1 else [sampling.bilinear(raster, grid) for grid in tile.subsamples(count)]
+        self.samples = (
+            [self.centres] if count == 1 else [sampling.bilinear(raster, grid) for grid in tile.subsamples(count)]
+        )
 
     def apply(self, exposure: Exposure, out: Outputs) -> None:
         if out.intensity.size:
             out.intensity[:] = np.where(self.centres < 0, np.nan, self.centres)
         for level in self.samples:
             people = np.where(level >= 0, exposure.people / len(self.samples), 0)
-            index = np.clip(np.nan_to_num(level) * STEPS + 0.5, 0, LEVELS - 1).astype(np.intp) + exposure.row.astype(np.intp) * LEVELS
+            index = (
+                np.clip(np.nan_to_num(level) * STEPS + 0.5, 0, LEVELS - 1).astype(np.intp)
+                + exposure.row.astype(np.intp) * LEVELS
+            )
             if out.deaths.size:
                 out.deaths[:] += people * exposure.death_rates[index]
             if exposure.collapse_rates.size:

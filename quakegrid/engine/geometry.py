@@ -18,7 +18,9 @@ def geometry_of(tile: Grid, near_cells: int = NEAR_FOR_TOTALS) -> Geometry:
         positions = grid.cartesian_centres()
         middle = np.nan_to_num(positions[:, grid.height // 2, grid.width // 2])
         frames[:] = np.column_stack([np.eye(3), middle])
-        return Geometry((positions - middle[:, None, None]).astype(np.float32, order="C"), frames, near_cells * grid.cell_km)
+        return Geometry(
+            (positions - middle[:, None, None]).astype(np.float32, order="C"), frames, near_cells * grid.cell_km
+        )
     lon, lat = grid.to_lonlat(*grid.centres())
     middle = np.radians(lon[0, grid.width // 2])
     turn = np.radians(lon) - middle
@@ -78,7 +80,9 @@ def boxes_around(grid: Grid, longitude: np.ndarray, latitude: np.ndarray, radius
 def pieces_on(grid: Grid, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The parts of boxes that lie on the grid, and the box that each came from. One across the seam has two."""
     period = round(grid.columns_per_turn) if grid.is_lonlat else 0
-    pieces = np.concatenate([boxes + np.array([0, 1, 0, 1]) * turn * period for turn in ((0, -1, 1) if period else (0,))])
+    pieces = np.concatenate(
+        [boxes + np.array([0, 1, 0, 1]) * turn * period for turn in ((0, -1, 1) if period else (0,))]
+    )
     pieces[:, 1::2] = np.clip(pieces[:, 1::2], 0, min(grid.width, period or grid.width))
     kept = np.flatnonzero((pieces[:, 2] > pieces[:, 0]) & (pieces[:, 3] > pieces[:, 1]))
     return pieces[kept], kept % len(boxes)

@@ -25,7 +25,9 @@ NODE_Q = ((np.arange(32 * NODES_PER_OCTAVE + 2, dtype=np.uint32) + _FIRST_NODE) 
 STEPS = 1024
 LEVELS = 16 * STEPS + 1
 
-_GAUSS = 0.5 / math.sqrt(3)
+# Rows are cut this short so that the processor fetches the next cells while it works on these.
+_SEGMENT = 256
+_GAUSS = f32(0.5 / math.sqrt(3))
 
 
 class Geometry(NamedTuple):
@@ -91,7 +93,9 @@ def _arc_over_chord(drop: np.float32) -> np.float32:
 
 
 @kernel
-def measure(m: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray, q: np.ndarray) -> None:
+def measure(m: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray, near: np.float32, q: np.ndarray) -> bool:
+    """Fill in q, and tell whether any cell is near the source."""
+    any_near = False
     a0, a1, a2, a3 = m[0, 0], m[0, 1], m[0, 2], m[0, 3]
     b0, b1, b2, b3 = m[1, 0], m[1, 1], m[1, 2], m[1, 3]
     c0, c1, c2, c3 = m[2, 0], m[2, 1], m[2, 2], m[2, 3]
@@ -102,13 +106,15 @@ def measure(m: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray, q: np.nd
         squared = (along * along + across * across) * _arc_over_chord(drop) + f32(Q_FIRST)
         # The far side of the Earth, and NaN beyond a map's edge, both end up at the last node.
         q[j] = squared if (squared < f32(Q_LAST)) & (drop < f32(0.5)) else f32(Q_LAST)
+        any_near |= squared < near
+    return any_near
 
 
 @kernel
-def _attenuate(q: np.ndarray, bits: np.ndarray, lines: np.ndarray, level: np.ndarray, count: int) -> None:
+def _fetch_lines(bits: np.ndarray, packed: np.ndarray, fetched: np.ndarray, count: int) -> None:
+    """Intercept and slope move as one 64-bit word."""
     for j in range(count):
-        node = np.uint64((bits[j] >> _DROPPED_BITS) - _FIRST_NODE)
-        level[j] = lines[node, 0] + lines[node, 1] * q[j]
+        fetched[j] = packed[np.uint64((bits[j] >> _DROPPED_BITS) - _FIRST_NODE)]
 
 
 @kernel
@@ -117,9 +123,17 @@ def _step_of(level: np.float32, shift: np.float32) -> np.uint32:
 
 
 @kernel
-def locate(level: np.ndarray, site: np.ndarray, row: np.ndarray, shift: np.float32, index: np.ndarray) -> None:
+def locate(
+    q: np.ndarray,
+    line: np.ndarray,
+    site: np.ndarray,
+    row: np.ndarray,
+    shift: np.float32,
+    level: np.ndarray,
+    index: np.ndarray,
+) -> None:
     for j in range(len(site)):
-        level[j] += site[j]
+        level[j] = line[2 * j] + line[2 * j + 1] * q[j] + site[j]
         index[j] = _step_of(level[j], shift) + np.uint32(row[j]) * np.uint32(LEVELS)
 
 
@@ -149,7 +163,7 @@ def _cell_shape(around: np.ndarray, basis: np.ndarray, i: int, j: int, shape: np
     """Centre, step down, step across and twist of a cell on each axis, from its diagonal neighbours."""
     above, here, below = (i, i + 1, i + 2) if basis.shape[1] > 1 else (0, 0, 0)
     for a in range(3):
-        centre, nw, ne, sw, se = around[1, a, 3], around[0, a, 3], around[0, a, 3], around[2, a, 3], around[2, a, 3]
+        centre, nw, ne, sw, se = (around[1, a, 3], around[0, a, 3], around[0, a, 3], around[2, a, 3], around[2, a, 3])
         for b in range(3):
             centre += around[1, a, b] * basis[b, here, j + 1]
             nw += around[0, a, b] * basis[b, above, j]
@@ -164,7 +178,7 @@ def _cell_shape(around: np.ndarray, basis: np.ndarray, i: int, j: int, shape: np
 def _integrate(
     shape: np.ndarray,
     lines: np.ndarray,
-    core_km: float,
+    core_km: np.float32,
     site: np.float32,
     shift: np.float32,
     first: np.uint32,
@@ -174,24 +188,26 @@ def _integrate(
     people_by_level: np.ndarray,
 ) -> tuple[float, float]:
     """Mean death and collapse rates over one cell, by Gauss's rule on panels that shrink toward the source."""
+    half = f32(0.5)
     down_km = math.sqrt(shape[0, 1] ** 2 + shape[1, 1] ** 2)
     across_km = math.sqrt(shape[0, 2] ** 2 + shape[1, 2] ** 2)
-    gap_km = math.sqrt(shape[0, 0] ** 2 + shape[1, 0] ** 2) - (down_km + across_km) / 2
-    panel_km = max(0.3 * gap_km, core_km)
-    down, across = 2 * int(min(down_km / panel_km, 255) + 1), 2 * int(min(across_km / panel_km, 255) + 1)
+    gap_km = math.sqrt(shape[0, 0] ** 2 + shape[1, 0] ** 2) - (down_km + across_km) * half
+    per_km = f32(1) / max(f32(0.3) * gap_km, core_km)
+    down, across = int(min(down_km * per_km, f32(255))) + 1, int(min(across_km * per_km, f32(255))) + 1
+    down_step, across_step = f32(1) / f32(down), f32(1) / f32(across)
     taper = (shape[0, 3] * shape[0, 2] + shape[1, 3] * shape[1, 2]) / across_km**2  # Cells narrow poleward.
     curvature = _arc_over_chord(shape[2, 0])
     deaths = collapse = 0.0
-    for a in range(down):
-        s = (a // 2 + 0.5 + (2 * (a % 2) - 1) * _GAUSS) * 2 / down - 0.5
-        weight = (1 + s * taper) / (down * across)
-        for b in range(across):
-            t = (b // 2 + 0.5 + (2 * (b % 2) - 1) * _GAUSS) * 2 / across - 0.5
+    for a in range(2 * down):
+        s = (f32(a >> 1) + (half + _GAUSS if a & 1 else half - _GAUSS)) * down_step - half
+        weight = (f32(1) + s * taper) * down_step * across_step * f32(0.25)
+        for b in range(2 * across):
+            t = (f32(b >> 1) + (half + _GAUSS if b & 1 else half - _GAUSS)) * across_step - half
             x = shape[0, 0] + s * shape[0, 1] + t * (shape[0, 2] + s * shape[0, 3])
             y = shape[1, 0] + s * shape[1, 1] + t * (shape[1, 2] + s * shape[1, 3])
-            q = f32(min((x * x + y * y) * curvature + Q_FIRST, Q_LAST))
-            node = np.uint64((f32(q).view(np.uint32) >> _DROPPED_BITS) - _FIRST_NODE)
-            index = first + _step_of(lines[node, 0] + lines[node, 1] * q + site, shift)
+            q = min((x * x + y * y) * curvature + f32(Q_FIRST), f32(Q_LAST))
+            node = (f32(q).view(np.uint32) >> _DROPPED_BITS) - _FIRST_NODE
+            index = first + _step_of(lines[2 * node] + lines[2 * node + 1] * q + site, shift)
             deaths += weight * death_rates[index]
             if len(collapse_rates):
                 collapse += weight * collapse_rates[index]
@@ -205,73 +221,79 @@ def _fit_lines(curve: np.ndarray, lines: np.ndarray) -> float:
     """Write the curve as intercept and slope between nodes, and return the radius of its flat top."""
     core = 0.25**2
     for k in range(len(curve) - 1):
-        lines[k, 1] = (curve[k + 1] - curve[k]) / (NODE_Q[k + 1] - NODE_Q[k])
-        lines[k, 0] = curve[k] - lines[k, 1] * NODE_Q[k]
+        lines[2 * k + 1] = (curve[k + 1] - curve[k]) / (NODE_Q[k + 1] - NODE_Q[k])
+        lines[2 * k] = curve[k] - lines[2 * k + 1] * NODE_Q[k]
         if curve[k] > curve[0] - 0.05:
             core = max(core, NODE_Q[k])
     return math.sqrt(core)
 
 
 @kernel
-def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs) -> None:
-    """Deaths on one tile from each of a batch of events."""
+def _shake(
+    geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs, scratch: tuple[np.ndarray, ...]
+) -> None:
     basis, frames, near_km = geometry
     people, site, row, death_rates, collapse_rates = exposure
-    width = people.shape[1]
-    q, level, rate, fallen = np.empty(width, f32), np.empty(width, f32), np.empty(width, f32), np.empty(width, f32)
-    bits, index = q.view(np.uint32), np.empty(width, np.uint32)
-    lines = np.empty((len(NODE_Q), 2), f32)
-    around, shape = np.empty((3, 3, 4), f32), np.empty((3, 4), f32)
+    q, level, rate, fallen, lines, line, bits, packed, fetched, index, around, shape = scratch
 
     for event in range(len(out.totals)):
         axes, scale, box = shaking.axes[event], shaking.scales[event], shaking.boxes[event]
-        left, right, count = box[1], box[3], box[3] - box[1]
-        core_km = _fit_lines(shaking.curves[event], lines)
+        core_km = f32(_fit_lines(shaking.curves[event], lines))
         shift, reach = f32(shaking.shift[event] + 0.5), f32(shaking.reach_km[event] ** 2)
         near = min(f32((near_km * shaking.stretch[event]) ** 2), reach)
         for i in range(box[0], box[2]):
-            here, rows = people[i, left:right], row[i, left:right]
-            _combine(axes, frames[i + 1], around[1])
-            k, span = i + 1 if basis.shape[1] > 1 else 0, slice(left + 1, right + 1)
-            measure(around[1], basis[0, k, span], basis[1, k, span], basis[2, k, span], q)
-            _attenuate(q, bits, lines, level, count)
-            locate(level, site[i, left:right], rows, shift, index)
-            _look_up(death_rates, index, rate, count)
-            if len(collapse_rates):
-                _look_up(collapse_rates, index, fallen, count)
+            for k in range(3):
+                _combine(axes, frames[i + k], around[k])
+            for left in range(box[1], box[3], _SEGMENT):
+                count = min(_SEGMENT, box[3] - left)
+                cells, k, span = (
+                    slice(left, left + count),
+                    i + 1 if basis.shape[1] > 1 else 0,
+                    slice(left + 1, left + count + 1),
+                )
+                here, rows, ground = people[i, cells], row[i, cells], site[i, cells]
+                near_cells = measure(around[1], basis[0, k, span], basis[1, k, span], basis[2, k, span], near, q)
+                _fetch_lines(bits, packed, fetched, count)
+                locate(q, line, ground, rows, shift, level, index)
+                _look_up(death_rates, index, rate, count)
+                if len(collapse_rates):
+                    _look_up(collapse_rates, index, fallen, count)
 
-            near_cells = 0
-            for j in range(count):
-                near_cells += q[j] < near
-            if near_cells:
-                _combine(axes, frames[i], around[0])
-                _combine(axes, frames[i + 2], around[2])
-            for j in range(count if near_cells or len(out.people_by_level) else 0):
-                if here[j] == 0 or q[j] >= reach:
-                    continue
-                if q[j] < near:
-                    _cell_shape(around, basis, i, left + j, shape)
-                    if not math.isnan(shape[0, 3]):
-                        rate[j], fallen[j] = _integrate(
-                            shape, lines, core_km, site[i, left + j], shift, np.uint32(rows[j] * LEVELS), here[j],
-                            death_rates, collapse_rates, out.people_by_level,
-                        )  # fmt: skip
+                for j in range(count if near_cells or len(out.people_by_level) else 0):
+                    if here[j] == 0 or q[j] >= reach:
                         continue
-                if len(out.people_by_level):
-                    out.people_by_level[index[j]] += here[j]
+                    if q[j] < near:
+                        _cell_shape(around, basis, i, left + j, shape)
+                        if not math.isnan(shape[0, 3]):
+                            rate[j], fallen[j] = _integrate(
+                                shape, lines, core_km, ground[j], shift, np.uint32(rows[j] * LEVELS), here[j],
+                                death_rates, collapse_rates, out.people_by_level,
+                            )  # fmt: skip
+                            continue
+                    if len(out.people_by_level):
+                        out.people_by_level[index[j]] += here[j]
 
-            for j in range(count if len(scale) else 0):
-                rate[j] *= scale[rows[j]]
-            out.totals[event] += multiply(here, q, reach, rate)
-            if len(out.deaths):
-                _add(rate, out.deaths[i, left:right])
-            if len(out.intensity):
-                target = out.intensity[i, left:right]
-                for j in range(count):
-                    target[j] = level[j]
-            if len(collapse_rates):
-                multiply(here, q, reach, fallen)
-                _add(fallen, out.collapse[i, left:right])
+                for j in range(count if len(scale) else 0):
+                    rate[j] *= scale[rows[j]]
+                out.totals[event] += multiply(here, q, reach, rate)
+                if len(out.deaths):
+                    _add(rate, out.deaths[i, cells])
+                if len(out.intensity):
+                    target = out.intensity[i, cells]
+                    for j in range(count):
+                        target[j] = level[j]
+                if len(collapse_rates):
+                    multiply(here, q, reach, fallen)
+                    _add(fallen, out.collapse[i, cells])
+
+
+def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs) -> None:
+    """Deaths on one tile from each of a batch of events."""
+    q, level, rate, fallen = np.empty((4, _SEGMENT), f32)
+    lines, line = np.empty(2 * len(NODE_Q), f32), np.empty(2 * _SEGMENT, f32)
+    views = q.view(np.uint32), lines.view(np.uint64), line.view(np.uint64)
+    small = np.empty(_SEGMENT, np.uint32), np.empty((3, 3, 4), f32), np.empty((3, 4), f32)
+    _shake(geometry, exposure, shaking, out, (q, level, rate, fallen, lines, line, *views, *small))
 
 
 _NO_RASTER = np.empty((0, 0), f32)

@@ -42,7 +42,11 @@ class Scenario:
     def source(self) -> Sources:
         source = self.setup.sources(Catalog.from_events([self.event]))
         if self.observed is not None:
-            return replace(source, shift=np.round([self.setup.model.adjustments.observed_shift * kernels.STEPS]), setting=np.ones(1))
+            return replace(
+                source,
+                shift=np.round([self.setup.model.adjustments.observed_shift * kernels.STEPS]),
+                setting=np.ones(1),
+            )
         level = self.setup.intensity(source, RING_KM)[0] + max(self.setup.region.site.largest, 0)
         felt_km = RING_KM[(level <= max(LOWEST_LEVEL - 0.5, level[-1])).argmax()]
         shown_km = np.clip(felt_km, _SMALLEST_MAP_KM, _LARGEST_FELT_KM / source.stretch)
@@ -54,7 +58,9 @@ class Scenario:
         grid = self.setup.region.grid
         if self.observed is not None:
             if not sampling.overlaps(self.observed.grid, grid):
-                raise InputError(f"{self.observed.name} does not overlap the population: check that both show the same place.")
+                raise InputError(
+                    f"{self.observed.name} does not overlap the population: check that both show the same place."
+                )
             window = framing.window_over(grid, self.observed.grid.lonlat_bounds())
         else:
             source = self.source
@@ -62,8 +68,8 @@ class Scenario:
             pieces, _ = pieces_on(grid, box)
             if not len(pieces):
                 raise InputError(
-                    f"The earthquake at latitude {self.event.latitude:g}, longitude {self.event.longitude:g} is too far "
-                    "from the region for the two to overlap: check the coordinates, or use the built-in world."
+                    f"The earthquake at latitude {self.event.latitude:g}, longitude {self.event.longitude:g} is "
+                    "too far from the region to overlap it: check the coordinates, or use the built-in world."
                 )
             top, left, bottom, right = map(int, pieces[0] if len(pieces) == 1 else box[0])
             window = Window(top, left, bottom - top, right - left)
@@ -80,7 +86,14 @@ class Scenario:
         return ("deaths", "intensity", *collapse, "population", *(("deaths_by_type",) if self.by_type else ()))
 
     def identity(self) -> object:
-        return self.setup.identity(), self.event, self.observed and self.observed.identity(), self.by_type, self.tile, self.source.year
+        return (
+            self.setup.identity(),
+            self.event,
+            self.observed and self.observed.identity(),
+            self.by_type,
+            self.tile,
+            self.source.year,
+        )
 
     def tiles(self) -> list[Window]:
         return list(self.window.tiles(self.tile))
@@ -113,7 +126,9 @@ class Scenario:
         sums = tally.Sums(setup, self.source)
         for stratum in strata(cells, setup.tables):
             part, by_level = np.zeros((2, *shape), np.float32), np.zeros((len(stratum.keys), kernels.LEVELS))
-            out = kernels.outputs(1, deaths=part[0], collapse=part[1], intensity=intensity, people_by_level=by_level.ravel())
+            out = kernels.outputs(
+                1, deaths=part[0], collapse=part[1], intensity=intensity, people_by_level=by_level.ravel()
+            )
             field.apply(stratum.exposure(cells.site, setup.tables, collapse=setup.model.has_collapse), out)
             deaths += stratum.scaled(part[0], setup.scales(self.source, stratum.keys)[0])
             fallen += stratum.scaled(part[1], setup.damage_factors(self.source, stratum.keys)[0] ** COLLAPSE_POWER)
@@ -121,7 +136,9 @@ class Scenario:
             sums.add_levels(stratum.keys, by_level)
         sums.add_places(cells, deaths, population)
         collapse = np.minimum(fallen / np.maximum(cells.population, 1e-30), 1)
-        rasters = {"deaths": deaths, "population": population} | ({"collapse": collapse} if setup.model.has_collapse else {})
+        rasters = {"deaths": deaths, "population": population} | (
+            {"collapse": collapse} if setup.model.has_collapse else {}
+        )
         if self.by_type:
             rasters["deaths_by_type"] = np.zeros((len(setup.tables.types), *shape), np.float32)
             for kind, stratum in strata_by_type(cells, setup.tables):

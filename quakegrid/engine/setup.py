@@ -20,9 +20,9 @@ from quakegrid.region.setting import setting_at
 NODE_KM = np.sqrt(NODE_Q.astype(float) - Q_FIRST)
 MAX_REACH_KM = 2000.0
 
-# The reach leaves out less than this share of the toll on evenly settled land, and also less than this many
-# deaths for each person per km². The second matters offshore, where the far tail is the whole toll.
-_TAIL_SHARE = 1e-4
+# The reach leaves out a share of the toll on evenly settled land between these two: the smaller, unless that
+# is under so many deaths for each person per km². It is strict because offshore the far tail is the whole toll.
+_TAIL_SHARES = (2e-6, 1e-4)
 _TAIL_KM2 = 1e-5
 RING_KM = np.geomspace(0.5, MAX_REACH_KM, 96)
 _RING_KM2 = np.pi * np.diff(RING_KM**2, append=RING_KM[-1] ** 2 * 1.2)
@@ -31,7 +31,10 @@ _EVENTS_AT_A_TIME = 4096
 
 @dataclass(frozen=True)
 class Sources:
-    """Events with every default filled in. ``magnitude`` is of the relation's type, ``shift`` in table steps, ``setting`` a factor on deaths."""
+    """Events with every default filled in.
+
+    ``magnitude`` is of the relation's type, ``shift`` is in table steps, and ``setting`` is a factor on deaths.
+    """
 
     longitude: np.ndarray
     latitude: np.ndarray
@@ -65,19 +68,29 @@ class Setup:
 
     def sources(self, catalog: Catalog) -> Sources:
         relation = self.relation
-        magnitude, mw = catalog.magnitude.copy(), convert_magnitude(catalog.magnitude, relation.magnitude_type, "mw").copy()
+        magnitude, mw = (
+            catalog.magnitude.copy(),
+            convert_magnitude(catalog.magnitude, relation.magnitude_type, "mw").copy(),
+        )
         for kind in MAGNITUDE_TYPES:
             stated = catalog.magnitude_type == kind
             magnitude[stated] = convert_magnitude(catalog.magnitude[stated], kind, relation.magnitude_type)
             mw[stated] = convert_magnitude(catalog.magnitude[stated], kind, "mw")
         depth = np.maximum(np.nan_to_num(catalog.depth_km, nan=DEFAULT_DEPTH_KM), 0)
         strike = np.nan_to_num(catalog.strike, nan=np.nan if relation.strike is None else relation.strike)
-        ratio = np.where(np.isnan(catalog.axis_ratio), relation.axis_ratio or rupture_axis_ratio(mw), catalog.axis_ratio)
+        ratio = np.where(
+            np.isnan(catalog.axis_ratio), relation.axis_ratio or rupture_axis_ratio(mw), catalog.axis_ratio
+        )
         stretch = np.sqrt(np.where(np.isnan(strike), 1, ratio))
         shift = np.round(self.model.adjustments.event_shift(mw, depth) * STEPS)
         sources = Sources(
             *(catalog.longitude, catalog.latitude, magnitude, mw, depth, np.nan_to_num(strike), stretch, shift),
-            *(catalog.year, catalog.solar_hour, self.setting(catalog.longitude, catalog.latitude), np.empty(len(catalog))),
+            *(
+                catalog.year,
+                catalog.solar_hour,
+                self.setting(catalog.longitude, catalog.latitude),
+                np.empty(len(catalog)),
+            ),
         )
         for start in range(0, len(catalog), _EVENTS_AT_A_TIME):
             batch = slice(start, start + _EVENTS_AT_A_TIME)
@@ -87,7 +100,11 @@ class Setup:
     def setting(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """The model's factor for where an epicentre lies."""
         adjustments = self.model.adjustments
-        return adjustments.setting(*setting_at(longitude, latitude)) if adjustments.uses_setting else np.ones(len(latitude))
+        return (
+            adjustments.setting(*setting_at(longitude, latitude))
+            if adjustments.uses_setting
+            else np.ones(len(latitude))
+        )
 
     def intensity(self, sources: Sources, distance_km: np.ndarray) -> np.ndarray:
         """Intensity of (event, distance) on average ground."""
@@ -105,7 +122,7 @@ class Setup:
         beyond = self.deaths_beyond(sources, self.tables.worst, max(self.region.site.largest, 0))
         adjustments = self.model.adjustments
         beyond *= (adjustments.duration(sources.mw) * np.maximum(adjustments.era(sources.year), 1))[:, None]
-        small = beyond <= np.minimum(_TAIL_SHARE * beyond[:, :1], _TAIL_KM2)
+        small = beyond <= np.clip(_TAIL_KM2, *(share * beyond[:, :1] for share in _TAIL_SHARES))
         return np.minimum(RING_KM[small.argmax(axis=1)], MAX_REACH_KM / sources.stretch)
 
     def growth(self, sources: Sources, keys: list[Key]) -> np.ndarray:
@@ -117,7 +134,10 @@ class Setup:
         adjustments = self.model.adjustments
         era = np.where(self.tables.typical[[key.mix for key in keys]], adjustments.era(sources.year)[:, None], 1)
         stock = np.exp([self.tables.country_terms(key)[1] for key in keys]) * era
-        return np.minimum(stock * adjustments.duration(sources.mw)[:, None], self._largest_factor) * sources.setting[:, None]
+        return (
+            np.minimum(stock * adjustments.duration(sources.mw)[:, None], self._largest_factor)
+            * sources.setting[:, None]
+        )
 
     def scales(self, sources: Sources, keys: list[Key]) -> np.ndarray:
         """Everything that multiplies the tables' deaths, of (event, row)."""
@@ -136,6 +156,8 @@ class Setup:
             field_axes(sources.longitude, sources.latitude, sources.strike, sources.stretch),
             self.intensity(sources, NODE_KM).astype(np.float32),
             np.ascontiguousarray(boxes, np.int64),
-            *(np.ascontiguousarray(values, float) for values in (sources.reach_km, sources.stretch, sources.shift)),
+            np.ascontiguousarray(sources.reach_km),
+            np.ascontiguousarray(sources.stretch),
+            np.ascontiguousarray(sources.shift),
             np.empty((len(boxes), 0), np.float32) if scales is None else np.ascontiguousarray(scales, np.float32),
         )

@@ -47,7 +47,9 @@ def _stratum(people: np.ndarray, mix: np.ndarray | int, country: np.ndarray) -> 
     starts = _runs(pairs)
     distinct, rows = np.unique(pairs[starts], return_inverse=True)
     row = np.repeat(rows.astype(np.uint16), np.diff(starts, append=pairs.size)).reshape(people.shape)
-    return Stratum(np.ascontiguousarray(people, np.float32), row, [Key(*divmod(int(p), COUNTRY_NUMBERS)) for p in distinct])
+    return Stratum(
+        np.ascontiguousarray(people, np.float32), row, [Key(*divmod(int(p), COUNTRY_NUMBERS)) for p in distinct]
+    )
 
 
 def strata_by_type(cells: Cells, tables: RateTables) -> Iterator[tuple[int, Stratum]]:

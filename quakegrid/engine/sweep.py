@@ -43,7 +43,7 @@ def batches_by_tile(grid: Grid, sources: Sources, weights: np.ndarray | None = N
     order = np.argsort(label, kind="stable")
     batches = []
     for pairs in np.split(order, np.flatnonzero(np.diff(label[order])) + 1) if len(order) else []:
-        (top, left), (bottom, right) = cut[pairs, :2].min(axis=0).tolist(), cut[pairs, 2:].max(axis=0).tolist()
+        (top, left), (bottom, right) = (cut[pairs, :2].min(axis=0).tolist(), cut[pairs, 2:].max(axis=0).tolist())
         chosen = events[piece[pairs]]
         batches.append(
             Batch(
@@ -68,7 +68,9 @@ class TileSweeper:
         if cells is None:
             return {"totals": totals}
         geometry = geometry_of(setup.region.grid.window(batch.window))
-        parts = [(part.keys, part.exposure(cells.site, setup.tables, collapse=False)) for part in strata(cells, setup.tables)]
+        parts = [
+            (part.keys, part.exposure(cells.site, setup.tables, collapse=False)) for part in strata(cells, setup.tables)
+        ]
         summed = np.zeros(cells.population.shape)
         weights = np.ones(len(totals)) if batch.weights is None else batch.weights
         # A weight of zero must not lose the event's own toll, and a tiny one must not underflow.

@@ -8,8 +8,8 @@ import numpy as np
 
 from quakegrid.engine.kernels import LEVELS, STEPS
 from quakegrid.errors import InputError
-from quakegrid.models.curves import CountryRates
-from quakegrid.models.model import ALL_BUILDINGS, Model
+from quakegrid.models.curves import Building, CountryRates
+from quakegrid.models.model import ALL_BUILDINGS, BUILDING_TYPES, Model
 from quakegrid.models.scales import convert_intensity
 from quakegrid.region import world
 from quakegrid.region.buildings import Buildings
@@ -37,18 +37,20 @@ def tabulate(curve: Callable[[np.ndarray], np.ndarray], scatter: float) -> np.nd
     return np.where(values < _NEGLIGIBLE, 0, values).astype(np.float32)
 
 
+def _tabulate_building(building: Building, model: Model, scale: str) -> list[np.ndarray]:
+    def collapse(intensity: np.ndarray) -> np.ndarray:
+        return building.collapse(convert_intensity(intensity, scale, model.scale))
+
+    return [tabulate(curve, model.scatter) for curve in (lambda level: building.deaths(collapse(level)), collapse)]
+
+
 @lru_cache(maxsize=8)
 def building_curves(model: Model, scale: str, types: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Death and collapse rates of (type, intensity). Zero for a type that the model lacks."""
     curves = np.zeros((2, len(types), LEVELS), np.float32)
     for k, kind in enumerate(types):
         if building := model.buildings.get(kind):
-
-            def collapse(intensity: np.ndarray, building: Any = building) -> np.ndarray:
-                return building.collapse(convert_intensity(intensity, scale, model.scale))
-
-            curves[0, k] = tabulate(lambda intensity, b=building: b.deaths(collapse(intensity)), model.scatter)  # type: ignore[misc]
-            curves[1, k] = tabulate(collapse, model.scatter)
+            curves[:, k] = _tabulate_building(building, model, scale)
     return curves[0], curves[1]
 
 
@@ -105,7 +107,9 @@ class RateTables:
 
     def _new_row(self, key: Key) -> tuple[np.ndarray, np.ndarray]:
         if not self.model.has_collapse:
-            return shifted(self._empirical(world.country_code(key.country)), self.country_shift(key)), np.empty(0, np.float32)
+            return shifted(self._empirical(world.country_code(key.country)), self.country_shift(key)), np.empty(
+                0, np.float32
+            )
         shares = self.mixes[key.mix]
         for kind, share in zip(self.types, shares, strict=True):
             if share and kind not in self.model.buildings:
@@ -119,7 +123,9 @@ class RateTables:
     def _empirical(self, code: str) -> np.ndarray:
         rates, model = self.model.rates, self.model
         assert rates is not None
-        return tabulate(lambda level: rates.deaths(convert_intensity(level, self.scale, model.scale), code), model.scatter)
+        return tabulate(
+            lambda level: rates.deaths(convert_intensity(level, self.scale, model.scale), code), model.scatter
+        )
 
     @cached_property
     def worst(self) -> np.ndarray:
@@ -129,11 +135,20 @@ class RateTables:
             codes = {parameters: code for code, parameters in rates.countries.items()} | {rates.elsewhere: ""}
             # Every country's rate starts at the same level, so the deadliest few bound the rest closely enough.
             deadliest = sorted(codes, key=lambda p: np.log(5 / p[0]) / p[1])[-2:] + sorted(codes)[:2]
-            worst = np.max([self._empirical(codes[parameters]) for parameters in deadliest], axis=0)
+            curves = np.max([self._empirical(codes[parameters]) for parameters in deadliest], axis=0)[None]
         else:
-            worst = self.curves[0].max(axis=0) if rates is None else self._empirical("")
-        shifts, factors = np.array([(0, 0), *self.model.adjustments.countries.values()]).T
+            curves = self.curves[0] if rates is None else self._empirical("")[None]
         # Each coarse step takes the rate at its top, which keeps the bound on the safe side.
-        tops = np.arange(_COARSE, LEVELS + _COARSE, _COARSE) + np.ceil(shifts * STEPS).astype(int)[:, None]
-        envelope = (np.maximum.accumulate(worst).take(tops, mode="clip") * np.exp(factors)[:, None]).max(axis=0)
-        return np.repeat(envelope, _COARSE)[:LEVELS]
+        stride = 4 * _COARSE
+        tops = np.maximum.accumulate(curves, axis=1).take(np.arange(stride, LEVELS + stride, stride), 1, mode="clip")
+        standard = self.types[: len(BUILDING_TYPES)] == BUILDING_TYPES
+        national = world.mixes() @ tops[: len(BUILDING_TYPES)] if standard else tops.max(axis=0)[None]
+        terms = [self.model.adjustments.countries.get(c.code, (0, 0)) for c in world.countries().values()]
+        shifts, factors = np.repeat(terms, 2, axis=0).T
+        steps = np.arange(tops.shape[1]) + np.ceil(shifts * STEPS / stride).astype(int)[:, None]
+        worst = (np.take_along_axis(national, steps.clip(0, tops.shape[1] - 1), 1) * np.exp(factors)[:, None]).max(
+            axis=0
+        )
+        if not self.typical[: self.first_pure].all():
+            worst = np.maximum(worst, tops.max(axis=0))
+        return np.repeat(worst, stride)[:LEVELS]

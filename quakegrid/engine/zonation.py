@@ -43,14 +43,15 @@ class Zonation:
 
     @cached_property
     def convolves(self) -> bool:
-        """Otherwise each cell is swept as an event: stencils differ along a projected row, and steps do not interpolate."""
+        """If not, cells are swept as events: stencils vary along a projected row, and steps do not interpolate."""
         model = self.setup.model
         return self.setup.region.grid.is_lonlat and (model.has_collapse or model.scatter > 0)
 
     def tiles(self) -> list[Window]:
         if not self.convolves:
             return list(self.window.tiles(128))
-        tiles, row, bottom = [], self.window.row, self.window.row + self.window.height
+        tiles: list[Window] = []
+        row, bottom = self.window.row, self.window.row + self.window.height
         while row < bottom:
             height = min(max(int(_BAND_DEGREES / -self.setup.region.grid.transform.e), 3), 1024, bottom - row)
             while height > 3 and self._widening(row, height) > _WIDENING:
@@ -59,7 +60,9 @@ class Zonation:
             down, across = self._margin(band, self.template.reach_km.max())
             width = min(max(1024, 4 * across), band.width)
             if (height + 2 * down) * (width + 2 * across) > _MOST_CELLS_WITH_MARGIN:
-                raise InputError("The region's cells are too small for a zonation of this magnitude: give a --cell of 1km or more.")
+                raise InputError(
+                    "The region's cells are too small for a zonation of this magnitude: give a --cell of 1km or more."
+                )
             tiles += band.tiles(height, math.ceil(band.width / math.ceil(band.width / width)))
             row += height
         return tiles
@@ -89,7 +92,9 @@ class Zonation:
         for band, raster in enumerate(deaths if on_earth.any() else ()):
             source = replace(self.template.take(slice(band, band + 1)), setting=np.ones(1))
             if not self.convolves:
-                sources = replace(source.take(np.zeros(on_earth.sum(), int)), longitude=lon[on_earth], latitude=lat[on_earth])
+                sources = replace(
+                    source.take(np.zeros(on_earth.sum(), int)), longitude=lon[on_earth], latitude=lat[on_earth]
+                )
                 raster[on_earth] = totals_in_place(self.setup, sources)
                 continue
             margin = self._margin(window, source.reach_km[0])
@@ -106,10 +111,13 @@ class Zonation:
         lowest = float(cells.site.min())
         sites = lowest + _SITE_STEP * np.arange(math.ceil((cells.site.max() - lowest) / _SITE_STEP) + 1)
         ends = setup.intensity(source, np.array([source.reach_km[0], 0]))[0] * STEPS + source.shift[0]
-        samples = np.unique(np.linspace(ends[0] - 1, ends[1] + 1, _INTENSITY_SAMPLES).clip(0, LEVELS - 1).round().astype(int))
+        samples = np.unique(
+            np.linspace(ends[0] - 1, ends[1] + 1, _INTENSITY_SAMPLES).clip(0, LEVELS - 1).round().astype(int)
+        )
         entries = np.clip(samples + np.round(sites * STEPS).astype(int)[:, None], 0, LEVELS - 1)
         rates = [
-            np.array([setup.tables.row(key)[0][entries] for key in part.keys]) * setup.scales(source, part.keys)[0][:, None, None]
+            np.array([setup.tables.row(key)[0][entries] for key in part.keys])
+            * setup.scales(source, part.keys)[0][:, None, None]
             for part in parts
         ]
         # Rates span many decades. Levelling rows and columns makes the error relative, not absolute.
@@ -119,7 +127,9 @@ class Zonation:
         _, strengths, shapes = np.linalg.svd(matrix / envelope, full_matrices=False)
         shapes = shapes[: max(np.count_nonzero(strengths > _BASIS_TOLERANCE), 1)]
         axis = np.arange(LEVELS)
-        basis = np.array([np.interp(axis, samples, shape) for shape in shapes]) * np.exp(np.interp(axis, samples, np.log(envelope)))
+        basis = np.array([np.interp(axis, samples, shape) for shape in shapes]) * np.exp(
+            np.interp(axis, samples, np.log(envelope))
+        )
 
         weighted = np.zeros((len(shapes), *cells.site.shape), np.float32)
         position = (cells.site - np.float32(lowest)) / np.float32(_SITE_STEP)
@@ -163,6 +173,8 @@ class Zonation:
         rows, deaths = np.arange(window.height), np.zeros((window.height, window.width))
         inner = Window(2 * margin[0], 2 * margin[1], window.height, window.width).slices
         for node, product in zip(nodes, products, strict=True):
-            lagrange = math.prod([(rows - other) / (node - other) for other in nodes if other != node], start=np.ones(len(rows)))
+            lagrange = math.prod(
+                [(rows - other) / (node - other) for other in nodes if other != node], start=np.ones(len(rows))
+            )
             deaths += lagrange[:, None] * fft.irfft2(product, shape)[inner]
         return np.where(deaths > 1e-13 * deaths.max(), deaths, 0)  # The transform's rounding noise.

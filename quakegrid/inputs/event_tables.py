@@ -62,7 +62,10 @@ def _time_texts(table: Table) -> tuple[str, Sequence[str]]:
         key, dates = "date", [re.sub(r"[T ]00:00:00$", "", text) for text in table.texts("date")]
     else:
         parts = zip(*(table.numbers(name) for name in ("year", "month", "day")), strict=True)
-        key, dates = "year", [f"{y:04.0f}-{m:02.0f}-{d:02.0f}" if m > 0 and d > 0 else f"{y:04.0f}" for y, m, d in parts]
+        key, dates = (
+            "year",
+            [f"{y:04.0f}-{m:02.0f}-{d:02.0f}" if m > 0 and d > 0 else f"{y:04.0f}" for y, m, d in parts],
+        )
     if "hour" in table and "time" not in table:
         clock = zip(table.numbers("hour"), np.nan_to_num(table.numbers("minute")), strict=True)
         clocks = [f"{hour:02.0f}:{minute:02.0f}" if hour >= 0 else "" for hour, minute in clock]

@@ -94,7 +94,9 @@ def table_mixes(table: Table, types: Sequence[str]) -> np.ndarray:
     if wrong.any():
         row = int(wrong.argmax())
         if misspelt or (ignored and not seen):
-            raise InputError(f"{table.name}: {misspelt[0] if misspelt else unknown('building type', ignored[-1], types)}")
+            raise InputError(
+                f"{table.name}: {misspelt[0] if misspelt else unknown('building type', ignored[-1], types)}"
+            )
         raise not_whole(table.where(row) + (f" (not counting {', '.join(ignored)})" if ignored else ""), given[:, row])
     if misspelt and np.abs(np.log10(given.sum(axis=0)) % 2).max() > 1e-6:
         note(f"{table.name}: a column was left out. {misspelt[0]}")

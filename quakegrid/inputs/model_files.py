@@ -17,7 +17,9 @@ from quakegrid.models.relations import Relation
 Built = TypeVar("Built")
 
 
-def read_document(choice: PathLike, kind: str, names: tuple[str, ...], build: Callable[[dict[str, Any]], Built]) -> Built:
+def read_document(
+    choice: PathLike, kind: str, names: tuple[str, ...], build: Callable[[dict[str, Any]], Built]
+) -> Built:
     """Build something from a built-in name or a file, naming the file in any error."""
     path = Path(choice)
     if str(choice).lower() in names:

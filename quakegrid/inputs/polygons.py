@@ -64,7 +64,12 @@ class Polygons:
         numbers, shapes = self.near(grid)
         if len(numbers):
             for touched in (True, False):
-                rasterize(zip(shapes, numbers.tolist(), strict=True), out=raster, transform=grid.transform, all_touched=touched)
+                rasterize(
+                    zip(shapes, numbers.tolist(), strict=True),
+                    out=raster,
+                    transform=grid.transform,
+                    all_touched=touched,
+                )
         return raster
 
 
@@ -102,5 +107,7 @@ def read_polygons(path: Path, aliases: Aliases, required: Sequence[str] = ()) ->
     headings = [str(name) for name in meta["fields"]]
     columns: list[Sequence[str]] = [["" if value is None else str(value) for value in values] for values in fields]
     places = find_columns(str(path), headings, aliases, required)
-    table = Table(str(path), headings, columns, range(1, len(shapes) + 1), places, TextFormat(decimal="."), row_word="feature")
+    table = Table(
+        str(path), headings, columns, range(1, len(shapes) + 1), places, TextFormat(decimal="."), row_word="feature"
+    )
     return Polygons(_valid(shapes), crs), table

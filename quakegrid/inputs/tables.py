@@ -97,7 +97,9 @@ class Table:
             what = f"a coordinate such as 38.7 or 38.7{hemispheres[0]}"
             return np.array(self._each(key, texts, lambda text: parse_coordinate(text, hemispheres), what), float)
         decimal = self._decimal() if large else None
-        return np.array(self._each(key, texts, lambda text: parse_number(text, decimal, large=large), "a number"), float)
+        return np.array(
+            self._each(key, texts, lambda text: parse_number(text, decimal, large=large), "a number"), float
+        )
 
     def complete_numbers(self, key: str, *, large: bool = False) -> np.ndarray:
         """A column in which every row must hold a number."""
@@ -180,10 +182,22 @@ def read_blocks(
                 raise InputError(f"{path} line {line} opens a quote that never closes: close or remove it.")
             if "".join(cells[width:]).strip():
                 unread.append((row, "all"))
-                problems[row] = f"it has {len(cells)} fields and the header {width}: quote values that hold the separator."
+                problems[row] = (
+                    f"it has {len(cells)} fields and the header {width}: quote values that hold the separator."
+                )
             cells[:] = (cells + [""] * width)[:width]
         lines, cells_by_row = zip(*block, strict=True)
-        yield Table(str(path), headings, list(zip(*cells_by_row, strict=True)), lines, places, text_format, problems, proven, unread=unread)
+        yield Table(
+            str(path),
+            headings,
+            list(zip(*cells_by_row, strict=True)),
+            lines,
+            places,
+            text_format,
+            problems,
+            proven,
+            unread=unread,
+        )
         block = list(itertools.islice(data, size))
 
 
@@ -197,4 +211,12 @@ def read_table(source: Any, aliases: Aliases, required: Sequence[str], text_form
     headings = [str(heading) for heading in frame.columns]
     columns: list[Sequence[str]] = [list(map(str, column.tolist())) for _, column in frame.items()]
     places = find_columns("The table", headings, aliases, required)
-    return Table("The table", headings, columns, range(1, len(frame) + 1), places, TextFormat(decimal=".", date_order=text_format.date_order), row_word="row")
+    return Table(
+        "The table",
+        headings,
+        columns,
+        range(1, len(frame) + 1),
+        places,
+        TextFormat(decimal=".", date_order=text_format.date_order),
+        row_word="row",
+    )

@@ -10,7 +10,15 @@ from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.event import LIMITS, MAGNITUDE_TYPES
 from quakegrid.models.adjustments import FACTOR_TERMS, SHIFT_TERMS, Adjustments
 from quakegrid.models.chance import Constants
-from quakegrid.models.curves import Building, CountryRates, DamageScore, LevelRates, LogLinearRates, PowerCollapse, Rates
+from quakegrid.models.curves import (
+    Building,
+    CountryRates,
+    DamageScore,
+    LevelRates,
+    LogLinearRates,
+    PowerCollapse,
+    Rates,
+)
 from quakegrid.models.model import ALL_BUILDINGS, Model
 from quakegrid.models.ranges import Errors
 from quakegrid.models.relations import Epicentral, Hypocentral, Relation
@@ -70,7 +78,7 @@ def model_from(document: dict[str, Any]) -> Model:
         **about,
     )
     require_between("scatter", model.scatter, 0, 2)
-    for name in ("slope", "sigma_below", "sigma_above"):
+    for name in ("slope", "sigma"):
         require_between(f"[errors] {name}", getattr(model.errors, name), 0.01, 5)
     for given, known in ((model.adjustments.shifts, SHIFT_TERMS), (model.adjustments.factors, FACTOR_TERMS)):
         for term in given.keys() - known:
@@ -156,7 +164,7 @@ def _construct(kind: Any, table: Any, where: str) -> Any:
 
 def _value(value: Any, kind: Any, where: str) -> Any:
     """A TOML value as the type that its field declares."""
-    arguments = getattr(kind, "__args__", ())
+    arguments: Any = getattr(kind, "__args__", ())
     if type(None) in arguments:
         return _value(value, arguments[0], where)
     container = getattr(kind, "__origin__", None)

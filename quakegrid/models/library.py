@@ -37,7 +37,9 @@ def with_base(own: dict[str, Any]) -> dict[str, Any]:
         return own
     if own["extends"] not in MODELS + RELATIONS:
         raise unknown("model to extend", str(own["extends"]), MODELS + RELATIONS)
-    return _merged(with_base(document(own["extends"])), {"format_version": None} | {k: v for k, v in own.items() if k != "extends"})
+    return _merged(
+        with_base(document(own["extends"])), {"format_version": None} | {k: v for k, v in own.items() if k != "extends"}
+    )
 
 
 def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 # Deaths from which each colour starts, as in USGS PAGER.
 ALERTS = {"green": 0, "yellow": 1, "orange": 100, "red": 1000}
@@ -22,27 +22,29 @@ def alert_colour(deaths: ArrayLike) -> np.ndarray:
 class Errors:
     """What is recorded, given an estimate whose log10 is x.
 
-    log10(toll) has the median ``bias + slope·x``, and a normal half on each side of it: ``sigma_below`` is
-    the wider, since a feared disaster fails to happen more often than it is exceeded. The toll is then rounded
-    to whole people, which gives zero a chance of its own. The default is the scatter that Shiono et al. (1991)
-    found for Turkish earthquakes with census data, without their bias.
+    With log odds a + b·x + c·max(x, 0)², from ``spared``, nobody dies whatever the estimate. Otherwise
+    log10(toll) is normal with mean ``bias + slope·x`` and deviation ``sigma``, and is rounded to whole people.
+    The default is the scatter that Shiono et al. (1991) found in Turkey with census data, without their bias.
     """
 
     bias: float = 0.0
     slope: float = 1.0
-    sigma_below: float = 0.724
-    sigma_above: float = 0.724
+    sigma: float = 0.724
+    spared: tuple[float, float, float] | None = None
     basis: str = "the scatter that Shiono et al. (1991) found in Turkey; not fitted to this model"
 
-    def _median(self, estimate: ArrayLike) -> np.ndarray:
-        return self.bias + self.slope * np.log10(np.maximum(estimate, 1e-12))
+    def _centre_and_spared(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        x = np.log10(np.maximum(estimate, 1e-12))
+        a, b, c = self.spared or (-np.inf, 0, 0)
+        return self.bias + self.slope * x, expit(a + b * x + c * np.maximum(x, 0) ** 2)
 
     def below(self, toll: ArrayLike, estimate: ArrayLike) -> np.ndarray:
-        gap = np.log10(toll) - self._median(estimate)
-        return ndtr(gap / np.where(gap < 0, self.sigma_below, self.sigma_above))
+        centre, spared = self._centre_and_spared(estimate)
+        return spared + (1 - spared) * ndtr((np.log10(toll) - centre) / self.sigma)
 
     def quantile(self, share: float, estimate: ArrayLike) -> np.ndarray:
-        return 10 ** (self._median(estimate) + ndtri(share) * (self.sigma_below if share < 0.5 else self.sigma_above))
+        centre, spared = self._centre_and_spared(estimate)
+        return 10 ** (centre + self.sigma * ndtri(np.maximum(share - spared, 0) / np.maximum(1 - spared, 1e-12)))
 
     def range(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The 90 % range of each estimate."""
@@ -71,7 +73,7 @@ class Forecast:
 
     def quantile(self, share: float) -> np.ndarray:
         logs = np.linspace(-3, 10, 2601)
-        return 10 ** np.interp(share, self._below(10**logs), logs)
+        return np.asarray(10 ** np.interp(share, self._below(10**logs), logs))
 
     def range(self) -> tuple[float, float]:
         low, high = self.errors.range(self.estimate)

@@ -70,18 +70,30 @@ class CogWriter:
         for band, raster in enumerate(values):
             valid = raster.ravel() if missing is None else raster[~missing[band]]
             if valid.size:
-                self.moments[:, band] += valid.size, valid.sum(dtype=float), np.einsum("i,i", valid, valid, dtype=float)
-                self.lowest[band], self.highest[band] = min(self.lowest[band], valid.min()), max(self.highest[band], valid.max())
+                self.moments[:, band] += (
+                    valid.size,
+                    valid.sum(dtype=float),
+                    np.einsum("i,i", valid, valid, dtype=float),
+                )
+                self.lowest[band], self.highest[band] = (
+                    min(self.lowest[band], valid.min()),
+                    max(self.highest[band], valid.max()),
+                )
         self.draft.write(values if missing is None else np.where(missing, NODATA, values), window=_slices(window))
 
     def _statistics(self, band: int) -> dict[str, float]:
-        (count, total, squares), lowest, highest = self.moments[:, band], self.lowest[band], self.highest[band]
+        (count, total, squares), lowest, highest = (self.moments[:, band], self.lowest[band], self.highest[band])
         if self.content.sparse and count < self.grid.whole.size:
             count, lowest, highest = self.grid.whole.size, 0, max(highest, 0)
         if not count:
             return {"STATISTICS_VALID_PERCENT": 0}
         mean = total / count
-        named = {"MINIMUM": lowest, "MAXIMUM": highest, "MEAN": mean, "STDDEV": np.sqrt(max(squares / count - mean**2, 0))}
+        named = {
+            "MINIMUM": lowest,
+            "MAXIMUM": highest,
+            "MEAN": mean,
+            "STDDEV": np.sqrt(max(squares / count - mean**2, 0)),
+        }
         named["VALID_PERCENT"] = 100 * count / self.grid.whole.size
         return {f"STATISTICS_{name}": float(value) for name, value in named.items()}
 
@@ -100,7 +112,10 @@ class CogWriter:
         return [self._path(k) for k in range(1, level + 1)]
 
     def finish(self, path: Path, tags: dict[str, str]) -> None:
-        self.draft.descriptions, self.draft.units = tuple(self.content.bands), (self.content.units,) * self.draft.count
+        self.draft.descriptions, self.draft.units = (
+            tuple(self.content.bands),
+            (self.content.units,) * self.draft.count,
+        )
         self.draft.update_tags(**tags, format_version=FORMAT_VERSION, TIFFTAG_SOFTWARE=f"quakegrid {__version__}")
         for band in range(self.draft.count):
             self.draft.update_tags(band + 1, units=self.content.units, **self._statistics(band))
@@ -110,12 +125,12 @@ class CogWriter:
         rasterio.shutil.copy(self._path(0), virtual, driver="VRT")
         tree = ElementTree.parse(virtual)
         overviews = self._maximum_overviews() if self.content.sparse else []
-        for band in tree.iter("VRTRasterBand"):
-            ElementTree.SubElement(band, "NoDataValue").text = str(NODATA)
+        for layer in tree.iter("VRTRasterBand"):
+            ElementTree.SubElement(layer, "NoDataValue").text = str(NODATA)
             for overview in overviews:
-                element = ElementTree.SubElement(band, "Overview")
+                element = ElementTree.SubElement(layer, "Overview")
                 ElementTree.SubElement(element, "SourceFilename", relativeToVRT="1").text = overview.name
-                ElementTree.SubElement(element, "SourceBand").text = band.get("band")
+                ElementTree.SubElement(element, "SourceBand").text = layer.get("band")
         tree.write(virtual, encoding="utf-8")
         rasterio.shutil.copy(
             virtual, path, driver="COG", compress="deflate", level=1, predictor="no" if self.content.sparse else "yes",

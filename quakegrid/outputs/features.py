@@ -42,7 +42,9 @@ def worst_towns(tally: Tally, event: Event) -> list[dict[str, Any]]:
     numbers, col, row = towns_on(grid)
     intensity = preview["intensity"][row.astype(int), col.astype(int)]
     # Deaths grow about tenfold with each level of intensity.
-    likely = np.argsort(-np.nan_to_num(np.log10(towns.population[numbers]) + intensity), kind="stable")[:_CANDIDATE_TOWNS]
+    likely = np.argsort(-np.nan_to_num(np.log10(towns.population[numbers]) + intensity), kind="stable")[
+        :_CANDIDATE_TOWNS
+    ]
     likely = np.sort(likely[intensity[likely] >= LOWEST_LEVEL - 1.5])
     free, found = preview["deaths"].copy(), []
     for k in likely:
@@ -65,7 +67,9 @@ def worst_towns(tally: Tally, event: Event) -> list[dict[str, Any]]:
                     "deaths": deaths,
                     "intensity": round(float(intensity[k]), 2),
                     "population": int(towns.population[number]),
-                    "distance_km": round(float(earth.distance(event.longitude, event.latitude, longitude, latitude)), 1),
+                    "distance_km": round(
+                        float(earth.distance(event.longitude, event.latitude, longitude, latitude)), 1
+                    ),
                     "latitude": latitude,
                     "longitude": longitude,
                 }
@@ -76,14 +80,19 @@ def worst_towns(tally: Tally, event: Event) -> list[dict[str, Any]]:
 def distances_of(cells: np.ndarray, grid: Grid, event: Event) -> np.ndarray:
     """Km from the epicentre to each marked cell. The chord's arc is within 0.01 % of the geodesic, and far faster."""
     rows, cols = np.nonzero(cells)
-    offsets = earth.cartesian(*grid.to_lonlat(cols + 0.5, rows + 0.5)).T - earth.cartesian(event.longitude, event.latitude)
+    offsets = earth.cartesian(*grid.to_lonlat(cols + 0.5, rows + 0.5)).T - earth.cartesian(
+        event.longitude, event.latitude
+    )
     half_chord = np.linalg.norm(offsets, axis=1) / 2 / earth.MEAN_RADIUS
     return np.nan_to_num(2 * earth.MEAN_RADIUS * np.arcsin(np.minimum(half_chord, 1)))
 
 
 def reconnaissance_radius(tally: Tally, event: Event) -> float:
     """Km to the far side of the furthest inhabited cell where collapse is expected; zero if there is none."""
-    distances = distances_of(tally.preview["collapse"] >= COLLAPSE_EXPECTED, tally.grid, event)
+    collapse = tally.preview["collapse"]
+    # Where people die though collapse is rare everywhere, teams should still go to the worst of it.
+    threshold = min(COLLAPSE_EXPECTED, collapse.max() / 2) if tally.deaths >= 1 else COLLAPSE_EXPECTED
+    distances = distances_of(collapse >= threshold, tally.grid, event)
     return round(float(distances.max()) + tally.grid.cell_km / 2, 1) if len(distances) else 0.0
 
 
@@ -117,7 +126,9 @@ def isoseismals(tally: Tally) -> dict[int, shapely.MultiPolygon]:
 
     areas = {}
     for whole in range(LOWEST_LEVEL, 13):
-        rings = [np.split(points, offsets[1:-1]) for points, offsets in zip(*contours.filled(whole - 0.5, 99), strict=True)]  # type: ignore[call-overload]
+        rings = [
+            np.split(points, offsets[1:-1]) for points, offsets in zip(*contours.filled(whole - 0.5, 99), strict=True)
+        ]
         if rings:
             area = shapely.MultiPolygon([(parts[0], parts[1:]) for parts in rings])
             areas[whole] = shapely.transform(shapely.simplify(area, 0.05 * stride), to_lonlat)
@@ -130,5 +141,9 @@ def province_shapes(numbers: np.ndarray, grid: Grid) -> list[shapely.MultiPolygo
         parts = shapely.get_parts(outline)
         west = shapely.bounds(parts)[:, 0]
         turns = same_turn(west, grid) - west
-        shapes.append(shapely.MultiPolygon([shapely.transform(p, partial(np.add, (t, 0))) if t else p for p, t in zip(parts, turns, strict=True)]))
+        shapes.append(
+            shapely.MultiPolygon(
+                [shapely.transform(p, partial(np.add, (t, 0))) if t else p for p, t in zip(parts, turns, strict=True)]
+            )
+        )
     return shapes

@@ -22,8 +22,20 @@ from quakegrid.outputs.words import title_of
 from quakegrid.outputs.zones import Zones
 from quakegrid.parallel import Compute, running, thread_count
 
-_GEOTIFFS = {"deaths": "Deaths per cell", "deaths_by_type": "Deaths by building type", "collapse": "Collapse", "intensity": "Intensity"}
-GEOPACKAGE, PROJECT, REPORT, NETCDF, ZONES, SUMMARY = ("features.gpkg", "map.qgs", "report.html", "estimate.nc", "zones.csv", "summary.json")
+_GEOTIFFS = {
+    "deaths": "Deaths per cell",
+    "deaths_by_type": "Deaths by building type",
+    "collapse": "Collapse",
+    "intensity": "Intensity",
+}
+GEOPACKAGE, PROJECT, REPORT, NETCDF, ZONES, SUMMARY = (
+    "features.gpkg",
+    "map.qgs",
+    "report.html",
+    "estimate.nc",
+    "zones.csv",
+    "summary.json",
+)
 # GIS programs leave statistics and journals beside a file, which would describe the old one.
 _OURS = [f"{name}{ending}" for name in _GEOTIFFS for ending in (".tif", ".qml", ".tif.aux.xml", ".tif.ovr")]
 _OURS += [GEOPACKAGE, f"{GEOPACKAGE}-wal", f"{GEOPACKAGE}-shm", PROJECT, REPORT, NETCDF, ZONES, SUMMARY]
@@ -58,7 +70,7 @@ def write_estimate(
                 if name in _GEOTIFFS
             }
             whole = files.enter_context(NetcdfWriter(draft / NETCDF, scenario)) if netcdf else None
-            tally, tiles = Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles()
+            tally, tiles = (Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles())
             with running(scenario, compute) as runner:
                 for window, tile in zip(tiles, runner.results(tiles, checkpoint, span=(0, 0.6)), strict=True):
                     place = window.relative_to(scenario.window)
@@ -71,7 +83,10 @@ def write_estimate(
                         districts.add(scenario.grid.window(place), tile["deaths"])
             summary = summarise(scenario, tally, compute)
             if districts:
-                summary |= {"zones": districts.records(), "deaths_outside_zones": max(tally.deaths - districts.deaths.sum(), 0.0)}
+                summary |= {
+                    "zones": districts.records(),
+                    "deaths_outside_zones": max(tally.deaths - districts.deaths.sum(), 0.0),
+                }
                 if districts.deaths.sum() > tally.deaths * 1.001:
                     summary["warnings"].append("Some zones overlap, so their deaths add up to more than the toll.")
                 districts.write_csv(draft / ZONES)
@@ -90,7 +105,12 @@ def write_estimate(
 
 
 def _write_maps(
-    draft: Path, scenario: Scenario, tally: Tally, summary: Summary, looks: dict[str, list[Element]], zones: list[VectorLayer]
+    draft: Path,
+    scenario: Scenario,
+    tally: Tally,
+    summary: Summary,
+    looks: dict[str, list[Element]],
+    zones: list[VectorLayer],
 ) -> None:
     isoseismals = features.isoseismals(tally)
     *on_top, land = estimate_layers(summary, tally, isoseismals)
@@ -99,11 +119,17 @@ def _write_maps(
     (draft / REPORT).write_text(report_html(summary, scene), encoding="utf-8", errors="replace")
 
     def vector(layer: VectorLayer) -> MapLayer:
-        return MapLayer(layer.name.title(), f"{GEOPACKAGE}|layername={layer.name}", styles.vector_style(layer.name), layer.kind)
+        return MapLayer(
+            layer.name.title(), f"{GEOPACKAGE}|layername={layer.name}", styles.vector_style(layer.name), layer.kind
+        )
 
     # Where nobody dies the deaths layer is blank, and the shaking is what there is to see.
     shown = {"deaths", *(() if summary["deaths"] >= 1 else ("intensity",))}
-    grids = [MapLayer(title, f"{name}.tif", looks[name], visible=name in shown) for name, title in _GEOTIFFS.items() if name in looks]
+    grids = [
+        MapLayer(title, f"{name}.tif", looks[name], visible=name in shown)
+        for name, title in _GEOTIFFS.items()
+        if name in looks
+    ]
     layers = [*map(vector, [*on_top, *zones]), *grids, vector(land)]
     write_project(draft / PROJECT, title_of(summary), layers, scenario.grid.crs, scene.view)
 

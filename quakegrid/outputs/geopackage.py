@@ -24,7 +24,10 @@ class VectorLayer:
 
 
 def columns_of(records: list[dict[str, Any]], **kinds: type) -> dict[str, np.ndarray]:
-    return {name: np.array([record[name] for record in records], object if kind is str else kind) for name, kind in kinds.items()}
+    return {
+        name: np.array([record[name] for record in records], object if kind is str else kind)
+        for name, kind in kinds.items()
+    }
 
 
 def write_layer(path: Path, layer: VectorLayer, append: bool = False) -> None:
@@ -50,11 +53,34 @@ def estimate_layers(summary: Summary, tally: Tally, isoseismals: dict[int, Any])
     """Top first."""
     event, grid, radius = summary["event"], tally.grid, summary["reconnaissance_radius_km"]
     longitude = float(features.same_turn(event["longitude"], grid))
-    about = columns_of([event | summary], id=str, name=str, time=str, magnitude=float, depth_km=float, deaths=float, low=float, high=float, alert=str)
-    towns = columns_of(summary["towns"], name=str, country=str, deaths=float, intensity=float, population=int, longitude=float, latitude=float)
+    about = columns_of(
+        [event | summary],
+        id=str,
+        name=str,
+        time=str,
+        magnitude=float,
+        depth_km=float,
+        deaths=float,
+        low=float,
+        high=float,
+        alert=str,
+    )
+    towns = columns_of(
+        summary["towns"],
+        name=str,
+        country=str,
+        deaths=float,
+        intensity=float,
+        population=int,
+        longitude=float,
+        latitude=float,
+    )
     points = shapely.points(features.same_turn(towns.pop("longitude"), grid), towns.pop("latitude"))
     circles = [features.circle(longitude, event["latitude"], radius)] if radius else []
-    levels = {"intensity": np.array(list(isoseismals), np.int32), "label": np.array([ROMAN[k] for k in isoseismals], object)}
+    levels = {
+        "intensity": np.array(list(isoseismals), np.int32),
+        "label": np.array([ROMAN[k] for k in isoseismals], object),
+    }
     provinces = columns_of(summary["deaths_by_province"], name=str, country=str, deaths=float)
     land = places.land_within(*grid.lonlat_bounds(margin=3))
     return [
@@ -62,7 +88,9 @@ def estimate_layers(summary: Summary, tally: Tally, isoseismals: dict[int, Any])
         VectorLayer("towns", "Point", points, towns),
         VectorLayer("reconnaissance", "Polygon", circles, {"radius_km": np.array([radius] * len(circles), float)}),
         VectorLayer("isoseismals", "MultiPolygon", list(isoseismals.values()), levels),
-        VectorLayer("provinces", "MultiPolygon", features.province_shapes(ranked(tally.sums["by_province"]), grid), provinces),
+        VectorLayer(
+            "provinces", "MultiPolygon", features.province_shapes(ranked(tally.sums["by_province"]), grid), provinces
+        ),
         VectorLayer("land", "MultiPolygon", land, {}),
     ]
 

@@ -22,14 +22,18 @@ class NetcdfWriter:
         grid, self.names = scenario.grid, scenario.rasters
         types = {"building_type": list(scenario.setup.tables.types)} if scenario.by_type else {}
         attrs = {"Conventions": "CF-1.10", "title": "Estimated earthquake deaths", "format_version": FORMAT_VERSION}
-        frame = xr.Dataset(coords=coordinates(grid) | types, attrs=attrs | tags_of(scenario)).reset_coords("spatial_ref")
+        frame = xr.Dataset(coords=coordinates(grid) | types, attrs=attrs | tags_of(scenario)).reset_coords(
+            "spatial_ref"
+        )
         frame.to_netcdf(path, engine="netcdf4", encoding={axis: {"_FillValue": None} for axis in "xy"})
         self.file = netCDF4.Dataset(path, "a")
         for name, content in contents(scenario).items():
             layered = name == "deaths_by_type"
             chunks = (1,) * layered + tuple(min(TILE, size) for size in grid.shape)
             dims = ("building_type",) * layered + ("y", "x")
-            variable = self.file.createVariable(name, "f4", dims, "zlib", complevel=1, chunksizes=chunks, fill_value=np.nan)
+            variable = self.file.createVariable(
+                name, "f4", dims, "zlib", complevel=1, chunksizes=chunks, fill_value=np.nan
+            )
             variable.setncatts(variable_attrs(name, content) | {"grid_mapping": "spatial_ref"})
 
     def __enter__(self) -> "NetcdfWriter":

@@ -16,10 +16,22 @@ class Band(NamedTuple):
 
 # Lightness falls steadily, so the order survives any colour blindness and a grey printer.
 _DEATH_COLOURS = ("#fee391", "#fe9929", "#e31a1c", "#91003f", "#2d004b")
-_SHAKEMAP_COLOURS = ("#ffffff", "#bfccff", "#a0e6ff", "#80ffff", "#7aff93", "#ffff00", "#ffc800", "#ff9100", "#ff0000", "#c80000")
+_SHAKEMAP_COLOURS = (
+    "#ffffff",
+    "#bfccff",
+    "#a0e6ff",
+    "#80ffff",
+    "#7aff93",
+    "#ffff00",
+    "#ffc800",
+    "#ff9100",
+    "#ff0000",
+    "#c80000",
+)
 
 INTENSITY = [
-    Band(level - 0.5, colour, ROMAN[level] + "+" * (level == 10)) for level, colour in enumerate(_SHAKEMAP_COLOURS, start=1)
+    Band(level - 0.5, colour, ROMAN[level] + "+" * (level == 10))
+    for level, colour in enumerate(_SHAKEMAP_COLOURS, start=1)
 ]
 PERCENT = [
     Band(0.001, "#d0d1e6", "0.1 – 1 %"),

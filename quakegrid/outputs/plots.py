@@ -44,10 +44,22 @@ def plot_scene(scene: Scene, summary: dict[str, Any], ax: Any = None) -> Any:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=(8, 6.6), layout="constrained")[1]
-    text = {"parse_math": False, "path_effects": [withStroke(linewidth=2.5, foreground="white")], "va": "center", "fontsize": 9}
+    text = {
+        "parse_math": False,
+        "path_effects": [withStroke(linewidth=2.5, foreground="white")],
+        "va": "center",
+        "fontsize": 9,
+    }
     draw(scene.land, fill=True, facecolor=palettes.LAND, linewidth=0, zorder=-1)
     colours = ListedColormap(["none", *(band.colour for band in scene.bands)])
-    ax.imshow(scene.classes, colours, vmin=-0.5, vmax=len(scene.bands) + 0.5, extent=(0, WIDTH, HEIGHT, 0), interpolation="nearest")
+    ax.imshow(
+        scene.classes,
+        colours,
+        vmin=-0.5,
+        vmax=len(scene.bands) + 0.5,
+        extent=(0, WIDTH, HEIGHT, 0),
+        interpolation="nearest",
+    )
     draw(scene.land, edgecolor="#666666", linewidth=0.8)
     draw(scene.reconnaissance, edgecolor=_BLUE, linestyle="--", linewidth=1.5)
     for level, area in scene.isoseismals.items():
@@ -62,9 +74,19 @@ def plot_scene(scene: Scene, summary: dict[str, Any], ax: Any = None) -> Any:
     ax.plot([14, 14 + length], [HEIGHT - 12] * 2, color=palettes.INK)
     ax.text(14, HEIGHT - 22, f"{km:g} km", **text)
     if keys := [Patch(color=band.colour, label=band.label) for band in scene.bands[: scene.classes.max()]]:
-        ax.legend(handles=keys, title=f"Deaths per {scene.cell_km:.2g} km cell", loc="lower right", fontsize=8, title_fontsize=8)
+        ax.legend(
+            handles=keys,
+            title=f"Deaths per {scene.cell_km:.2g} km cell",
+            loc="lower right",
+            fontsize=8,
+            title_fontsize=8,
+        )
     ax.set(xlim=(0, WIDTH), ylim=(HEIGHT, 0), xticks=[], yticks=[], facecolor=palettes.SEA)
-    ax.set_title(f"{words.title_of(summary)}\n{words.headline(summary)}. {words.range_sentence(summary)}", fontsize=10, parse_math=False)
+    ax.set_title(
+        f"{words.title_of(summary)}\n{words.headline(summary)}. {words.range_sentence(summary)}",
+        fontsize=10,
+        parse_math=False,
+    )
     return ax
 
 
@@ -85,10 +107,19 @@ def sensitivity_graph(result: Any) -> Any:
     figure = _figure(10, 4.5)
     left, right = figure.subplots(1, 2)
     for k, kind in enumerate(result["building_type"].values):
-        style = {"marker": "osD^v"[k % 5], "linestyle": ("-", "--", ":")[k // 4 % 3], "markersize": 4, "color": f"C{k % 10}"}
+        style = {
+            "marker": "osD^v"[k % 5],
+            "linestyle": ("-", "--", ":")[k // 4 % 3],
+            "markersize": 4,
+            "color": f"C{k % 10}",
+        }
         left.semilogy(result["magnitude"], np.maximum(result["deaths"][k], 1e-9), label=kind, **style)
         right.plot(result["magnitude"], result["radius_km"][k], **style)
-    left.set(xlabel="Magnitude", ylabel=f"Deaths at {result.attrs['people_per_km2']:g} people per km²", ylim=(0.1, 3 * max(float(result["deaths"].max()), 1)))
+    left.set(
+        xlabel="Magnitude",
+        ylabel=f"Deaths at {result.attrs['people_per_km2']:g} people per km²",
+        ylim=(0.1, 3 * max(float(result["deaths"].max()), 1)),
+    )
     right.set(xlabel="Magnitude", ylabel="Radius of 1 % collapse, km")
     for ax in (left, right):
         ax.grid(alpha=0.3)
@@ -105,12 +136,21 @@ def _against(ax: Any, low: float, high: float, factor: float) -> None:
 
 def papers_graph(cases: list[dict[str, Any]]) -> Any:
     figure = _figure(10, 5)
-    for ax, key, factor, label in zip(figure.subplots(1, 2), ("paper", "recorded"), (1.5, 10), ("The paper's deaths", "Recorded deaths"), strict=True):
+    for ax, key, factor, label in zip(
+        figure.subplots(1, 2), ("paper", "recorded"), (1.5, 10), ("The paper's deaths", "Recorded deaths"), strict=True
+    ):
         _against(ax, 30, 1e6, factor)
         for case in filter(lambda case: case[key], cases):
             ax.plot(case[key], case["ours"], "o", color=_ORANGE if case["note"] else _BLUE, markersize=5)
             if case["note"]:
-                ax.annotate(case["case"], (case[key], case["ours"]), (6 if case["ours"] < case[key] or case[key] < 200 else -6, 2), textcoords="offset points", ha="left" if case["ours"] < case[key] or case[key] < 200 else "right", fontsize=8)
+                ax.annotate(
+                    case["case"],
+                    (case[key], case["ours"]),
+                    (6 if case["ours"] < case[key] or case[key] < 200 else -6, 2),
+                    textcoords="offset points",
+                    ha="left" if case["ours"] < case[key] or case[key] < 200 else "right",
+                    fontsize=8,
+                )
         ax.set(xlabel=label, ylabel="Our deaths")
         ax.legend(loc="lower right")
     return figure

@@ -26,11 +26,15 @@ def _crs(text: str) -> Element:
     crs = parse_crs(text)
     identifier = crs.to_json_dict().get("id")
     code = f"{identifier['authority']}:{identifier['code']}" if identifier else ""
-    return node("spatialrefsys", node("wkt", text=crs.to_wkt()), node("authid", text=code), node("description", text=crs.name))
+    return node(
+        "spatialrefsys", node("wkt", text=crs.to_wkt()), node("authid", text=code), node("description", text=crs.name)
+    )
 
 
 def _map_layer(key: str, layer: MapLayer, crs: str) -> Element:
-    kind = {"type": "vector", "geometry": layer.geometry.removeprefix("Multi")} if layer.geometry else {"type": "raster"}
+    kind = (
+        {"type": "vector", "geometry": layer.geometry.removeprefix("Multi")} if layer.geometry else {"type": "raster"}
+    )
     return node(
         "maplayer",
         node("id", text=key),
@@ -48,7 +52,13 @@ def write_project(path: Path, title: str, layers: list[MapLayer], crs: str, view
     """``layers`` are top first, ``crs`` is that of the rasters, and the map opens on ``view``."""
     keys = [f"quakegrid_layer_{number}" for number in range(len(layers))]
     tree = (
-        node("layer-tree-layer", id=key, name=layer.title, expanded=int(layer.visible and not layer.geometry), checked="Qt::Checked" if layer.visible else "Qt::Unchecked")
+        node(
+            "layer-tree-layer",
+            id=key,
+            name=layer.title,
+            expanded=int(layer.visible and not layer.geometry),
+            checked="Qt::Checked" if layer.visible else "Qt::Unchecked",
+        )
         for key, layer in zip(keys, layers, strict=True)
     )
     x, y = reproject(view.crs, crs, *view.sample_points(5))

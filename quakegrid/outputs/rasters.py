@@ -32,4 +32,7 @@ def style_of(name: str, writer: CogWriter) -> list[Element]:
 
 def variable_attrs(name: str, content: Content) -> dict[str, str]:
     """CF attributes. CF knows counts and ratios only as the unit 1."""
-    return {"long_name": "deaths per cell by building type" if name == "deaths_by_type" else content.bands[0], "units": "1"}
+    return {
+        "long_name": "deaths per cell by building type" if name == "deaths_by_type" else content.bands[0],
+        "units": "1",
+    }

@@ -40,7 +40,9 @@ def _chances(summary: Summary) -> str:
     for decade in decades:
         start, end, chance = decade["from"], decade["to"], decade["probability"]
         label = "None" if end == 0 else f"{start:,} or more" if end is None else f"{start:,} – {end:,}"
-        rows.append((label, _bar(chance / likeliest, palettes.ALERT_COLOURS[str(alert_colour(start))]), _percent(chance)))
+        rows.append(
+            (label, _bar(chance / likeliest, palettes.ALERT_COLOURS[str(alert_colour(start))]), _percent(chance))
+        )
     return _table(rows)
 
 
@@ -49,13 +51,20 @@ def _towns(summary: Summary) -> str:
     if summary["deaths"] < 1:
         towns = sorted(summary["towns"], key=lambda town: -town["intensity"])[:_ROWS]
     rows = [
-        (escape(town["name"]), f"{town['distance_km']:.0f}", ROMAN[min(int(town["intensity"] + 0.5), 12)], escape(words.count(town["deaths"])))
+        (
+            escape(town["name"]),
+            f"{town['distance_km']:.0f}",
+            ROMAN[min(int(town["intensity"] + 0.5), 12)],
+            escape(words.count(town["deaths"])),
+        )
         for town in towns
     ]
     if not rows:
         return "<p>No listed town is strongly shaken.</p>"
     elsewhere = 1 - sum(town["deaths"] for town in towns) / summary["deaths"]
-    rest = f'<p class="small">{_percent(elsewhere)} of the toll is in villages and other towns.</p>' * (summary["deaths"] >= 1)
+    rest = f'<p class="small">{_percent(elsewhere)} of the toll is in villages and other towns.</p>' * (
+        summary["deaths"] >= 1
+    )
     return _table(rows, ("", "km", "Shaking", "Deaths")) + rest
 
 
@@ -76,25 +85,30 @@ def _buildings(summary: Summary) -> str:
     by_type = summary["deaths_by_building_type"]
     if by_type is None:
         return "<p>This model does not tell building types apart.</p>"
-    table = _shares([(words.BUILDING_NAMES.get(kind, kind), deaths) for kind, deaths in by_type.items()], summary["deaths"])
+    table = _shares(
+        [(words.BUILDING_NAMES.get(kind, kind), deaths) for kind, deaths in by_type.items()], summary["deaths"]
+    )
     if summary["deaths"] < 1:
         return table
     concrete = sum(deaths for kind, deaths in by_type.items() if kind.startswith("rc_")) / summary["deaths"]
-    advice = f"{_percent(concrete)} are in concrete, which needs heavy rescue teams. Masonry, earth and timber need many light ones."
+    advice = f"{_percent(concrete)} are in concrete, which needs heavy rescue teams. The rest need many light ones."
     return f'{table}<p class="small">{advice}</p>'
 
 
 def _people(summary: Summary) -> str:
-    rows = [
-        (f'<i style="background:{palettes.intensity_colour(ROMAN.index(level))}"></i>{level} {words.SHAKING[ROMAN.index(level)]}', words.rounded(people))
-        for level, people in reversed(summary["people_by_intensity"].items())
-        if people >= 0.5 and ROMAN.index(level) >= 5
-    ]
+    rows = []
+    for numeral, people in reversed(summary["people_by_intensity"].items()):
+        if (level := ROMAN.index(numeral)) in words.SHAKING and people >= 0.5:
+            swatch = f'<i style="background:{palettes.intensity_colour(level)}"></i>'
+            rows.append((f"{swatch}{numeral} {words.SHAKING[level]}", words.rounded(people)))
     return _table(rows) if rows else "<p>Nobody is shaken at V or more.</p>"
 
 
 def _figure(summary: Summary, scene: Scene) -> str:
-    keys = [f'<span><i style="background:{band.colour}"></i>{band.label}</span>' for band in scene.bands[: scene.classes.max()]]
+    keys = [
+        f'<span><i style="background:{band.colour}"></i>{band.label}</span>'
+        for band in scene.bands[: scene.classes.max()]
+    ]
     if keys:
         keys = [f"<span>Deaths per {scene.cell_km:.2g} km cell:</span>", *keys, "<br>"]
     keys.append("<span>☆ Epicentre</span>")
@@ -130,7 +144,7 @@ def report_html(summary: Summary, scene: Scene) -> str:
         _section("Deaths by province", _provinces(summary)),
         _section("Deaths by building type", _buildings(summary)),
         _section(f"People by intensity ({summary['intensity_scale']})", _people(summary)),
-        _section("Warnings", f"<ul>{warnings}</ul>", "wide") if warnings else "",
+        _section("Warnings", f"<ul>{warnings}</ul>", "wide first") if warnings else "",
         _section("Inputs, model and credits", _inputs(summary), "wide small"),
     ]
     return f"""<!DOCTYPE html>
@@ -141,7 +155,7 @@ def report_html(summary: Summary, scene: Scene) -> str:
 <title>{alert.title()} alert: {title}</title>
 <style>{(Path(__file__).parent / "report.css").read_text(encoding="utf-8")}</style></head>
 <body><header style="background:{palettes.ALERT_COLOURS[alert]};color:{ink}">
-<p class="alert">{alert} alert · an estimate, not a count</p>
+<p class="alert">{alert} alert · estimate, not a count</p>
 <h1>{words.headline(summary)}</h1>
 <p class="range">{words.range_sentence(summary)}</p>
 <p>{words.reconnaissance_sentence(summary)}</p>

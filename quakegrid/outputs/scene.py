@@ -60,7 +60,10 @@ def _radius_km(summary: Summary, tally: Tally, event: Event) -> float:
     else:
         wanted.append(features.distances_of(tally.preview["intensity"] >= 4.5, tally.grid, event).max(initial=0))
         towns = places.towns()
-        far = np.hypot(towns.latitude - event.latitude, (earth.unwrap(towns.longitude, event.longitude) - event.longitude) * math.cos(math.radians(event.latitude)))
+        far = np.hypot(
+            towns.latitude - event.latitude,
+            (earth.unwrap(towns.longitude, event.longitude) - event.longitude) * math.cos(math.radians(event.latitude)),
+        )
         wanted.append(far.min() * earth.KM_PER_DEGREE)  # So that the map has a landmark.
     return min(1.15 * max(wanted), _LARGEST_RADIUS_KM)
 
@@ -73,7 +76,9 @@ def view_of(summary: Summary, tally: Tally, event: Event) -> Grid:
     return Grid(HEIGHT, WIDTH, Affine(dx, 0, west, 0, -dy, north))
 
 
-def _labelled_towns(summary: Summary, view: Grid, epicentre: tuple[float, float]) -> list[tuple[str, float, float, bool]]:
+def _labelled_towns(
+    summary: Summary, view: Grid, epicentre: tuple[float, float]
+) -> list[tuple[str, float, float, bool]]:
     """The worst hit, then the largest, as many as fit without touching."""
     numbers, cols, rows = features.towns_on(view)
     candidates = [(town["name"], *view.to_pixels(town["longitude"], town["latitude"])) for town in summary["towns"][:6]]
@@ -82,10 +87,19 @@ def _labelled_towns(summary: Summary, view: Grid, epicentre: tuple[float, float]
     frame, labelled = shapely.box(2, 2, WIDTH - 2, HEIGHT - 2), dict[str, tuple[str, float, float, bool]]()
     for name, x, y in candidates:
         length = _LETTER_WIDTH * len(name) + 8
+        if np.hypot(x - epicentre[0], y - epicentre[1]) < 12:  # A town under the star is named beside it.
+            x, y = epicentre[0] + 9, epicentre[1]
         for left in (False, True):
-            box = shapely.box(x - (length if left else -3), y - _LINE_HEIGHT / 2, x + (-3 if left else length), y + _LINE_HEIGHT / 2)
+            box = shapely.box(
+                x - (length if left else -3), y - _LINE_HEIGHT / 2, x + (-3 if left else length), y + _LINE_HEIGHT / 2
+            )
             dot = shapely.Point(x, y).buffer(4)
-            if name not in labelled and frame.contains(box) and not shapely.intersects(box, taken).any() and not shapely.intersects(dot, taken[1:]).any():
+            if (
+                name not in labelled
+                and frame.contains(box)
+                and not shapely.intersects(box, taken).any()
+                and not shapely.intersects(dot, taken[1:]).any()
+            ):
                 taken += [box, dot]
                 labelled[name] = name, float(x), float(y), left
         if len(labelled) == _LABELS:
@@ -106,7 +120,9 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
 
     def drawn(shapes: Any) -> Any:
         pixels = shapely.transform(shapes, lambda points: np.column_stack(~view.transform @ tuple(points.T)))
-        return shapely.simplify(shapely.clip_by_rect(pixels, -9, -9, WIDTH + 9, HEIGHT + 9), 0.3, preserve_topology=False)
+        return shapely.simplify(
+            shapely.clip_by_rect(pixels, -9, -9, WIDTH + 9, HEIGHT + 9), 0.3, preserve_topology=False
+        )
 
     longitude, radius = (view.bounds[0] + view.bounds[2]) / 2, summary["reconnaissance_radius_km"]
     x, y = map(float, view.to_pixels(longitude, event.latitude))
@@ -130,5 +146,10 @@ def rings(shapes: Any) -> list[np.ndarray]:
 def label_point(area: Any) -> tuple[float, float] | None:
     """Where to name an isoseismal: its lowest point within the frame."""
     points = shapely.get_coordinates(area)
-    points = points[(points[:, 0] > WIDTH / 4 + 50) & (points[:, 0] < WIDTH - 20) & (points[:, 1] > 15) & (points[:, 1] < HEIGHT - 12)]
+    points = points[
+        (points[:, 0] > WIDTH / 4 + 50)
+        & (points[:, 0] < WIDTH - 20)
+        & (points[:, 1] > 15)
+        & (points[:, 1] < HEIGHT - 12)
+    ]
     return tuple(points[points[:, 1].argmax()]) if len(points) else None

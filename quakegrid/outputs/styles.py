@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -27,7 +28,9 @@ def document(root: Element) -> str:
 
 
 def qml(style: Sequence[Element]) -> str:
-    return document(node("qgis", *style, version=QGIS_VERSION, labelsEnabled=int(any(e.tag == "labeling" for e in style))))
+    return document(
+        node("qgis", *style, version=QGIS_VERSION, labelsEnabled=int(any(e.tag == "labeling" for e in style)))
+    )
 
 
 def write_qml(raster: Path, style: Sequence[Element]) -> None:
@@ -38,10 +41,17 @@ def raster_style(bands: Sequence[Band], opacity: float = 1.0) -> list[Element]:
     # An item of a discrete ramp holds the values up to its own, so each band ends just short of the next.
     ends = [f"{band.start * (1 - 1e-6):.9g}" for band in bands] + ["inf"]
     items = [node("item", value=ends[0], color="#ffffff", alpha=0, label="")]
-    items += [node("item", value=end, color=b.colour, alpha=255, label=b.label) for b, end in zip(bands, ends[1:], strict=True)]
-    shader = node("rastershader", node("colorrampshader", *items, colorRampType="DISCRETE", clip=0, classificationMode=2))
-    limits = {"classificationMin": 0, "classificationMax": bands[-1].start}
-    renderer = node("rasterrenderer", shader, type="singlebandpseudocolor", band=1, opacity=opacity, alphaBand=-1, **limits)
+    items += [
+        node("item", value=end, color=b.colour, alpha=255, label=b.label)
+        for b, end in zip(bands, ends[1:], strict=True)
+    ]
+    shader = node(
+        "rastershader", node("colorrampshader", *items, colorRampType="DISCRETE", clip=0, classificationMode=2)
+    )
+    limits: dict[str, Any] = {"classificationMin": 0, "classificationMax": bands[-1].start}
+    renderer = node(
+        "rasterrenderer", shader, type="singlebandpseudocolor", band=1, opacity=opacity, alphaBand=-1, **limits
+    )
     # Drawing finer and then shrinking keeps a single cell visible between two overview levels.
     return [node("pipe", renderer, node("rasterresampler", maxOversampling=2, zoomedOutResampler="bilinear"))]
 
@@ -51,8 +61,12 @@ def _rgba(colour: str, alpha: int = 255) -> str:
 
 
 def _symbol(kind: str, name: object = 0, **properties: object) -> Element:
-    options = node("Option", *(node("Option", type="QString", name=k, value=v) for k, v in properties.items()), type="Map")
-    return node("symbol", node("layer", options, enabled=1, **{"class": f"Simple{kind.title()}"}), type=kind, name=name, alpha=1)
+    options = node(
+        "Option", *(node("Option", type="QString", name=k, value=v) for k, v in properties.items()), type="Map"
+    )
+    return node(
+        "symbol", node("layer", options, enabled=1, **{"class": f"Simple{kind.title()}"}), type=kind, name=name, alpha=1
+    )
 
 
 def _marker(shape: str, colour: str, outline: str, size: float) -> Element:
@@ -72,7 +86,9 @@ def _single(symbol: Element) -> Element:
 
 def _labels(field: str, placement: int, size: int = 9) -> Element:
     buffer = node("text-buffer", bufferDraw=1, bufferSize=0.8, bufferSizeUnits="MM", bufferColor="255,255,255,255")
-    text = node("text-style", buffer, fieldName=field, fontSize=size, fontSizeUnit="Point", textColor=_rgba(palettes.INK))
+    text = node(
+        "text-style", buffer, fieldName=field, fontSize=size, fontSizeUnit="Point", textColor=_rgba(palettes.INK)
+    )
     where = node("placement", placement=placement, dist=1 if placement != 7 else 0, distUnits="MM", placementFlags=9)
     return node("labeling", node("settings", text, where, node("rendering", drawLabels=1, obstacle=0)), type="simple")
 
@@ -81,7 +97,13 @@ def _isoseismals() -> Element:
     levels = range(5, 13)
     categories = (node("category", value=level, symbol=level, label=ROMAN[level], render="true") for level in levels)
     symbols = (_area(palettes.intensity_colour(level), 0.7, name=level) for level in levels)
-    return node("renderer-v2", node("categories", *categories), node("symbols", *symbols), type="categorizedSymbol", attr="intensity")
+    return node(
+        "renderer-v2",
+        node("categories", *categories),
+        node("symbols", *symbols),
+        type="categorizedSymbol",
+        attr="intensity",
+    )
 
 
 def vector_style(layer: str) -> list[Element]:

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 Summary = dict[str, Any]
 
 _TOWNS = 25
-_LISTED_FROM = 1e-6
+_LISTED_FROM = 1e-8
 
 
 def ranked(deaths: np.ndarray) -> np.ndarray:
@@ -107,14 +107,22 @@ def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
         **_toll(scenario, tally.deaths, compute),
         "event": describe_event(scenario),
         "warnings": caveats(scenario, tally),
-        "reconnaissance_radius_km": features.reconnaissance_radius(tally, scenario.event) if setup.model.has_collapse else None,
-        "deaths_by_building_type": {setup.tables.types[k]: float(by_type[k]) for k in ranked(by_type)} if setup.model.uses_mix else None,
+        "reconnaissance_radius_km": features.reconnaissance_radius(tally, scenario.event)
+        if setup.model.has_collapse
+        else None,
+        "deaths_by_building_type": {setup.tables.types[k]: float(by_type[k]) for k in ranked(by_type)}
+        if setup.model.uses_mix
+        else None,
         "deaths_by_country": [
             {"code": world.country_code(k), "name": world.country_name(k), "deaths": float(sums["by_country"][k])}
             for k in ranked(sums["by_country"])
         ],
         "deaths_by_province": [
-            {"name": names[k] or "No province", "country": world.country_name(country_of[k]), "deaths": float(sums["by_province"][k])}
+            {
+                "name": names[k] or "No province",
+                "country": world.country_name(country_of[k]),
+                "deaths": float(sums["by_province"][k]),
+            }
             for k in ranked(sums["by_province"])
         ],
         "towns": features.worst_towns(tally, scenario.event)[:_TOWNS],
@@ -125,7 +133,12 @@ def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
         },
         **describe_model(scenario),
         "layers": _layers(scenario),
-        "grid": {"crs": parse_crs(grid.crs).name, "width": grid.width, "height": grid.height, "cell_km": round(grid.cell_km, 4)},
+        "grid": {
+            "crs": parse_crs(grid.crs).name,
+            "width": grid.width,
+            "height": grid.height,
+            "cell_km": round(grid.cell_km, 4),
+        },
         "credits": world.CREDITS,
         "quakegrid": __version__,
     }

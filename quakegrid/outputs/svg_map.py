@@ -20,7 +20,9 @@ def _path(shapes: Any) -> str:
     drawn, budget = [], _MOST_POINTS
     for ring in sorted(rings(shapes), key=len, reverse=True):
         if budget > 0 and np.ptp(ring, axis=0).max() > 1:
-            drawn.append("M" + " ".join(map(str, ring[:: -(-len(ring) // _MOST_POINTS)].round(1).ravel().tolist())) + "z")
+            drawn.append(
+                "M" + " ".join(map(str, ring[:: -(-len(ring) // _MOST_POINTS)].round(1).ravel().tolist())) + "z"
+            )
             budget -= len(ring)
     return "".join(drawn)
 
@@ -54,7 +56,7 @@ def svg_map(scene: Scene) -> str:
         anchor = f'x="{x - 6:.0f}" text-anchor="end"' if left else f'x="{x + 6:.0f}"'
         parts.append(f'<circle cx="{x:.0f}" cy="{y:.0f}" r="3.2"/><text {anchor} y="{y + 5:.0f}">{escape(name)}</text>')
     parts += [
-        '<path transform="translate({:.0f} {:.0f})" d="{}" class="star"/>'.format(*scene.epicentre, _STAR),
+        f'<path transform="translate({scene.epicentre[0]:.0f} {scene.epicentre[1]:.0f})" d="{_STAR}" class="star"/>',
         f'<path d="M14 {HEIGHT - 18}v6h{length:.0f}v-6" fill="none" stroke="{palettes.INK}" stroke-width="2"/>',
         f'<text x="20" y="{HEIGHT - 19}">{km:g} km</text></svg>',
     ]

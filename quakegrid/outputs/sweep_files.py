@@ -63,7 +63,9 @@ def _write_geopackage(path: Path, blocks: Iterable[Rows]) -> None:
         placed = (np.abs(rows["latitude"]) <= 90) & (np.abs(rows["longitude"]) <= 360)
         points = np.full(len(placed), None, object)
         points[placed] = shapely.points(rows["longitude"][placed], rows["latitude"][placed])
-        write_layer(path, VectorLayer("events", "Point", points, rows | {"time": _iso(rows["time"])}), append=path.exists())
+        write_layer(
+            path, VectorLayer("events", "Point", points, rows | {"time": _iso(rows["time"])}), append=path.exists()
+        )
 
 
 def write_rows(path: Path, blocks: Iterable[Rows]) -> None:
@@ -92,7 +94,11 @@ class SummedRaster:
     def write(self, path: Path, per_year: bool, tags: dict[str, str], threads: int) -> None:
         tiles = list(self.windows) or [Window(0, 0, TILE, TILE).overlap(self.grid.whole)]
         extent = Window.around(tiles)
-        content = Content(["deaths per cell per year"], "deaths/year") if per_year else Content(["deaths per cell, all events"], "deaths")
+        content = (
+            Content(["deaths per cell per year"], "deaths/year")
+            if per_year
+            else Content(["deaths per cell, all events"], "deaths")
+        )
         with CogWriter(self.scratch, "sum", self.grid.window(extent), content, threads) as writer:
             for tile, stored in self.windows.items():
                 writer.write(tile.relative_to(extent), np.load(stored))

@@ -17,7 +17,9 @@ BUILDING_NAMES = {
     "rc_good_infill": "Concrete frame, good",
     "rc_good_shear": "Concrete wall, good",
 }
-SHAKING = {5: "moderate", 6: "strong", 7: "very strong", 8: "severe", 9: "violent"} | dict.fromkeys((10, 11, 12), "extreme")
+SHAKING = {5: "moderate", 6: "strong", 7: "very strong", 8: "severe", 9: "violent"} | dict.fromkeys(
+    (10, 11, 12), "extreme"
+)
 
 
 def rounded(value: float, digits: int = 2) -> str:
@@ -69,8 +71,11 @@ def event_line(event: dict[str, Any]) -> str:
 
 
 def title_of(summary: dict[str, Any]) -> str:
-    event, provinces = summary["event"], summary["deaths_by_province"]
-    place = f"{provinces[0]['name']}, {provinces[0]['country']}" if provinces and provinces[0]["country"] != "No country" else ""
+    event, place = summary["event"], ""
+    if summary["towns"]:
+        town = summary["towns"][0]
+        near = "Near" if town["distance_km"] < 10 else f"{town['distance_km']:.0f} km from"
+        place = f"{near} {town['name']}, {town['country']}"
     return printable(" · ".join(filter(None, (event["name"] or place, event_line(event)))))
 
 
@@ -81,4 +86,8 @@ def printable(text: str) -> str:
 
 def cell_text(text: str) -> str:
     """Text that a spreadsheet will not run as a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not re.fullmatch(r"[-+]?[\d.]+", text) else text
+    return (
+        f"'{text}"
+        if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not re.fullmatch(r"[-+]?[\d.]+", text)
+        else text
+    )

@@ -14,7 +14,9 @@ from quakegrid.outputs import features
 from quakegrid.outputs.geopackage import VectorLayer
 from quakegrid.outputs.words import cell_text
 
-_NAMES = {"name": ("name", "district", "zone", "shapename", "name_3", "name_2", "name_1", "adm2_en", "adm1_en", "label", "id")}
+_NAMES = {
+    "name": ("name", "district", "zone", "shapename", "name_3", "name_2", "name_1", "adm2_en", "adm1_en", "label", "id")
+}
 
 
 def weights_on(shape: shapely.Geometry, grid: Grid, wanted: np.ndarray) -> np.ndarray:
@@ -27,7 +29,9 @@ def weights_on(shape: shapely.Geometry, grid: Grid, wanted: np.ndarray) -> np.nd
         return np.zeros(grid.shape)
     area = shapely.MultiPolygon(parts)
     weights = rasterize([area], grid.shape, dtype="uint8").astype(float)
-    rows, cols = np.nonzero(rasterize([area.boundary], grid.shape, all_touched=True, dtype="uint8").astype(bool) & wanted)
+    rows, cols = np.nonzero(
+        rasterize([area.boundary], grid.shape, all_touched=True, dtype="uint8").astype(bool) & wanted
+    )
     weights[rows, cols] = shapely.area(shapely.intersection(area, shapely.box(cols, rows, cols + 1, rows + 1)))
     return weights
 
@@ -49,7 +53,9 @@ class Zones:
         for number, shape in zip(*self.polygons.near(tile), strict=True):
             west, south, east, north = shape.bounds
             cols, rows = ~tile.transform @ (np.array([west, east]), np.array([north, south]))
-            window = tile.whole._replace(row=int(rows[0]), col=int(cols[0]), height=int(np.ptp(rows)) + 2, width=int(np.ptp(cols)) + 2)
+            window = tile.whole._replace(
+                row=int(rows[0]), col=int(cols[0]), height=int(np.ptp(rows)) + 2, width=int(np.ptp(cols)) + 2
+            )
             window = window.grown(1, 1).overlap(tile.whole)
             if (part := deaths[window.slices]).any():
                 self.deaths[number] += (weights_on(shape, tile.window(window), part > 0) * part).sum()
@@ -62,8 +68,12 @@ class Zones:
             return np.column_stack([features.same_turn(points[:, 0], grid), points[:, 1]])
 
         shapes = shapely.transform(self.polygons.to_crs(LONLAT), on_same_turn)
-        return VectorLayer("zones", "MultiPolygon", shapes, {"name": np.array(self.names, object), "deaths": self.deaths})
+        return VectorLayer(
+            "zones", "MultiPolygon", shapes, {"name": np.array(self.names, object), "deaths": self.deaths}
+        )
 
     def write_csv(self, path: Path) -> None:
         with path.open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file).writerows([("name", "deaths"), *zip(map(cell_text, self.names), self.deaths.tolist(), strict=True)])
+            csv.writer(file).writerows(
+                [("name", "deaths"), *zip(map(cell_text, self.names), self.deaths.tolist(), strict=True)]
+            )

@@ -55,7 +55,12 @@ class Layers:
 
 
 NO_LAYERS = Layers()
-_NEEDS = {"population_unit": "population", "population_year": "population", "legend": "buildings", "occupants": "buildings"}
+_NEEDS = {
+    "population_unit": "population",
+    "population_year": "population",
+    "legend": "buildings",
+    "occupants": "buildings",
+}
 
 
 def _check(layers: Layers) -> None:
@@ -70,7 +75,11 @@ def _check(layers: Layers) -> None:
 
 
 def _site(layers: Layers, area: Grid) -> tuple[sites.Site, str]:
-    if layers.site is not None and not hasattr(layers.site, "coords") and not isinstance(layers.site, os.PathLike | list):
+    if (
+        layers.site is not None
+        and not hasattr(layers.site, "coords")
+        and not isinstance(layers.site, os.PathLike | list)
+    ):
         try:
             increment = parse_number(str(layers.site))
         except ValueError:
@@ -120,7 +129,9 @@ def assemble(
     region = replace(region, grid=grid, only_country=world.find_country(country).number if country else None)
     if layers.buildings is not None:
         national = Buildings.of_world(types)
-        buildings, provenance["buildings"] = load_buildings(layers.buildings, layers.legend, layers.occupants, national, grid, text_format)
+        buildings, provenance["buildings"] = load_buildings(
+            layers.buildings, layers.legend, layers.occupants, national, grid, text_format
+        )
         region = replace(region, buildings=buildings)
     if {"site", "vs30", "dem"} & set(layers.given()):
         site, provenance["site"] = _site(layers, grid)

@@ -10,7 +10,15 @@ import numpy as np
 from quakegrid.errors import InputError, unknown
 from quakegrid.grid import Grid
 from quakegrid.inputs import polygons
-from quakegrid.inputs.mixes import MixLike, not_whole, occupant_weights, parse_mix, table_mixes, type_of_heading, whole_shares
+from quakegrid.inputs.mixes import (
+    MixLike,
+    not_whole,
+    occupant_weights,
+    parse_mix,
+    table_mixes,
+    type_of_heading,
+    whole_shares,
+)
 from quakegrid.inputs.rasters import Raster, open_raster
 from quakegrid.inputs.tables import Table, read_table, simplified
 from quakegrid.inputs.text import TextFormat
@@ -37,7 +45,8 @@ def load_buildings(
         return base.with_own(whole_shares((mixes * weights).T)[0].T, **how)
 
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    is_text = isinstance(source, str) and not os.path.exists(source) and ("=" in source or "." not in source)
+    # Path.exists raises on a mix that is too long to be a name.
+    is_text = isinstance(source, str) and not os.path.exists(source) and ("=" in source or "." not in source)  # noqa: PTH110
     if is_text or (isinstance(source, Mapping) and not hasattr(source, "coords")):
         buildings = own(parse_mix(source, types)[None], mix_map=ByProvince(np.zeros(len(world.provinces()[1]), int)))
         return buildings, ", ".join(f"{k}={v:.3g}" for k, v in zip(types, buildings.mixes[-1], strict=True) if v)
@@ -59,7 +68,9 @@ def load_buildings(
         if len(set(classes)) < len(classes):
             raise InputError(f"{table.name} lists a class twice: give each one row.")
         order = np.argsort(classes)
-        return own(table_mixes(table, types)[order], mix_map=ByClass(raster, classes[order].astype(np.float32))), raster.name
+        return own(
+            table_mixes(table, types)[order], mix_map=ByClass(raster, classes[order].astype(np.float32))
+        ), raster.name
     bands = {"bands": raster, "band_types": _band_types(raster, types), "band_weights": weights if occupants else None}
     return own(np.zeros((1, len(types))), **bands), raster.name
 
@@ -119,7 +130,11 @@ def _province(name: str, candidates: np.ndarray, plain_names: np.ndarray) -> np.
     if not chosen.any():
         known = sorted({names[k] for k in np.flatnonzero(candidates)})
         error = unknown("province", name, known)
-        raise error if len(known) < 40 or "did you mean" in str(error) else InputError(f"Unknown province '{name}': use its Natural Earth name, or give polygons.")
+        raise (
+            error
+            if len(known) < 40 or "did you mean" in str(error)
+            else InputError(f"Unknown province '{name}': use its Natural Earth name, or give polygons.")
+        )
     if len(set(country_of[chosen])) > 1:
         raise InputError(f"Several countries have a province called {name}: add a 'country' column.")
     return chosen

@@ -93,7 +93,9 @@ class Buildings:
 
     def with_own(self, mixes: np.ndarray, **source: Any) -> "Buildings":
         if len(mixes) > MAX_MIXES:
-            raise InputError(f"There are {len(mixes):,} mixes, over the limit of {MAX_MIXES:,}: give one band of shares per type.")
+            raise InputError(
+                f"There are {len(mixes):,} mixes, over the limit of {MAX_MIXES:,}: give one band of shares per type."
+            )
         typical = np.append(self.typical, np.zeros(len(mixes), bool))
         return replace(self, mixes=np.vstack([self.mixes, mixes]), typical=typical, **source)
 
@@ -129,4 +131,4 @@ class Buildings:
     def identity(self) -> Any:
         sources = self.mix_map and self.mix_map.identity()
         weights = None if self.band_weights is None else self.band_weights.tolist()
-        return self.types, self.mixes.tobytes(), self.typical.tobytes(), sources, list(self.band_types), weights
+        return (self.types, self.mixes.tobytes(), self.typical.tobytes(), sources, list(self.band_types), weights)

@@ -1,7 +1,6 @@
 """A region as an xarray Dataset, and back. See docs/formats.md."""
 
 import json
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 
 from quakegrid.arrays import Variables, coordinates, lazy_variables
 from quakegrid.errors import InputError
-from quakegrid.grid import TILE, Grid, Window, parse_crs
+from quakegrid.grid import Window
 from quakegrid.inputs.rasters import ArrayRaster
 from quakegrid.inputs.rasters.labelled import from_xarray
 from quakegrid.region.buildings import Buildings, ByClass
@@ -38,7 +37,12 @@ class LayerReader:
 
     def __call__(self, window: Window) -> dict[str, np.ndarray]:
         cells = self.region.cells(window)
-        layers = {"population": cells.population, "mix": cells.mix, "site_increment": cells.site, "country": cells.country}
+        layers = {
+            "population": cells.population,
+            "mix": cells.mix,
+            "site_increment": cells.site,
+            "country": cells.country,
+        }
         return layers if cells.shares is None else layers | {"building_shares": cells.shares}
 
 
@@ -47,9 +51,15 @@ def to_dataset(region: Region) -> xr.Dataset:
     region.grid.refuse_oversize("The region")
     buildings = region.buildings
     variables = _LAYERS | (_SHARES if buildings.bands else {})
-    layers = lazy_variables(LayerReader(region), region.grid.whole, variables, {"building_shares": len(buildings.types)})
+    layers = lazy_variables(
+        LayerReader(region), region.grid.whole, variables, {"building_shares": len(buildings.types)}
+    )
     tables = {
-        "mix_shares": (("mix_row", "building_type"), buildings.mixes, {"long_name": "share of occupants", "units": "1"}),
+        "mix_shares": (
+            ("mix_row", "building_type"),
+            buildings.mixes,
+            {"long_name": "share of occupants", "units": "1"},
+        ),
         "mix_is_typical": ("mix_row", buildings.typical, {"long_name": "the mix is a built-in national one"}),
     }
     attrs: dict[str, Any] = {
@@ -80,7 +90,11 @@ def from_dataset(dataset: xr.Dataset, largest_site: float | None = None, origin:
     rasters: dict[str, ArrayRaster] = {key: from_xarray(dataset[key]) for key in _LAYERS | _SHARES if key in dataset}
     for raster in rasters.values():
         raster.origin = origin
-    given = {"population": True, "buildings": "mix" in rasters or "building_shares" in rasters, "site": "site_increment" in rasters}
+    given = {
+        "population": True,
+        "buildings": "mix" in rasters or "building_shares" in rasters,
+        "site": "site_increment" in rasters,
+    }
     provenance = {layer: "the dataset" if own else BUILT_IN for layer, own in given.items()}
     site = Site()
     if "site_increment" in rasters:

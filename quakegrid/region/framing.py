@@ -24,15 +24,21 @@ def parse_cell(text: str) -> tuple[float, bool]:
     match = re.fullmatch(r"\s*(\d+(?:[.,]\d*)?|\.\d+)\s*(\S+)\s*", str(text).lower())
     units = _DEGREES | _KILOMETRES
     if not match or match[2] not in units or not (size := float(match[1].replace(",", "."))):
-        raise InputError(f"--cell '{text}' is not a cell size: give one with its unit, such as 5km, 250m, 30s or 2.5min.")
+        raise InputError(
+            f"--cell '{text}' is not a cell size: give one with its unit, such as 5km, 250m, 30s or 2.5min."
+        )
     return size * units[match[2]], match[2] in _DEGREES
 
 
 def checked_bounds(bounds: Sequence[float]) -> Bounds:
     """West, south, east, north, with the east beyond 180 if the box crosses that meridian."""
     west, south, east, north = map(float, bounds)
-    if not (-90 <= south < north <= 90 and -360 <= min(west, east) < max(west, east) <= 360 and abs(east - west) <= 360):
-        raise InputError(f"--bounds {west:g} {south:g} {east:g} {north:g} is no box: give west, south, east, north in degrees.")
+    if not (
+        -90 <= south < north <= 90 and -360 <= min(west, east) < max(west, east) <= 360 and abs(east - west) <= 360
+    ):
+        raise InputError(
+            f"--bounds {west:g} {south:g} {east:g} {north:g} is no box: give west, south, east, north in degrees."
+        )
     return west, south, east if east > west else east + 360, north
 
 
@@ -62,7 +68,9 @@ def _extent(area: Grid, crs: str) -> Bounds:
         return area.lonlat_bounds()
     x, y = reproject(area.crs, crs, *area.sample_points(129))
     if np.isnan(x).any() and (is_lonlat(area.crs) or np.isnan(x).all()):
-        raise InputError(f"--crs {parse_crs(crs).name} does not cover the area: choose another, or narrow it with --bounds.")
+        raise InputError(
+            f"--crs {parse_crs(crs).name} does not cover the area: choose another, or narrow it with --bounds."
+        )
     return np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)
 
 

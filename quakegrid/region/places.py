@@ -27,7 +27,9 @@ class Towns:
 def towns() -> Towns:
     with np.load(DATA / "towns.npz") as stored:
         names = stored["names"].tobytes().decode().split("\n")
-        return Towns(names, stored["longitude"] / 1000, stored["latitude"] / 1000, stored["population"], stored["country"])
+        return Towns(
+            names, stored["longitude"] / 1000, stored["latitude"] / 1000, stored["population"], stored["country"]
+        )
 
 
 @cache

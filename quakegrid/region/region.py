@@ -53,7 +53,9 @@ class Region:
     @classmethod
     def of_world(cls) -> "Region":
         provenance = dict.fromkeys(("population", "buildings", "site"), BUILT_IN)
-        return cls(world.GRID, world_population(), Buildings.of_world(), Site(), world.POPULATION_YEAR, provenance=provenance)
+        return cls(
+            world.GRID, world_population(), Buildings.of_world(), Site(), world.POPULATION_YEAR, provenance=provenance
+        )
 
     def people(self, window: Window) -> np.ndarray:
         """A window may reach past the grid's edge: round the Earth, or over nobody."""
@@ -85,7 +87,9 @@ class Region:
 
     def rasters(self) -> list[Raster]:
         classes = getattr(self.buildings.mix_map, "raster", None)
-        return list(filter(None, (self.population.raster, self.site.raster, self.country, self.buildings.bands, classes)))
+        return list(
+            filter(None, (self.population.raster, self.site.raster, self.country, self.buildings.bands, classes))
+        )
 
     def identity(self) -> Any:
         """A value that differs if any layer does."""

@@ -69,7 +69,7 @@ def _covering(source: Grid, target: Grid) -> Iterator[Window]:
     top, bottom = math.floor(rows.min() - pad) - 1, math.ceil(rows.max() + pad) + 1
     done = 0
     for turn in _turns(source):
-        left, right = max(math.floor(cols.min() + turn - pad) - 1, done), math.ceil(cols.max() + turn + pad) + 1
+        left, right = (max(math.floor(cols.min() + turn - pad) - 1, done), math.ceil(cols.max() + turn + pad) + 1)
         if (window := Window(top, left, bottom - top, right - left).overlap(source.whole)).size:
             done = window.col + window.width
             yield window
@@ -110,7 +110,7 @@ def _add_quadrilaterals(total: np.ndarray, counts: np.ndarray, source: Grid, tar
     node_x[needed], node_y[needed] = target.to_pixels(*source.to_xy(node_cols, node_rows), source.crs)
     period = target.columns_per_turn if target.is_lonlat else 0.0
     widest = 20 * source.cell_km / target.cell_km + 2
-    _scatter(total, counts[rows, cols].astype(float), rows, cols, node_x, node_y, period, widest)
+    _scatter(total, counts[rows, cols].astype(float), rows, cols, node_x, node_y, period, widest, np.empty((2, 4)))
 
 
 @kernel
@@ -141,9 +141,10 @@ def _scatter(
     node_y: np.ndarray,
     period: float,
     widest: float,
+    corners: np.ndarray,
 ) -> None:
     height, width = total.shape
-    x, y = np.empty(4), np.empty(4)
+    x, y = corners[0], corners[1]
     for n in range(len(counts)):
         anchor_x = anchor_y = np.nan
         for k in range(4):

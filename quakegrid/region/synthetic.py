@@ -17,7 +17,9 @@ _ENDLESS_KM = 1500.0
 _CELLS_PER_RADIUS = 100
 
 
-def even_land(people_per_km2: float, shares: dict[str, float], site: float = 0.0, radius_km: float | None = None) -> Region:
+def even_land(
+    people_per_km2: float, shares: dict[str, float], site: float = 0.0, radius_km: float | None = None
+) -> Region:
     """A region round latitude and longitude zero: endless on 5 km cells, or a disc on finer ones."""
     cell_km = radius_km / _CELLS_PER_RADIUS if radius_km else _CELL_KM
     half, step = int((radius_km or _ENDLESS_KM) / cell_km) + 3, cell_km / earth.KM_PER_DEGREE

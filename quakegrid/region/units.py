@@ -25,7 +25,9 @@ def _hint(raster: Raster) -> tuple[str, str] | None:
     name = raster.name.casefold()
     for text, evidence in ((raster.about.casefold(), "its metadata"), (name, "its name")):
         if _PER_HECTARE.search(text):
-            raise InputError(f"{raster.name} seems to be per hectare: multiply it by 100 and give --population-unit per-km2.")
+            raise InputError(
+                f"{raster.name} seems to be per hectare: multiply it by 100 and give --population-unit per-km2."
+            )
         if _DENSITY.search(text):
             return (PER_LAND_KM2 if "gpw" in name or re.search(r"\bland\b", text) else PER_KM2), evidence
         if _COUNT.search(text):
@@ -41,7 +43,7 @@ def _totals(raster: Raster) -> tuple[float, float, float]:
         if not (values > 0).any():
             continue
         grid = raster.grid.window(window)
-        totals[:2] += np.nansum(np.fmax(values, 0), dtype=float), np.nansum(np.fmax(values, 0) * grid.cell_areas())
+        totals[:2] += (np.nansum(np.fmax(values, 0), dtype=float), np.nansum(np.fmax(values, 0) * grid.cell_areas()))
         # No data can mean abroad, or just unsettled, so the world is counted wherever data lie within 3 km.
         factor = max(int(3 / grid.cell_km), 1)
         starts = [np.arange(0, size, factor) for size in grid.shape]
@@ -59,7 +61,9 @@ def _infer(raster: Raster) -> tuple[str, str]:
     gap = abs(math.log(as_density / as_count)) if as_count > 0 and as_density > 0 else 0.0
     if gap < 0.01:
         return hint or (COUNT, "its values, for which a count and a density are the same")
-    off = {unit: abs(math.log(total / max(expected, 1e-9))) for unit, total in ((COUNT, as_count), (PER_KM2, as_density))}
+    off = {
+        unit: abs(math.log(total / max(expected, 1e-9))) for unit, total in ((COUNT, as_count), (PER_KM2, as_density))
+    }
     best = min(off, key=off.__getitem__)
     # The world is only a model: it decides when one reading fits well and the other is far away.
     convincing = off[best] < min(gap / 3, math.log(4)) and gap > math.log(2)

@@ -63,8 +63,9 @@ def _cleaned(raw: np.ndarray, nodata: float | None, scale: float = 1, offset: fl
     return values if (scale, offset) == (1, 0) else values * np.float32(scale) + np.float32(offset)
 
 
-def placed_grid(name: str, height: int, width: int, transform: Affine, crs: str | None) -> tuple[Grid, bool, bool]:
+def placed_grid(name: str, shape: tuple[int, int], transform: Affine, crs: str | None) -> tuple[Grid, bool, bool]:
     """The grid turned north up and west to east, and whether rows and columns had to be reversed."""
+    height, width = shape
     if height * width > MAX_SOURCE_CELLS:
         raise InputError(f"{name} has {height * width:,} cells, over the limit of {MAX_SOURCE_CELLS:,}: clip it.")
     grid = Grid(height, width, transform, crs or LONLAT)
@@ -76,7 +77,9 @@ def placed_grid(name: str, height: int, width: int, transform: Affine, crs: str 
     elif not (parse_crs(crs).is_geographic or parse_crs(crs).is_projected):
         raise InputError(f"{name} has a CRS that is not tied to the Earth: set the right one with gdal_edit -a_srs.")
     elif grid.is_lonlat and (south < -95 or north > 95):
-        raise InputError(f"{name} claims to be in degrees but reaches latitude {max(north, -south):g}: correct its CRS.")
+        raise InputError(
+            f"{name} claims to be in degrees but reaches latitude {max(north, -south):g}: correct its CRS."
+        )
     if grid.is_rotated:
         return grid, False, False
     upright = Affine(abs(transform.a), 0, west, 0, -abs(transform.e), north)
@@ -112,7 +115,7 @@ class FileRaster(StoredRaster):
         if file.transform.is_identity and not file.crs:
             raise InputError(f"{path} is not georeferenced: give a GeoTIFF with its position.")
         crs = (file.crs.to_wkt() if file.crs != LONLAT else LONLAT) if file.crs else None
-        self.grid, self.flip_rows, self.flip_cols = placed_grid(self.name, *file.shape, file.transform, crs)
+        self.grid, self.flip_rows, self.flip_cols = placed_grid(self.name, file.shape, file.transform, crs)
         self.bands = [text or "" for text in file.descriptions]
         tags = (file.tags() | file.tags(1)).items()
         telling = [text for key, text in tags if any(word in key.lower() for word in ("unit", "_name", "desc"))]
@@ -139,7 +142,9 @@ class FileRaster(StoredRaster):
             file = self._open()
         try:
             part = rasterio.windows.Window.from_slices(*window.slices)
-            values = _cleaned(file.read(band + 1, window=part), file.nodatavals[band], file.scales[band], file.offsets[band])
+            values = _cleaned(
+                file.read(band + 1, window=part), file.nodatavals[band], file.scales[band], file.offsets[band]
+            )
             if rasterio.enums.MaskFlags.per_dataset in file.mask_flag_enums[band]:
                 values[file.read_masks(band + 1, window=part) == 0] = np.nan
             return values
@@ -174,5 +179,3 @@ class ArrayRaster(StoredRaster):
         from dask.base import tokenize
 
         return self.origin or tokenize(self.values), self.grid
-
-

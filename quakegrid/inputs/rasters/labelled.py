@@ -18,7 +18,7 @@ def _axis(array: Any, names: tuple[str, ...]) -> str:
 
 
 def _placement(array: Any, x: str, y: str, name: str) -> tuple[Affine, str | None]:
-    mapping = next((c.attrs for c in array.coords.values() if {"crs_wkt", "spatial_ref"} & set(c.attrs)), {})
+    mapping: Any = next((c.attrs for c in array.coords.values() if {"crs_wkt", "spatial_ref"} & set(c.attrs)), {})
     crs = mapping.get("crs_wkt") or mapping.get("spatial_ref") or array.attrs.get("crs")
     stored = [float(number) for number in mapping.get("GeoTransform", "0 nan 0 0 0 nan").split()]
     edges = []
@@ -43,13 +43,17 @@ def from_xarray(array: Any) -> ArrayRaster:
         array = array.set_coords([name for name in array.data_vars if name not in gridded])[gridded[0]]
     name = f"the array '{array.name}'" if array.name else "the array"
     x, y = _axis(array, ("x", "lon", "longitude")), _axis(array, ("y", "lat", "latitude"))
-    array = array.squeeze([dim for dim in array.dims if dim not in (x, y) and array.sizes[dim] == 1]).transpose(..., y, x)
+    array = array.squeeze([dim for dim in array.dims if dim not in (x, y) and array.sizes[dim] == 1]).transpose(
+        ..., y, x
+    )
     if array.ndim > 3:
         raise InputError(f"{name} has the axes {array.dims}: select one map from it.")
-    grid, *flips = placed_grid(name, *array.shape[-2:], *_placement(array, x, y, name))
+    grid, *flips = placed_grid(name, array.shape[-2:], *_placement(array, x, y, name))
     raster = ArrayRaster(array.variable, grid, name)
     raster.flip_rows, raster.flip_cols = flips
-    raster.nodata = next((array.attrs[key] for key in ("_FillValue", "nodata", "missing_value") if key in array.attrs), None)
+    raster.nodata = next(
+        (array.attrs[key] for key in ("_FillValue", "nodata", "missing_value") if key in array.attrs), None
+    )
     raster.scale, raster.offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
     raster.about = " ".join(str(array.attrs.get(key, "")) for key in ("units", "long_name"))
     raster.is_whole_numbers = array.dtype.kind in "iu"
@@ -58,5 +62,3 @@ def from_xarray(array: Any) -> ArrayRaster:
         labels = array.attrs.get("long_name")
         raster.bands = list(map(str, labels if isinstance(labels, tuple | list) else array[array.dims[0]].values))
     return raster
-
-

@@ -11,8 +11,8 @@ import rasterio
 import shapely
 
 from quakegrid.files import staged
-from quakegrid.models.library import TABLES
 from quakegrid.grid import Grid
+from quakegrid.models.library import TABLES
 from quakegrid.region import setting
 from quakegrid.region.builder import borders, countryside, nations, relief, sources, towns
 from quakegrid.region.world import COUNTRY_NUMBERS, DATA, GRID
@@ -23,7 +23,9 @@ NAMED_TOWN = 1000
 MANTISSA_BITS = 7
 
 
-def populate(places: pd.DataFrame, country: np.ndarray, land: np.ndarray, countryside_weight: np.ndarray, totals: dict[int, int]) -> tuple[np.ndarray, np.ndarray]:
+def populate(
+    places: pd.DataFrame, country: np.ndarray, land: np.ndarray, countryside_weight: np.ndarray, totals: dict[int, int]
+) -> tuple[np.ndarray, np.ndarray]:
     """People per cell, matching each national total, and whether most of them live in a town."""
     large = places["population"] >= URBAN_TOWN
     urban, villages = towns.spread(places[large], country, land), towns.spread(places[~large], country, land)
@@ -46,7 +48,10 @@ def write_raster(path: Path, values: np.ndarray, grid: Grid, predictor: int) -> 
     profile = {"height": grid.height, "width": grid.width, "crs": grid.crs, "transform": grid.transform}
     bands = values.reshape(-1, *grid.shape)
     packing = {"tiled": True, "compress": "zstd", "zstd_level": 19, "predictor": predictor}
-    with staged(path) as draft, rasterio.open(draft, "w", "GTiff", count=len(bands), dtype=values.dtype, **profile, **packing) as out:
+    with (
+        staged(path) as draft,
+        rasterio.open(draft, "w", "GTiff", count=len(bands), dtype=values.dtype, **profile, **packing) as out,
+    ):
         out.write(bands)
 
 
@@ -99,7 +104,10 @@ def build(inputs: sources.Sources, data: Path, tables: Path) -> None:
     )
     write_arrays(data / "land.npz", **outlines(borders.country_outlines(inputs.natural_earth)))
     records = ",\n".join(json.dumps(country, ensure_ascii=False) for country in countries)
-    for path, text in ((data / "countries.json", f"[\n{records}\n]\n"), (tables / "pager.toml", nations.pager_model(inputs))):
+    for path, text in (
+        (data / "countries.json", f"[\n{records}\n]\n"),
+        (tables / "pager.toml", nations.pager_model(inputs)),
+    ):
         with staged(path) as draft:
             draft.write_text(text, encoding="utf-8")
 
