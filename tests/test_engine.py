@@ -182,7 +182,7 @@ def test_a_stated_magnitude_type_is_converted():
         (NEPAL, {"model": "latur"}, "observed only for intensities VII to IX"),
         (NEPAL, {"layers": even(84.7, 28.2, 0.01, 40)}, "cuts off shaking"),
         (NEPAL, {"layers": even(85.3, 28.2, 0.01, 40)}, "cuts off shaking"),
-        (NEPAL, {"model": "tangshan1995", "intensity_model": "tangshan1995"}, "never falls below"),
+        (NEPAL, {"model": "tangshan1995", "intensity_model": "tangshan1995"}, "still gives intensity"),
         (
             replace(EVENT, latitude=-40, longitude=-120),
             {"model": "pager", "layers": even(-120, -40, 0.05, 200, buildings=None)},

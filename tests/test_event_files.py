@@ -111,6 +111,15 @@ def test_an_ambiguous_date_is_asked_about(tmp_path):
     assert qg.read_event(path, event_id="1").time == date(2024, 2, 1)
 
 
+def test_seconds_since_1970_and_a_row_of_totals(tmp_path):
+    (path := tmp_path / "e.json").write_text(
+        (FIXTURES / "detail.geojson").read_text().replace("1429942285000", "1429942285")
+    )
+    assert qg.read_event(path).time == MOMENT
+    path.write_text("id,mag,lat,lon\na,6,1,2\nTotal,6,1,2\n")
+    assert read_catalog(path).problem.tolist() == ["", "line 3: it is a row of totals: remove it."]
+
+
 def test_thousands_marks():
     assert parse_number("1.234,5") == parse_number("1,234.5") == parse_number("1 234,5") == 1234.5
     assert parse_number("1,234", ".", large=True) == parse_number("1.234", ",", large=True) == 1234

@@ -19,6 +19,7 @@ from quakegrid.models.scales import checked_scale
 from quakegrid.notes import collecting
 from quakegrid.parallel import DEFAULT, Compute
 from quakegrid.region.assemble import NO_LAYERS, Layers
+from quakegrid.region.sampling import overlaps
 
 if TYPE_CHECKING:
     from quakegrid.api.result import Estimate
@@ -68,7 +69,11 @@ def plan(
         raise InputError("--axis-ratio needs a direction: give --strike too.")
     if by_type and not setup.model.uses_mix:
         raise InputError(f"The model {setup.model.name} does not tell building types apart: leave out --by-type.")
-    return Scenario(setup, event, observed, by_type, compute.tile, magnitude_error, location_error_km, tuple(notes))
+    scenario = Scenario(setup, event, observed, by_type, compute.tile, magnitude_error, location_error_km, tuple(notes))
+    ground = setup.region.site.raster
+    if ground and observed is None and not overlaps(ground.grid, scenario.grid):
+        raise InputError(f"{ground.name} does not overlap the area that this earthquake shakes: check both places.")
+    return scenario
 
 
 def estimate(

@@ -48,15 +48,17 @@ def fit_errors(estimated: np.ndarray, recorded: np.ndarray, sequence: np.ndarray
     _, decade, counts = np.unique(np.floor(np.log10(x)), return_inverse=True, return_counts=True)
 
     def errors(p: Any) -> Errors:
-        return Errors(p[0], p[1], p[2], tuple(p[3:]), f"errors out of fold on {len(estimated):,} past earthquakes")
+        return Errors(
+            p[0], p[1], p[2], tuple(p[3:6]), p[6], f"errors out of fold on {len(estimated):,} past earthquakes"
+        )
 
     def surprise(p: np.ndarray) -> float:
         lower = np.where(toll > 0, errors(p).below(np.maximum(toll - HALF_A_DEATH, 1e-9), x), 0)
         return -float((np.log(errors(p).below(toll + HALF_A_DEATH, x) - lower + 1e-15) / np.sqrt(counts[decade])).sum())
 
-    bounds = [(-5, 5), (0.3, 3), (0.1, 4), (-10, 10), (-10, 0), (-2, 0)]
+    bounds = [(-5, 5), (0.3, 3), (0.1, 4), (-10, 10), (-10, 0), (-2, 0), (0, 0.3)]
     return errors(
-        minimize(surprise, [0, 1, 1, 0, -1, 0], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5})
+        minimize(surprise, [0, 1, 1, 0, -1, 0, 0], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5})
         .x.round(3)
         .tolist()
     )

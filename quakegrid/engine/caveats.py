@@ -95,6 +95,9 @@ def _source(scenario: Scenario) -> Iterator[str]:
             )
     if (fitted_with := scenario.setup.model.adjustments.intensity_model) not in ("", relation.name):
         yield f"The model was calibrated with {fitted_with}; its accuracy and range with {relation.name} are unknown."
+    ground = scenario.setup.region.site.raster
+    if ground and not _within(ground.grid, source.longitude, source.latitude)[0]:
+        yield f"The epicentre is outside {ground.name}; ground that it does not cover was taken as average."
     if event.depth_km is None:
         yield f"No depth was given, so {DEFAULT_DEPTH_KM:g} km was assumed."
     if source.mw[0] >= _TSUNAMI_MAGNITUDE and setting_at(source.longitude, source.latitude)[0, 0] > 0.3:
@@ -141,7 +144,7 @@ def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
     floor = setup.intensity(source, RING_KM[-1:])[0, 0]
     if rates[int(np.clip(floor * STEPS + source.shift[0], 0, LEVELS - 1))] > _DEADLY_RATE / 10:
         yield (
-            f"{setup.relation.name} never falls below intensity {floor:.1f}, so the toll depends on where the "
+            f"{setup.relation.name} still gives intensity {floor:.1f} far away, so the toll depends on where the "
             f"field ends; it was ended at {source.reach_km[0]:,.0f} km."
         )
     if (lost := share_cut_off(setup, source, rates)[0]) > _NOTABLE_SHARE / 2:

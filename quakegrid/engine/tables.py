@@ -102,8 +102,15 @@ class RateTables:
         if (row := self._rows.get(key)) is None:
             if len(self._rows) > _MOST_CACHED_ROWS:
                 self._rows.clear()
-            row = self._rows[key] = self._new_row(key)
+            row = self._rows[key] = self._faded(*self._new_row(key))
         return row
+
+    @cached_property
+    def fading(self) -> np.ndarray:
+        return self.model.adjustments.fading(INTENSITY).astype(np.float32)
+
+    def _faded(self, deaths: np.ndarray, collapse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return deaths * self.fading, collapse * self.fading[: len(collapse)]
 
     def _new_row(self, key: Key) -> tuple[np.ndarray, np.ndarray]:
         if not self.model.has_collapse:
@@ -151,4 +158,4 @@ class RateTables:
         )
         if not self.typical[: self.first_pure].all():
             worst = np.maximum(worst, tops.max(axis=0))
-        return np.repeat(worst, stride)[:LEVELS]
+        return np.repeat(worst, stride)[:LEVELS] * self.fading

@@ -56,7 +56,9 @@ class Sums:
                 sums["sum_extrapolated"] += deaths[(own < fitted[0] - 0.5) | (own > fitted[1] + 0.5)].sum()
             if setup.model.uses_mix:
                 rates = tables.curves[0].take(steps + tables.country_shift(key), axis=1, mode="clip")
-                sums["sum_by_type"] += scale * tables.mixes[key.mix] * np.einsum("ti,i->t", rates, exposed)
+                sums["sum_by_type"] += (
+                    scale * tables.mixes[key.mix] * np.einsum("ti,i->t", rates, exposed * tables.fading[steps])
+                )
 
     def add_places(self, cells: Cells, deaths: np.ndarray, people: np.ndarray) -> None:
         self.arrays["sum_by_province"] += sum_by(cells.province, deaths, len(world.provinces()[1]))

@@ -3,7 +3,7 @@
 Every cell's death rate is a function of the intensity that reaches it. A few basis functions span all of
 those on a tile, so the map is a sum of a few convolutions: people weighted by their share of a basis function,
 with that function's stencil. Stencils come from the same kernel as any estimate. They change slowly with
-latitude, so each band of rows computes three and interpolates.
+latitude, so each band of rows computes a few and interpolates.
 """
 
 import math
@@ -24,12 +24,12 @@ from quakegrid.errors import InputError
 from quakegrid.grid import Window
 from quakegrid.region.region import Cells
 
-# How much the width of a cell may change over one band.
-_WIDENING = 0.08
+# Stencils that a band needs, by how much the width of a cell changes over it.
+_NODES = {0.08: 3, 0.3: 5, 0.7: 7}
 _BASIS_TOLERANCE = 1e-4
 _INTENSITY_SAMPLES = 160
 _SITE_STEP = 1 / 32
-_BAND_DEGREES = 8.0
+_BAND_DEGREES = 12.0
 _MOST_CELLS_WITH_MARGIN = 12_000_000
 
 
@@ -54,7 +54,7 @@ class Zonation:
         row, bottom = self.window.row, self.window.row + self.window.height
         while row < bottom:
             height = min(max(int(_BAND_DEGREES / -self.setup.region.grid.transform.e), 3), 1024, bottom - row)
-            while height > 3 and self._widening(row, height) > _WIDENING:
+            while height > 3 and self._widening(row, height) > max(_NODES):
                 height = max(height * 3 // 4, 3)
             band = self.window._replace(row=row, height=height)
             down, across = self._margin(band, self.template.reach_km.max())
@@ -162,7 +162,11 @@ class Zonation:
 
         basis, weighted = self._decomposed(source, cells)
         shape = [fft.next_fast_len(size, real=True) for size in weighted.shape[1:]]
-        nodes = sorted({0, window.height // 2, window.height - 1})
+        widening = self._widening(window.row, window.height)
+        count = next((count for most, count in _NODES.items() if widening <= most), 3)  # Or else it has three rows.
+        nodes = sorted(
+            {round((window.height - 1) * math.sin(k * math.pi / 2 / (count - 1)) ** 2) for k in range(count)}
+        )
         stencils = [self._stencils(window.row + node, margin, source, basis) for node in nodes]
         products = np.zeros((len(nodes), shape[0], shape[1] // 2 + 1), complex)
         for k, people in enumerate(weighted):

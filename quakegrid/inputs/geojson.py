@@ -4,7 +4,6 @@ import json
 from typing import Any
 
 from quakegrid.errors import InputError
-from quakegrid.inputs.times import from_unix_milliseconds
 
 
 def _strike(products: dict[str, Any]) -> Any:
@@ -16,7 +15,6 @@ def _strike(products: dict[str, Any]) -> Any:
 def _record(feature: dict[str, Any]) -> dict[str, str]:
     about = {key.casefold(): value for key, value in (feature["properties"] or {}).items()}
     longitude, latitude, depth = [*((feature["geometry"] or {}).get("coordinates") or []), None, None, None][:3]
-    time = about.get("time")
     record = {
         "id": feature.get("id", about.get("id")),
         "name": about.get("place", about.get("title")),
@@ -25,10 +23,10 @@ def _record(feature: dict[str, Any]) -> dict[str, str]:
         "latitude": latitude,
         "longitude": longitude,
         "depth_km": about.get("depth", depth),
-        "time": from_unix_milliseconds(time).isoformat() if isinstance(time, int | float) else time,
+        "time": about.get("time"),
         "strike": _strike(about.get("products") or {}),
     }
-    return {key: "" if value is None else str(value) for key, value in record.items()}
+    return {key: "" if value is None else str(value).encode(errors="replace").decode() for key, value in record.items()}
 
 
 def geojson_records(text: str, name: str) -> list[dict[str, str]]:

@@ -35,9 +35,10 @@ def bare(heading: str) -> str:
 
 
 def match_columns(headings: Sequence[str], aliases: Aliases) -> dict[str, int]:
-    spellings = [[simplified(heading) for heading in headings], [bare(heading) for heading in headings]]
+    spellings = [[spell(heading).replace("_", "") for heading in headings] for spell in (simplified, bare)]
     found = {}
-    for key, names in aliases.items():
+    for key, spaced in aliases.items():
+        names = [name.replace("_", "") for name in spaced]
         places = (spelt.index(name) for name in names for spelt in spellings if name in spelt)
         if (place := next(places, None)) is not None:
             found[key] = place
@@ -72,7 +73,7 @@ class Table:
         return self.columns[self.places[key]] if key in self else [""] * len(self)
 
     def labels(self, key: str) -> np.ndarray:
-        return np.array(list(map(str.strip, self.texts(key))), object)
+        return np.array([" ".join(text.split()) for text in self.texts(key)], object)
 
     def where(self, row: int) -> str:
         return f"{self.name} {self.row_word} {self.lines[row]}"
@@ -176,6 +177,9 @@ def read_blocks(
     while block:
         problems, unread = {}, []
         for row, (line, cells) in enumerate(block):
+            if cells[0].strip().lower() in ("total", "sum"):
+                unread.append((row, "all"))
+                problems[row] = "it is a row of totals: remove it."
             if len(cells) == width:
                 continue
             if cells[-1].count("\n") > 1:

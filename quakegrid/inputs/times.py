@@ -36,10 +36,6 @@ def date_order_of(texts: Iterable[str]) -> str | None:
     return None
 
 
-def from_unix_milliseconds(milliseconds: float) -> datetime:
-    return _UNIX_EPOCH + timedelta(milliseconds=milliseconds)
-
-
 def _zone(name: str | None, offset: int | None) -> tzinfo | None:
     if offset is None and name and name not in ZONES:
         raise UnknownZoneError(name)
@@ -53,7 +49,7 @@ def _from_number(text: str) -> datetime | date | None:
         return None  # A date without separators.
     value = float(text)
     if abs(value) >= 1e6:
-        return from_unix_milliseconds(value if abs(value) > 1e10 else value * 1000)
+        return _UNIX_EPOCH + timedelta(seconds=value / 1000 if abs(value) > 4e9 else value)
     if value < 3000:
         return date(int(value), 7, 1)
     moment = _SPREADSHEET_EPOCH + timedelta(seconds=round(value * 86400))

@@ -45,6 +45,11 @@ def era_terms(year: np.ndarray, years: tuple[float, float]) -> dict[str, np.ndar
     return {"decade": (np.clip(year, *years) - REFERENCE_YEAR) / 10}
 
 
+def fade(intensity: np.ndarray, harmless_below: float) -> np.ndarray:
+    """Scatter and shifts would kill a few people wherever the ground moves, so rates fade out over one level."""
+    return np.clip(intensity - harmless_below, 0, 1)
+
+
 SHIFT_TERMS = ("level", "magnitude", "deep_and_large", "observed")
 FACTOR_TERMS = ("overall", "duration", "offshore", "trench", "midnight", "dawn", "decade")
 
@@ -64,10 +69,17 @@ class Adjustments:
     factors: dict[str, float] = field(default_factory=dict)
     years: tuple[float, float] = (REFERENCE_YEAR, REFERENCE_YEAR)
     intensity_model: str = ""
+    harmless_below: float | None = None
     countries: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def event_shift(self, mw: np.ndarray, depth_km: np.ndarray) -> np.ndarray:
         return _weighted(self.shifts, shift_terms(mw, depth_km))
+
+    def fading(self, shifted_intensity: np.ndarray) -> np.ndarray:
+        """The factor on rates at an intensity that already holds the common level."""
+        if self.harmless_below is None:
+            return np.ones(shifted_intensity.shape)
+        return fade(shifted_intensity - self.shifts.get("level", 0.0), self.harmless_below)
 
     @property
     def observed_shift(self) -> float:

@@ -24,6 +24,7 @@ class Errors:
 
     With log odds a + b·x + c·max(x, 0)², from ``spared``, nobody dies whatever the estimate. Otherwise
     log10(toll) is normal with mean ``bias + slope·x`` and deviation ``sigma``, and is rounded to whole people.
+    The deviation shrinks by e^(−narrowing·x) from an estimate of 1 to one of 10,000.
     The default is the scatter that Shiono et al. (1991) found in Turkey with census data, without their bias.
     """
 
@@ -31,20 +32,22 @@ class Errors:
     slope: float = 1.0
     sigma: float = 0.724
     spared: tuple[float, float, float] | None = None
+    narrowing: float = 0.0
     basis: str = "the scatter that Shiono et al. (1991) found in Turkey; not fitted to this model"
 
-    def _centre_and_spared(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    def _shape(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         x = np.log10(np.maximum(estimate, 1e-12))
         a, b, c = self.spared or (-np.inf, 0, 0)
-        return self.bias + self.slope * x, expit(a + b * x + c * np.maximum(x, 0) ** 2)
+        sigma = self.sigma * np.exp(-self.narrowing * np.clip(x, 0, 4))
+        return self.bias + self.slope * x, sigma, expit(a + b * x + c * np.maximum(x, 0) ** 2)
 
     def below(self, toll: ArrayLike, estimate: ArrayLike) -> np.ndarray:
-        centre, spared = self._centre_and_spared(estimate)
-        return spared + (1 - spared) * ndtr((np.log10(toll) - centre) / self.sigma)
+        centre, sigma, spared = self._shape(estimate)
+        return spared + (1 - spared) * ndtr((np.log10(toll) - centre) / sigma)
 
     def quantile(self, share: float, estimate: ArrayLike) -> np.ndarray:
-        centre, spared = self._centre_and_spared(estimate)
-        return 10 ** (centre + self.sigma * ndtri(np.maximum(share - spared, 0) / np.maximum(1 - spared, 1e-12)))
+        centre, sigma, spared = self._shape(estimate)
+        return 10 ** (centre + sigma * ndtri(np.maximum(share - spared, 0) / np.maximum(1 - spared, 1e-12)))
 
     def range(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The 90 % range of each estimate."""

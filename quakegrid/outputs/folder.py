@@ -12,12 +12,13 @@ from quakegrid.errors import InputError
 from quakegrid.files import scratch_in
 from quakegrid.outputs import features, rasters, styles
 from quakegrid.outputs.cog import CogWriter
-from quakegrid.outputs.geopackage import VectorLayer, estimate_layers, write_geopackage
+from quakegrid.outputs.geopackage import VectorLayer
 from quakegrid.outputs.netcdf import NetcdfWriter
 from quakegrid.outputs.project import MapLayer, write_project
 from quakegrid.outputs.report import report_html
 from quakegrid.outputs.scene import scene_of
 from quakegrid.outputs.summary import Summary, summarise, tags_of
+from quakegrid.outputs.vectors import estimate_layers, write_geopackage
 from quakegrid.outputs.words import title_of
 from quakegrid.outputs.zones import Zones
 from quakegrid.parallel import Compute, running, thread_count

@@ -1,5 +1,8 @@
-"""Vector layers in a GeoPackage that carries its own QGIS styles."""
+"""Writing GeoPackage 1.2. It is a few SQLite tables, and importing pyogrio takes longer than an estimate."""
 
+import sqlite3
+import struct
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,102 +10,83 @@ from typing import Any
 import numpy as np
 import shapely
 
-from quakegrid.engine.tally import Tally
-from quakegrid.grid import LONLAT
-from quakegrid.models.scales import ROMAN
-from quakegrid.outputs import features, styles
-from quakegrid.outputs.summary import FORMAT_VERSION, Summary, ranked
-from quakegrid.region import places
+from quakegrid.grid import LONLAT, parse_crs
+
+FORMAT_VERSION = 1
+
+_SRS = 4326
+_SCHEMA = """
+PRAGMA application_id = 0x47504B47;
+PRAGMA user_version = 10200;
+CREATE TABLE gpkg_spatial_ref_sys (
+    srs_name TEXT NOT NULL, srs_id INTEGER NOT NULL PRIMARY KEY, organization TEXT NOT NULL,
+    organization_coordsys_id INTEGER NOT NULL, definition TEXT NOT NULL, description TEXT);
+CREATE TABLE gpkg_contents (
+    table_name TEXT NOT NULL PRIMARY KEY, data_type TEXT NOT NULL, identifier TEXT UNIQUE, description TEXT DEFAULT '',
+    last_change DATETIME NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ','now')),
+    min_x DOUBLE, min_y DOUBLE, max_x DOUBLE, max_y DOUBLE, srs_id INTEGER REFERENCES gpkg_spatial_ref_sys (srs_id));
+CREATE TABLE gpkg_geometry_columns (
+    table_name TEXT NOT NULL UNIQUE REFERENCES gpkg_contents (table_name), column_name TEXT NOT NULL,
+    geometry_type_name TEXT NOT NULL, srs_id INTEGER NOT NULL REFERENCES gpkg_spatial_ref_sys (srs_id),
+    z TINYINT NOT NULL, m TINYINT NOT NULL, PRIMARY KEY (table_name, column_name));
+INSERT INTO gpkg_spatial_ref_sys VALUES
+    ('Undefined Cartesian SRS', -1, 'NONE', -1, 'undefined', NULL),
+    ('Undefined geographic SRS', 0, 'NONE', 0, 'undefined', NULL);
+"""
+_COLUMN_TYPES = {"O": "TEXT", "f": "REAL", "i": "INTEGER", "b": "BOOLEAN"}
+# Magic, version, flags (little-endian, no envelope) and CRS.
+_BLOB_HEADER = struct.pack("<2sBBi", b"GP", 0, 1, _SRS)
 
 
 @dataclass(frozen=True)
 class VectorLayer:
+    """Shapes are in degrees. ``kind`` is None for a plain table. Names of layers and columns are never users'."""
+
     name: str
     kind: str | None
     shapes: Any
     columns: dict[str, np.ndarray]
 
 
-def columns_of(records: list[dict[str, Any]], **kinds: type) -> dict[str, np.ndarray]:
-    return {
-        name: np.array([record[name] for record in records], object if kind is str else kind)
-        for name, kind in kinds.items()
-    }
+def _blob(shape: Any, kind: str) -> bytes | None:
+    if shape is None or shape.is_empty:
+        return None
+    if kind == "MultiPolygon" and shape.geom_type != kind:
+        shape = shapely.MultiPolygon([part for part in shapely.get_parts(shape) if part.geom_type == "Polygon"])
+    return _BLOB_HEADER + shapely.to_wkb(shape)
 
 
-def write_layer(path: Path, layer: VectorLayer, append: bool = False) -> None:
-    import pyogrio.raw
-
-    pyogrio.raw.write(
-        path,
-        shapely.to_wkb(np.array(layer.shapes, object)) if layer.kind else None,
-        list(layer.columns.values()),
-        list(layer.columns),
-        layer=layer.name,
-        driver="GPKG",
-        geometry_type=layer.kind,
-        crs=LONLAT if layer.kind else None,
-        promote_to_multi=layer.kind == "MultiPolygon",
-        append=append,
-        dataset_options={"VERSION": "1.2"},  # Older desktops warn about the newest version.
-        dataset_metadata=None if path.exists() else {"format_version": str(FORMAT_VERSION)},
+def _create(database: sqlite3.Connection, layer: VectorLayer) -> None:
+    columns = [f"geom {layer.kind.upper()}"] if layer.kind else []
+    columns += [f'"{name}" {_COLUMN_TYPES[values.dtype.kind]}' for name, values in layer.columns.items()]
+    database.execute(
+        f"CREATE TABLE {layer.name} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, {', '.join(columns)})"
     )
-
-
-def estimate_layers(summary: Summary, tally: Tally, isoseismals: dict[int, Any]) -> list[VectorLayer]:
-    """Top first."""
-    event, grid, radius = summary["event"], tally.grid, summary["reconnaissance_radius_km"]
-    longitude = float(features.same_turn(event["longitude"], grid))
-    about = columns_of(
-        [event | summary],
-        id=str,
-        name=str,
-        time=str,
-        magnitude=float,
-        depth_km=float,
-        deaths=float,
-        low=float,
-        high=float,
-        alert=str,
+    database.execute(
+        "INSERT INTO gpkg_contents (table_name, data_type, identifier, description, srs_id) VALUES (?, ?, ?, ?, ?)",
+        (layer.name, "features" if layer.kind else "attributes", layer.name, f"format_version={FORMAT_VERSION}", _SRS),
     )
-    towns = columns_of(
-        summary["towns"],
-        name=str,
-        country=str,
-        deaths=float,
-        intensity=float,
-        population=int,
-        longitude=float,
-        latitude=float,
-    )
-    points = shapely.points(features.same_turn(towns.pop("longitude"), grid), towns.pop("latitude"))
-    circles = [features.circle(longitude, event["latitude"], radius)] if radius else []
-    levels = {
-        "intensity": np.array(list(isoseismals), np.int32),
-        "label": np.array([ROMAN[k] for k in isoseismals], object),
-    }
-    provinces = columns_of(summary["deaths_by_province"], name=str, country=str, deaths=float)
-    land = places.land_within(*grid.lonlat_bounds(margin=3))
-    return [
-        VectorLayer("epicentre", "Point", [shapely.Point(longitude, event["latitude"])], about),
-        VectorLayer("towns", "Point", points, towns),
-        VectorLayer("reconnaissance", "Polygon", circles, {"radius_km": np.array([radius] * len(circles), float)}),
-        VectorLayer("isoseismals", "MultiPolygon", list(isoseismals.values()), levels),
-        VectorLayer(
-            "provinces", "MultiPolygon", features.province_shapes(ranked(tally.sums["by_province"]), grid), provinces
-        ),
-        VectorLayer("land", "MultiPolygon", land, {}),
-    ]
+    if layer.kind:
+        database.execute(
+            "INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', ?, ?, 0, 0)", (layer.name, layer.kind.upper(), _SRS)
+        )
 
 
-def write_geopackage(path: Path, layers: list[VectorLayer]) -> None:
-    for layer in layers:
-        write_layer(path, layer)
-    records = [
-        {"f_table_catalog": "", "f_table_schema": "", "f_table_name": layer.name, "f_geometry_column": "geom"}
-        | {"styleName": layer.name, "styleQML": styles.qml(styles.vector_style(layer.name)), "styleSLD": ""}
-        | {"description": "", "owner": "", "update_time": ""}
-        for layer in layers
-    ]
-    columns = columns_of(records, **dict.fromkeys(records[0], str)) | {"useAsDefault": np.ones(len(layers), bool)}
-    write_layer(path, VectorLayer("layer_styles", None, None, columns))
+def add_layers(path: Path, layers: list[VectorLayer]) -> None:
+    """Make the file and each layer if need be, and append the rows. The file is a draft, so it needs no journal."""
+    is_new = not path.exists()
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;" + _SCHEMA * is_new)
+        if is_new:
+            wkt = parse_crs(LONLAT).to_wkt("WKT1_GDAL")
+            database.execute(
+                "INSERT INTO gpkg_spatial_ref_sys VALUES ('WGS 84', ?, 'EPSG', ?, ?, NULL)", (_SRS, _SRS, wkt)
+            )
+        for layer in layers:
+            if not database.execute("SELECT 1 FROM gpkg_contents WHERE table_name = ?", (layer.name,)).fetchone():
+                _create(database, layer)
+            columns = [[_blob(shape, layer.kind) for shape in layer.shapes]] if layer.kind else []
+            columns += [values.tolist() for values in layer.columns.values()]
+            database.executemany(
+                f"INSERT INTO {layer.name} VALUES (NULL{', ?' * len(columns)})", zip(*columns, strict=True)
+            )

@@ -81,7 +81,9 @@ def _labelled_towns(
 ) -> list[tuple[str, float, float, bool]]:
     """The worst hit, then the largest, as many as fit without touching."""
     numbers, cols, rows = features.towns_on(view)
-    candidates = [(town["name"], *view.to_pixels(town["longitude"], town["latitude"])) for town in summary["towns"][:6]]
+    candidates: list[Any] = [
+        (town["name"], *view.to_pixels(town["longitude"], town["latitude"])) for town in summary["towns"][:6]
+    ]
     candidates += [(places.towns().names[k], x, y) for k, x, y in zip(numbers[:80], cols, rows, strict=False)]
     taken = [shapely.Point(epicentre).buffer(11), shapely.box(0, HEIGHT - 40, WIDTH / 4 + 30, HEIGHT)]
     frame, labelled = shapely.box(2, 2, WIDTH - 2, HEIGHT - 2), dict[str, tuple[str, float, float, bool]]()

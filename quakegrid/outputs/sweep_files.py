@@ -9,7 +9,7 @@ import numpy as np
 from quakegrid.grid import TILE, Grid, Window
 from quakegrid.outputs import styles
 from quakegrid.outputs.cog import CogWriter, Content
-from quakegrid.outputs.geopackage import VectorLayer, write_layer
+from quakegrid.outputs.geopackage import VectorLayer, add_layers
 from quakegrid.outputs.palettes import faintest_deaths
 from quakegrid.outputs.rasters import deaths_style
 from quakegrid.outputs.words import cell_text
@@ -63,9 +63,7 @@ def _write_geopackage(path: Path, blocks: Iterable[Rows]) -> None:
         placed = (np.abs(rows["latitude"]) <= 90) & (np.abs(rows["longitude"]) <= 360)
         points = np.full(len(placed), None, object)
         points[placed] = shapely.points(rows["longitude"][placed], rows["latitude"][placed])
-        write_layer(
-            path, VectorLayer("events", "Point", points, rows | {"time": _iso(rows["time"])}), append=path.exists()
-        )
+        add_layers(path, [VectorLayer("events", "Point", points, rows | {"time": _iso(rows["time"])})])
 
 
 def write_rows(path: Path, blocks: Iterable[Rows]) -> None:

@@ -73,7 +73,7 @@ def event_line(event: dict[str, Any]) -> str:
 def title_of(summary: dict[str, Any]) -> str:
     event, place = summary["event"], ""
     if summary["towns"]:
-        town = summary["towns"][0]
+        town = min(summary["towns"][:5], key=lambda town: town["distance_km"])
         near = "Near" if town["distance_km"] < 10 else f"{town['distance_km']:.0f} km from"
         place = f"{near} {town['name']}, {town['country']}"
     return printable(" · ".join(filter(None, (event["name"] or place, event_line(event)))))
