@@ -18,7 +18,7 @@ from quakegrid.engine.geometry import boxes_around
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.strata import strata
 from quakegrid.event import Catalog
-from quakegrid.grid import Grid
+from quakegrid.grid import Grid, Window
 from quakegrid.inputs.events import read_catalog
 from quakegrid.models.library import built_in_model, built_in_relation
 from quakegrid.region import world
@@ -79,22 +79,23 @@ def startup(data):
     yield "Later estimates against the same", "at most 2", f"{second / imports:.2f} ({second:.2f} s)"
 
 
-def _numpy_loop(catalog):
-    """Given the same windows as the engine, and the whole world in memory beforehand."""
+def _numpy_loop(catalog, preloaded):
+    """Events a second on the engine's own windows: read one by one, or cut from a world already in memory."""
     setup = published()
-    sources, cells = setup.sources(catalog), setup.region.cells(world.GRID.whole)
-    boxes, (lon, lat) = (
-        boxes_around(world.GRID, sources.longitude, sources.latitude, sources.reach_km),
-        world.GRID.to_lonlat(*world.GRID.centres()),
-    )
+    sources, whole = setup.sources(catalog), setup.region.cells(world.GRID.whole) if preloaded else None
+    boxes = boxes_around(world.GRID, sources.longitude, sources.latitude, sources.reach_km).tolist()
+    lon, lat = world.GRID.to_lonlat(*world.GRID.centres())
 
     def loop():
         for k, (top, left, bottom, right) in enumerate(boxes):
             rows, cols = slice(top, bottom), np.arange(left, right) % world.GRID.width
+            if preloaded:
+                people, mix = whole.population[rows, cols], whole.mix[rows, cols]
+            else:
+                cells = setup.region.cells(Window(top, left, bottom - top, right - left))
+                people, mix = cells.population, cells.mix
             origin = sources.magnitude[k], sources.depth_km[k], sources.longitude[k], sources.latitude[k]
-            reference.deaths(
-                *origin, lon[:, cols], lat[rows], cells.population[rows, cols], 0, cells.mix[rows, cols], world.mixes()
-            ).sum()
+            reference.deaths(*origin, lon[:, cols], lat[rows], people, 0, mix, world.mixes()).sum()
 
     return len(catalog) / best(loop, 1)
 
@@ -104,8 +105,8 @@ def sweep(data):
     events = pd.DataFrame(
         {name: getattr(catalog, name) for name in ("magnitude", "latitude", "longitude", "depth_km", "time")}
     )
-    plain, random = _numpy_loop(catalog), np.random.default_rng(0)
-    yield "A NumPy loop over the catalogue", "", f"{plain:,.0f} events/s"
+    plain, preloaded, random = _numpy_loop(catalog, False), _numpy_loop(catalog, True), np.random.default_rng(0)
+    yield "A NumPy loop that reads each window (or has the world in memory)", "", f"{plain:,.0f} ({preloaded:,.0f}) events/s"
     for times in (1, 10, 100):
         many = pd.concat([events] * times)
         many["latitude"] += random.uniform(-0.1, 0.1, len(many)).round(3) * (times > 1)
@@ -118,7 +119,8 @@ def sweep(data):
         yield (
             f"Sweep of {len(many):,} events against it",
             "×30",
-            f"×{warm / plain:.0f} ({warm:,.0f} events/s); whole process {run.seconds:.1f} s, {run.gib:.2f} GiB",
+            f"×{warm / plain:.0f} (×{warm / preloaded:.0f}), {warm:,.0f} events/s; "
+f"whole process {run.seconds:.1f} s, {run.gib:.2f} GiB",
         )
     one, two = (quakegrid(f"sweep x10.csv -o r.csv --threads {n}").seconds for n in (1, 2))
     yield "Two threads against one: sweep, `global`, whole process", "×1.7", f"×{one / two:.2f} ({two:.1f} s)"

@@ -1,4 +1,4 @@
-"""The one numba decorator. No kernel starts threads of its own: dask owns them."""
+"""The numba decorators. No kernel starts threads of its own: dask owns them."""
 
 import logging
 from collections.abc import Callable
@@ -29,6 +29,11 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(**_OPTIONS)(function)
     _OURS.add(compiled)
     return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """A part of a kernel. Python cannot call it, which spares compiling a wrapper."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class _CompileNotice(event.Listener):

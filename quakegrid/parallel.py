@@ -7,14 +7,16 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 from quakegrid.checkpoint import Arrays, Checkpoint
 from quakegrid.errors import InputError, require_between
 from quakegrid.grid import TILE
 
+Item = TypeVar("Item")
 Work = Callable[[Any], Arrays]
 
 # Several graphs are under way at once, so that no worker waits for the last task of one.
@@ -134,6 +136,19 @@ class Runner:
                 checkpoint.save(key, result)
             self.report(span[0] + (span[1] - span[0]) * done / len(parts))
             yield result
+
+
+def ahead(items: Iterator[Item], compute: Compute) -> Iterator[Item]:
+    """Prepare each item on another thread while the one before it is in use."""
+    if thread_count(compute) == 1:
+        yield from items
+        return
+    context = copy_context()  # So that notes reach the result.
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(context.run, lambda: next(items, None))
+        while (item := coming.result()) is not None:
+            coming = pool.submit(context.run, lambda: next(items, None))
+            yield item
 
 
 def _client(address: str | None, stack: ExitStack) -> Any:

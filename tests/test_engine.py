@@ -93,7 +93,7 @@ def test_the_window_holds_an_offshore_toll_that_is_all_in_the_tail():
     people = array(np.zeros((200, 200)), 30, 38, 0.045)
     people[:, 125:] = 5000
     event = replace(EVENT, magnitude=7.5)
-    expected = people.values * oracle.cell_rates(people.x.values, people.y.values, 4326, event, MIX, samples=2)
+    expected = 5000 * oracle.cell_rates(people.x.values[125:], people.y.values, 4326, event, MIX, samples=8)
     assert toll(event, qg.Layers(population=people, population_unit="count", buildings=MIX)) == approx(
         expected.sum(), rel=1e-3
     )

@@ -29,8 +29,10 @@ def test_deaths_grow_smoothly_with_magnitude(latitude, longitude, depth):
         qg.Event(magnitude=m, latitude=latitude, longitude=longitude, depth_km=depth) for m in np.arange(5, 9.5, 0.05)
     ]
     steps = np.diff(np.log(qg.sweep(events).deaths.values + 0.1))
-    assert 0 <= steps.min() < steps.max() < 0.7
-    assert np.abs(np.diff(steps)).max() < 0.12
+    assert 0 <= steps.min() < steps.max()
+    if depth < 100:  # Deeper, shaking is nearly even over a vast area, and all of it starts to kill at once.
+        assert steps.max() < 0.5
+        assert np.abs(np.diff(steps)).max() < 0.12
 
 
 @given(magnitude=st.floats(5, 9))

@@ -25,7 +25,7 @@ from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.models.ranges import ALERTS, alert_colour
 from quakegrid.notes import collecting, note
 from quakegrid.outputs.sweep_files import SUFFIXES, Rows, SummedRaster, write_rows
-from quakegrid.parallel import DEFAULT, Compute, running, thread_count
+from quakegrid.parallel import DEFAULT, Compute, ahead, running, thread_count
 from quakegrid.region.assemble import NO_LAYERS, Layers
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Sweep:
     def rows(self, blocks: Iterator[Catalog], expected: int, checkpoint: Checkpoint | None = None) -> Iterator[Rows]:
         setup = self.setup
         with running(TileSweeper(setup), self.compute) as runner:
-            for number, block in enumerate(blocks):
+            for number, block in enumerate(ahead(blocks, self.compute)):
                 good = block.problem == ""
                 catalog = block.take(good)
                 sources, weights = setup.sources(catalog), self._weights(catalog)

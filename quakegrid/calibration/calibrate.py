@@ -23,6 +23,8 @@ FALSE_ALARM_SHARE = 0.01
 FEWEST_FATAL_SEQUENCES = 15
 _SMALLEST_INFORMATIVE = 0.1
 _DEADLY_SEQUENCE = 10
+# Few estimates exceed 10,000, so the fit is told that the chance of no deaths keeps falling there.
+_LEAST_BEND = -0.06
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,9 @@ def fit_errors(estimated: np.ndarray, recorded: np.ndarray, sequence: np.ndarray
         lower = np.where(toll > 0, errors(p).below(np.maximum(toll - HALF_A_DEATH, 1e-9), x), 0)
         return -float((np.log(errors(p).below(toll + HALF_A_DEATH, x) - lower + 1e-15) / np.sqrt(counts[decade])).sum())
 
-    bounds = [(-5, 5), (0.3, 3), (0.1, 4), (-10, 10), (-10, 0), (-2, 0), (0, 0.3)]
+    bounds = [(-5, 5), (0.3, 3), (0.1, 4), (-10, 10), (-10, 0), (-2, _LEAST_BEND), (0, 0.3)]
     return errors(
-        minimize(surprise, [0, 1, 1, 0, -1, 0, 0], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5})
+        minimize(surprise, [0, 1, 1, 0, -1, -0.1, 0], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5})
         .x.round(3)
         .tolist()
     )

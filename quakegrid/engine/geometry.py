@@ -19,7 +19,7 @@ def geometry_of(tile: Grid, near_cells: int = NEAR_FOR_TOTALS) -> Geometry:
         middle = np.nan_to_num(positions[:, grid.height // 2, grid.width // 2])
         frames[:] = np.column_stack([np.eye(3), middle])
         return Geometry(
-            (positions - middle[:, None, None]).astype(np.float32, order="C"), frames, near_cells * grid.cell_km
+            (positions - middle[:, None, None]).astype(np.float32, order="C"), frames, grid.cell_km, near_cells
         )
     lon, lat = grid.to_lonlat(*grid.centres())
     middle = np.radians(lon[0, grid.width // 2])
@@ -28,7 +28,7 @@ def geometry_of(tile: Grid, near_cells: int = NEAR_FOR_TOTALS) -> Geometry:
     frames[:, :2, 0] = frames[:, :2, 3] = radius * [np.cos(middle), np.sin(middle)]
     frames[:, :2, 1] = radius * [-np.sin(middle), np.cos(middle)]
     frames[:, 2, 3] = height[:, 0]
-    return Geometry(np.array([np.cos(turn) - 1, np.sin(turn), 0 * turn], np.float32), frames, near_cells * grid.cell_km)
+    return Geometry(np.array([np.cos(turn) - 1, np.sin(turn), 0 * turn], np.float32), frames, grid.cell_km, near_cells)
 
 
 def field_axes(longitude: np.ndarray, latitude: np.ndarray, strike: np.ndarray, stretch: np.ndarray) -> np.ndarray:

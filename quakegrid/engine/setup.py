@@ -17,7 +17,7 @@ from quakegrid.region import world
 from quakegrid.region.region import Region
 from quakegrid.region.setting import setting_at
 
-NODE_KM = np.sqrt(NODE_Q.astype(float) - Q_FIRST)
+NODE_KM = np.sqrt(NODE_Q - Q_FIRST)
 MAX_REACH_KM = 2000.0
 
 # The reach leaves out a share of the toll on evenly settled land between these two: the smaller, unless that
@@ -107,8 +107,11 @@ class Setup:
         )
 
     def intensity(self, sources: Sources, distance_km: np.ndarray) -> np.ndarray:
-        """Intensity of (event, distance) on average ground."""
-        return self.relation.intensity(sources.magnitude[:, None], distance_km, sources.depth_km[:, None])
+        """Intensity of (event, distance) on average ground, in the precision of the distances."""
+        magnitude, depth = (
+            values[:, None].astype(distance_km.dtype) for values in (sources.magnitude, sources.depth_km)
+        )
+        return self.relation.formula(magnitude, distance_km, depth)
 
     def deaths_beyond(self, sources: Sources, rates: np.ndarray, site: float) -> np.ndarray:
         """Deaths outside each of ``RING_KM`` at one person per km², of (event, ring)."""
@@ -154,7 +157,7 @@ class Setup:
     def shaking(self, sources: Sources, boxes: np.ndarray, scales: np.ndarray | None = None) -> Shaking:
         return Shaking(
             field_axes(sources.longitude, sources.latitude, sources.strike, sources.stretch),
-            self.intensity(sources, NODE_KM).astype(np.float32),
+            self.intensity(sources, NODE_KM).astype(np.float32, copy=False),
             np.ascontiguousarray(boxes, np.int64),
             np.ascontiguousarray(sources.reach_km),
             np.ascontiguousarray(sources.stretch),

@@ -15,7 +15,7 @@ from quakegrid.grid import TILE, Grid, Window
 from quakegrid.parallel import Runner
 
 # Few enough that their intensity curves stay in the processor's cache.
-_EVENTS_PER_CALL = 64
+_EVENTS_PER_CALL = 128
 
 
 class Batch(NamedTuple):

@@ -52,7 +52,8 @@ def _text_rows(path: Path, score: Score, text_format: TextFormat) -> Iterator[Ro
     with open_text(path, text_format) as file:
         try:
             top = list(itertools.islice(iter(lambda: file.readline(2**20), ""), _HEADER_WITHIN))
-            found = {mark: _header_of(_split(top, mark), score) for mark in ",;\t| "}
+            marks = [mark for mark in ",;\t| " if mark in ", " or any(mark in line for line in top)]
+            found = {mark: _header_of(_split(top, mark), score) for mark in marks}
             delimiter = max(found, key=lambda mark: found[mark][0] - (mark == " "))
             if not found[delimiter][0]:
                 delimiter = ","

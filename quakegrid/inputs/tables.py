@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ Aliases = Mapping[str, Sequence[str]]
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?")
 
 
+@lru_cache(maxsize=4096)
 def simplified(name: str) -> str:
     """Lower case without accents, with one underscore for every run of other marks."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
@@ -39,9 +41,8 @@ def match_columns(headings: Sequence[str], aliases: Aliases) -> dict[str, int]:
     found = {}
     for key, spaced in aliases.items():
         names = [name.replace("_", "") for name in spaced]
-        places = (spelt.index(name) for name in names for spelt in spellings if name in spelt)
-        if (place := next(places, None)) is not None:
-            found[key] = place
+        if places := [spelt.index(name) for name in names for spelt in spellings if name in spelt]:
+            found[key] = places[0]
     return found
 
 

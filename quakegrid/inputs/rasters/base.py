@@ -21,7 +21,8 @@ from quakegrid.notes import note
 MAX_SOURCE_CELLS = 2 * 10**11
 """Twice the whole Earth at 3″."""
 
-_UNDECLARED_NODATA = (-9999, -32767, -32768, -99999, 32767, 65535)
+_UNDECLARED_NODATA = (-9999, -32767, -32768, -99999)
+_ABSURD = 2e9
 _OPENING = threading.Lock()
 
 
@@ -55,11 +56,10 @@ def _cleaned(raw: np.ndarray, nodata: float | None, scale: float = 1, offset: fl
         # Compared as float32, since a declared -3.4e38 is often a rounded copy of the stored one.
         if nodata is not None:
             values[values == np.float32(nodata)] = np.nan
-    if not (np.fmin.reduce(values, None) > -9999 and np.fmax.reduce(values, None) < 32767):
-        # The large positive marks are ordinary values, unless they are the type's own maximum.
-        top = np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.inf
-        marks = [mark for mark in _UNDECLARED_NODATA if mark < 0 or mark == top]
-        values[np.isin(values, marks) | (np.abs(values) > 2e9)] = np.nan
+    # Undeclared marks: the usual negative ones, the top of a wide integer type, and anything absurd.
+    top = min(np.iinfo(raw.dtype).max, _ABSURD) if raw.dtype.kind in "iu" and raw.itemsize > 1 else _ABSURD
+    if not (np.fmin.reduce(values, None) > -9999 and np.fmax.reduce(values, None) < top):
+        values[np.isin(values, _UNDECLARED_NODATA) | (values >= top) | (values < -_ABSURD)] = np.nan
     return values if (scale, offset) == (1, 0) else values * np.float32(scale) + np.float32(offset)
 
 
