@@ -106,7 +106,11 @@ def sweep(data):
         {name: getattr(catalog, name) for name in ("magnitude", "latitude", "longitude", "depth_km", "time")}
     )
     plain, preloaded, random = _numpy_loop(catalog, False), _numpy_loop(catalog, True), np.random.default_rng(0)
-    yield "A NumPy loop that reads each window (or has the world in memory)", "", f"{plain:,.0f} ({preloaded:,.0f}) events/s"
+    yield (
+        "A NumPy loop that reads each window (or has the world in memory)",
+        "",
+        f"{plain:,.0f} ({preloaded:,.0f}) events/s",
+    )
     for times in (1, 10, 100):
         many = pd.concat([events] * times)
         many["latitude"] += random.uniform(-0.1, 0.1, len(many)).round(3) * (times > 1)
@@ -120,7 +124,7 @@ def sweep(data):
             f"Sweep of {len(many):,} events against it",
             "×30",
             f"×{warm / plain:.0f} (×{warm / preloaded:.0f}), {warm:,.0f} events/s; "
-f"whole process {run.seconds:.1f} s, {run.gib:.2f} GiB",
+            f"whole process {run.seconds:.1f} s, {run.gib:.2f} GiB",
         )
     one, two = (quakegrid(f"sweep x10.csv -o r.csv --threads {n}").seconds for n in (1, 2))
     yield "Two threads against one: sweep, `global`, whole process", "×1.7", f"×{one / two:.2f} ({two:.1f} s)"

@@ -216,5 +216,5 @@ def test_the_vector_loops_are_vectorised():
         pytest.skip("the instruction names are those of x86-64")
     fresh = numba.njit(error_model="numpy", fastmath=kernels.measure.targetoptions["fastmath"])(kernels.measure.py_func)
     row = np.zeros(64, np.float32)
-    fresh(np.zeros((3, 4), np.float32), row, row, row, row[0], row.copy())
+    fresh(np.zeros((5, 3, 4), np.float32), 1, np.zeros((3, 1, 64), np.float32), 0, 0, 64, row[0], row)
     assert "mulps" in fresh.inspect_asm(fresh.signatures[0])
