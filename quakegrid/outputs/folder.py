@@ -1,6 +1,7 @@
 """An estimate's folder: one pass over the tiles feeds every file."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -43,6 +44,8 @@ _OURS += [GEOPACKAGE, f"{GEOPACKAGE}-wal", f"{GEOPACKAGE}-shm", PROJECT, REPORT,
 
 # Below this many cells, starting again is quicker than keeping the finished tiles.
 _RESUMABLE_FROM = 16_000_000
+# About this share of a large run goes to the tiles, and the rest to finishing the rasters.
+_TILES_SHARE = 0.6
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
@@ -73,7 +76,7 @@ def write_estimate(
             whole = files.enter_context(NetcdfWriter(draft / NETCDF, scenario)) if netcdf else None
             tally, tiles = (Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles())
             with running(scenario, compute) as runner:
-                for window, tile in zip(tiles, runner.results(tiles, checkpoint, span=(0, 0.6)), strict=True):
+                for window, tile in zip(tiles, runner.results(tiles, checkpoint, span=(0, _TILES_SHARE)), strict=True):
                     place = window.relative_to(scenario.window)
                     tally.add(tile)
                     for name in writers.keys() & tile.keys():
@@ -93,16 +96,28 @@ def write_estimate(
                 districts.write_csv(draft / ZONES)
             if whole:
                 whole.describe(summary)
-            looks = {}
-            for done, (name, writer) in enumerate(writers.items(), start=1):
-                writer.finish(draft / f"{name}.tif", tags_of(scenario))
-                looks[name] = rasters.style_of(name, writer)
-                styles.write_qml(draft / f"{name}.tif", looks[name])
-                runner.report(0.6 + 0.4 * done / len(writers))
+            looks = _finish(writers, draft, tags_of(scenario), compute)
         _write_maps(draft, scenario, tally, summary, looks, [districts.layer(tally.grid)] if districts else [])
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
         _publish(draft, folder)
     return summary
+
+
+def _finish(
+    writers: dict[str, CogWriter], draft: Path, tags: dict[str, str], compute: Compute
+) -> dict[str, list[Element]]:
+    """Finish the rasters side by side, and return their styles."""
+    looks = {name: rasters.style_of(name, writer) for name, writer in writers.items()}
+
+    def finish(name: str) -> None:
+        writers[name].finish(draft / f"{name}.tif", tags)
+        styles.write_qml(draft / f"{name}.tif", looks[name])
+
+    with ThreadPoolExecutor(thread_count(compute)) as pool:
+        for done, _ in enumerate(pool.map(finish, writers), start=1):
+            if compute.progress:
+                compute.progress(_TILES_SHARE + (1 - _TILES_SHARE) * done / len(writers))
+    return looks
 
 
 def _write_maps(
