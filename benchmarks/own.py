@@ -100,6 +100,13 @@ def _numpy_loop(catalog, preloaded):
     return len(catalog) / best(loop, 1)
 
 
+def _threads(catalog):
+    one, two = (best(lambda n=n: qg.sweep(catalog, compute=qg.Compute(threads=n)), 2) for n in (1, 2))
+    yield "Two threads against one: sweep with `global`, in process", "×1.7", f"×{one / two:.2f} ({two:.1f} s)"
+    one, two = (quakegrid(f"sweep x10.csv -o r.csv --threads {n}").seconds for n in (1, 2))
+    yield "Two threads against one: the same, whole process", "×1.7", f"×{one / two:.2f} ({two:.1f} s)"
+
+
 def sweep(data):
     catalog = read_catalog(data / "catalog/expocat.xlsx")
     events = pd.DataFrame(
@@ -126,8 +133,7 @@ def sweep(data):
             f"×{warm / plain:.0f} (×{warm / preloaded:.0f}), {warm:,.0f} events/s; "
             f"whole process {run.seconds:.1f} s, {run.gib:.2f} GiB",
         )
-    one, two = (quakegrid(f"sweep x10.csv -o r.csv --threads {n}").seconds for n in (1, 2))
-    yield "Two threads against one: sweep, `global`, whole process", "×1.7", f"×{one / two:.2f} ({two:.1f} s)"
+    yield from _threads(read_catalog("x10.csv"))
 
 
 def zonation(data):

@@ -33,7 +33,8 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A part of a kernel. Python cannot call it, which spares compiling a wrapper."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 class _CompileNotice(event.Listener):

@@ -22,7 +22,7 @@ from quakegrid.outputs import plots
 from quakegrid.parallel import DEFAULT, Compute, running
 from quakegrid.region.assemble import NO_LAYERS, Layers
 
-_WORST = 10
+_WORST = 5
 
 
 def validate_papers(*, plot: PathLike | None = None, overwrite: bool = False) -> list[dict[str, Any]]:
@@ -111,9 +111,9 @@ def validate_catalog(
         )
     if plot:
         plots.save(plots.hindcast_graph(estimated, recorded, setup.model.name), Path(plot), overwrite)
-    worst = np.argsort(
-        -np.abs(log_toll(estimated) - log_toll(recorded)) * (np.maximum(estimated, recorded) >= 100), kind="stable"
-    )
+    gap = (log_toll(estimated) - log_toll(recorded)) * (np.maximum(estimated, recorded) >= 100)
+    order = np.argsort(gap, kind="stable")
+    worst = np.append(order[gap[order] < 0][:_WORST], order[gap[order] > 0][::-1][:_WORST])
     columns = {"id": events.id, "name": events.name, "year": events.year, "magnitude": events.magnitude}
     columns |= {
         "latitude": events.latitude,
@@ -129,7 +129,7 @@ def validate_catalog(
         "by_decade": _by_decade(estimated, recorded),
         "worst_misses": [
             dict(zip(columns, row, strict=True))
-            for row in zip(*(c[worst[:_WORST]].tolist() for c in columns.values()), strict=True)
+            for row in zip(*(c[worst].tolist() for c in columns.values()), strict=True)
         ],
         "warnings": notes,
     }

@@ -24,7 +24,7 @@ FEWEST_FATAL_SEQUENCES = 15
 _SMALLEST_INFORMATIVE = 0.1
 _DEADLY_SEQUENCE = 10
 # Few estimates exceed 10,000, so the fit is told that the chance of no deaths keeps falling there.
-_LEAST_BEND = -0.06
+_LEAST_BEND = -0.1
 
 
 @dataclass(frozen=True)

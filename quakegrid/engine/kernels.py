@@ -5,7 +5,7 @@ instructions, and each lookup is a tight loop of its own.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from quakegrid.jit import inner, kernel
 f32 = np.float32
 # An unsigned index cannot count from the end, so loops over one vectorise. Slices would too, but compile slowly.
 u64 = np.uint64
+# numba compiles a function again for each constant that it is given, unless the constant is cast.
+i64: Any = np.int64
 
 # Intensity is tabulated against q = distance² + Q_FIRST. The top bits of a float32 are a piecewise linear
 # logarithm, so q's own bits index the table: no logarithm and no square root is ever taken.
@@ -95,7 +97,7 @@ class Scratch(NamedTuple):
     packed: np.ndarray
     line: np.ndarray
     fetched: np.ndarray
-    index: np.ndarray
+    entries: np.ndarray
     rows: np.ndarray
     moved: np.ndarray
     matrices: np.ndarray
@@ -234,7 +236,7 @@ def _integrate(
     down_step, across_step = f32(1) / f32(down), f32(1) / f32(across)
     taper = (x_twist * x_across + y_twist * y_across) / (across_km * across_km)
     curvature = _arc_over_chord(m[_SHAPE, 2, 0])
-    deaths = collapse = 0.0
+    deaths = collapse = np.float64(0)
     for a in range(2 * down):
         s = (f32(a >> 1) + (half + _GAUSS if a & 1 else half - _GAUSS)) * down_step - half
         weight = (f32(1) + s * taper) * down_step * across_step * f32(0.25)
@@ -260,7 +262,7 @@ def _multiply(
     total = 0.0
     for j in range(count):
         struck = rows[rates, j] * people[i, u64(left + j)] if rows[_CENTRE_Q, j] < reach else f32(0)
-        total += struck
+        total += float(struck)
         rows[_LEVEL, j] = struck
     for j in range(count if len(into) else 0):
         into[i, u64(left + j)] += rows[_LEVEL, j]
@@ -280,13 +282,20 @@ def _shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Output
         near = min(f32(near_cells * size * near_cells * size), reach)
         inmost = min(f32(_INMOST_CELLS * size * _INMOST_CELLS * size), near)
         for i in range(boxes[event, 0], boxes[event, 2]):
-            _combine(shaking.axes, event, frames, i, m)
-            for left in range(boxes[event, 1], boxes[event, 3], _SEGMENT):
-                width = min(_SEGMENT, boxes[event, 3] - left)
+            start, end = boxes[event, 1], boxes[event, 3]
+            if not len(intensity):  # Then the sea at either end of a row needs no work.
+                while start < end and not people[i, u64(start)]:
+                    start += 1
+                while start < end and not people[i, u64(end - 1)]:
+                    end -= 1
+            if start < end:
+                _combine(shaking.axes, event, frames, i, m)
+            for left in range(start, end, _SEGMENT):
+                width = min(_SEGMENT, end - left)
 
                 # The centres come first. A run of near cells then passes again at each of Gauss's four points.
-                first, count, weight = np.int64(0), width, f32(1)
-                points, k, y, x = basis, np.int64(_HERE), i + 1 if basis.shape[1] > 1 else 0, left + 1
+                first, count, weight = i64(0), width, f32(1)
+                points, k, y, x = basis, i64(_HERE), i + 1 if basis.shape[1] > 1 else 0, left + 1
                 for sample in range(5):
                     if sample:
                         weight = _move(basis, i, left + first, count, sample - 1, m, moved)
@@ -339,9 +348,9 @@ def _shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Output
 
                 for j in range(width if scales.shape[1] else 0):
                     rows[_DEATHS, j] *= scales[event, row[i, u64(left + j)]]
-                totals[event] += _multiply(rows, np.int64(_DEATHS), people, i, left, width, reach, deaths)
+                totals[event] += _multiply(rows, i64(_DEATHS), people, i, left, width, reach, deaths)
                 if len(collapse_rates):
-                    _multiply(rows, np.int64(_COLLAPSE), people, i, left, width, reach, collapse)
+                    _multiply(rows, i64(_COLLAPSE), people, i, left, width, reach, collapse)
 
 
 def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs) -> None:

@@ -77,7 +77,7 @@ def plot_scene(scene: Scene, summary: dict[str, Any], ax: Any = None) -> Any:
         ax.legend(
             handles=keys,
             title=f"Deaths per {scene.cell_km:.2g} km cell",
-            loc="lower right",
+            loc="upper right",
             fontsize=8,
             title_fontsize=8,
         )
