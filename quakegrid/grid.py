@@ -196,7 +196,7 @@ class Grid:
         lon, lat = lon[seen], lat[seen]
         if not is_lonlat(self.crs):
             lon = earth.unwrap(lon, lon[len(lon) // 2])
-        return (lon.min() - margin, max(lat.min() - margin, -90), lon.max() + margin, min(lat.max() + margin, 90))
+        return lon.min() - margin, max(lat.min() - margin, -90), lon.max() + margin, min(lat.max() + margin, 90)
 
     def cell_areas(self) -> np.ndarray:
         """True areas in km², in a shape that broadcasts to the grid. Zero off the Earth."""

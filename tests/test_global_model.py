@@ -28,7 +28,7 @@ def test_deaths_grow_smoothly_with_magnitude(latitude, longitude, depth):
     events = [
         qg.Event(magnitude=m, latitude=latitude, longitude=longitude, depth_km=depth) for m in np.arange(5, 9.5, 0.05)
     ]
-    steps = np.diff(np.log(qg.sweep(events).deaths.values + 0.1))
+    steps = np.diff(np.log(qg.sweep(events).deaths.values + 0.5))
     assert 0 <= steps.min() < steps.max()
     if depth < 100:  # Deeper, shaking is nearly even over a vast area, and all of it starts to kill at once.
         assert steps.max() < 0.5

@@ -101,6 +101,13 @@ def test_bad_layers_are_refused(cli, option, expected):
     )
 
 
+def test_ground_that_misses_the_earthquake(tmp_path):
+    layers = qg.Layers(vs30=write_tif(tmp_path / "v.tif", np.full((9, 9), 200, "f4"), 30.1, 38, 0.1))
+    assert "outside v.tif" in " ".join(qg.estimate(EVENT, layers=layers).summary()["warnings"])
+    with pytest.raises(qg.InputError, match="does not overlap"):
+        qg.estimate(qg.Event(magnitude=6, latitude=0, longitude=0), layers=layers)
+
+
 def test_vs30_without_a_crs(tmp_path):
     vs30 = write_tif(tmp_path / "v.tif", np.full((80, 80), 200, "f4"), 26, 42, 0.1, crs=None)
     assert toll(EVENT, even(30, 38, 0.05, 150, vs30=vs30)) == approx(

@@ -131,13 +131,13 @@ def test_zones_on_a_projected_grid(tmp_path):
 
 def test_results_are_replaced_only_with_overwrite(cli):
     cli.json(f"estimate {GORKHA} -o out")
-    Path("out/notes.txt").write_text("mine")
+    Path("out/zones.csv").write_text("mine")
     Path("out/deaths.tif.aux.xml").write_text("<stale/>")
     assert "--overwrite" in cli.refusal(f"estimate {GORKHA} -o out")
     assert cli.json(f"estimate {GORKHA} -o out --model pager --overwrite")["reconnaissance_radius_km"] is None
     left = {path.name for path in Path("out").iterdir()}
     assert left == {
-        "notes.txt",
+        "zones.csv",
         "summary.json",
         "report.html",
         "map.qgs",

@@ -34,7 +34,7 @@ def fit_attenuation(isoseismals: Any, *, scale: str = "MSK", text_format: TextFo
         if "area" not in table and "radius" not in table:
             raise InputError(f"{table.name} has no sizes: add a column 'area_km2' or 'radius_km'.")
         sizes = observations.within(table, "area" if "area" in table else "radius", 1e-6, np.inf, large="area" in table)
-        intensity, radius = (observations.intensities(table), np.sqrt(sizes / np.pi) if "area" in table else sizes)
+        intensity, radius = observations.intensities(table), np.sqrt(sizes / np.pi) if "area" in table else sizes
     return field_fits.attenuation(intensity, radius, checked_scale(scale))
 
 

@@ -108,7 +108,7 @@ def zone_parts(table: Table) -> ZoneParts:
         )
     elif "population" in table and ("intensity" in table or "collapse" in table):
         zone = np.unique(table.labels("zone"), return_inverse=True)[1] if "zone" in table else np.arange(len(table))
-        tolls, people = (table.numbers("deaths", large=True), within(table, "population", 0, np.inf, large=True))
+        tolls, people = table.numbers("deaths", large=True), within(table, "population", 0, np.inf, large=True)
         deaths = np.full(zone.max() + 1, np.nan)
         np.fmax.at(deaths, zone, tolls)
         if len(wrong := np.flatnonzero((tolls < deaths[zone]) | ~(deaths[zone] >= 0))):

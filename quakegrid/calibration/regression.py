@@ -143,7 +143,7 @@ class Regression:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Deaths in each entry, and how they grow with intensity."""
         by_event, by_country, event_factors, decade, country_factors = self._split(coefficients)
-        shifts, factors = (np.array(list(self.shift_terms.values())), np.array(list(self.factor_terms.values())))
+        shifts, factors = np.array(list(self.shift_terms.values())), np.array(list(self.factor_terms.values()))
         shift = by_event @ shifts if observed is None else np.full(shifts.shape[1], observed)
         if observed is not None:
             event_factors = np.where(np.isin(list(self.factor_terms), ("offshore", "trench")), 0, event_factors)
@@ -180,7 +180,7 @@ class Regression:
         width = np.where(
             np.isin(self.names, unused), 0, np.where(np.char.startswith(self.names, "country"), 0.7 * prior, 0.1)
         )
-        shifts, factors = (np.array(list(self.shift_terms.values())), np.array(list(self.factor_terms.values())))
+        shifts, factors = np.array(list(self.shift_terms.values())), np.array(list(self.factor_terms.values()))
         decade = terms.era_terms(self.sources.year, years)["decade"][entries.event] * self.typical[entries.key]
         country = self.country[entries.key]
 

@@ -42,7 +42,7 @@ def gather(setup: Setup, sources: Sources, radius_km: np.ndarray) -> tuple[Rings
             squared = ((grid.cartesian_centres() - centre[..., None]) ** 2).sum(axis=0) + grid.cell_km**2 / 6
             for stratum in strata(cells, setup.tables):
                 inside = (stratum.people > 0) & (squared < radius_km[event] ** 2)
-                distance, site, row = (np.sqrt(squared[inside]), cells.site[inside], stratum.row[inside].astype(int))
+                distance, site, row = np.sqrt(squared[inside]), cells.site[inside], stratum.row[inside].astype(int)
                 people = stratum.people[inside] * setup.growth(source, stratum.keys)[0][row]
                 ring = (np.log1p(distance / _INNER_KM) / _RING_STEP).astype(int)
                 groups, group = np.unique(

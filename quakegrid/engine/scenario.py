@@ -83,7 +83,7 @@ class Scenario:
     @property
     def rasters(self) -> tuple[str, ...]:
         collapse = ("collapse",) if self.setup.model.has_collapse else ()
-        return ("deaths", "intensity", *collapse, "population", *(("deaths_by_type",) if self.by_type else ()))
+        return "deaths", "intensity", *collapse, "population", *(("deaths_by_type",) if self.by_type else ())
 
     def identity(self) -> object:
         return (

@@ -43,7 +43,7 @@ def batches_by_tile(grid: Grid, sources: Sources, weights: np.ndarray | None = N
     order = np.argsort(label, kind="stable")
     batches = []
     for pairs in np.split(order, np.flatnonzero(np.diff(label[order])) + 1) if len(order) else []:
-        (top, left), (bottom, right) = (cut[pairs, :2].min(axis=0).tolist(), cut[pairs, 2:].max(axis=0).tolist())
+        (top, left), (bottom, right) = cut[pairs, :2].min(axis=0).tolist(), cut[pairs, 2:].max(axis=0).tolist()
         chosen = events[piece[pairs]]
         batches.append(
             Batch(

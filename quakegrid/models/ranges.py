@@ -50,17 +50,10 @@ class Errors:
         return 10 ** (centre + sigma * ndtri(np.maximum(share - spared, 0) / np.maximum(1 - spared, 1e-12)))
 
     def range(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """The 90 % range of each estimate."""
-        return _ninety(np.asarray(estimate), *(self.quantile(share, estimate) for share in (0.05, 0.90, 0.95)))
-
-
-def _ninety(
-    estimate: np.ndarray, low: np.ndarray, upper_90: np.ndarray, upper_95: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Nothing lies under zero, so a range that starts there leaves its whole 10 % above."""
-    low = np.round(low)
-    high = np.round(np.where(low == 0, upper_90, upper_95))
-    return np.minimum(low, np.floor(estimate)), np.maximum(high, estimate)
+        """The 90 % range of each estimate. One that starts at zero leaves its whole 10 % above."""
+        low = np.round(self.quantile(0.05, estimate))
+        high = np.round(np.where(low == 0, self.quantile(0.90, estimate), self.quantile(0.95, estimate)))
+        return np.minimum(low, np.floor(estimate)), np.maximum(high, estimate)
 
 
 @dataclass(frozen=True)
@@ -80,9 +73,9 @@ class Forecast:
 
     def range(self) -> tuple[float, float]:
         low, high = self.errors.range(self.estimate)
-        if len(self.trials) > 1:  # Doubt about the origin can only widen the range.
-            wide = _ninety(np.asarray(self.estimate), *(self.quantile(p) for p in (0.05, 0.90, 0.95)))
-            low, high = np.minimum(low, wide[0]), np.maximum(high, wide[1])
+        if len(self.trials) > 1:  # Doubt about the origin moves the same two quantiles, and only outward.
+            high = np.maximum(high, np.round(self.quantile(0.95 if low else 0.90)))
+            low = np.minimum(low, np.round(self.quantile(0.05)))
         return float(low), float(high)
 
     def chances(self, starts: tuple[int, ...]) -> list[float]:

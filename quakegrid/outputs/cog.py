@@ -82,7 +82,7 @@ class CogWriter:
         self.draft.write(values if missing is None else np.where(missing, NODATA, values), window=_slices(window))
 
     def _statistics(self, band: int) -> dict[str, float]:
-        (count, total, squares), lowest, highest = (self.moments[:, band], self.lowest[band], self.highest[band])
+        (count, total, squares), lowest, highest = self.moments[:, band], self.lowest[band], self.highest[band]
         if self.content.sparse and count < self.grid.whole.size:
             count, lowest, highest = self.grid.whole.size, 0, max(highest, 0)
         if not count:

@@ -74,7 +74,7 @@ def write_estimate(
                 if name in _GEOTIFFS
             }
             whole = files.enter_context(NetcdfWriter(draft / NETCDF, scenario)) if netcdf else None
-            tally, tiles = (Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles())
+            tally, tiles = Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles()
             with running(scenario, compute) as runner:
                 for window, tile in zip(tiles, runner.results(tiles, checkpoint, span=(0, _TILES_SHARE)), strict=True):
                     place = window.relative_to(scenario.window)
@@ -152,9 +152,14 @@ def _write_maps(
 
 def _publish(draft: Path, folder: Path) -> None:
     """The summary goes first and comes back last, so a folder that has one is whole and of one run."""
+    earlier = (folder / SUMMARY).read_bytes() if (folder / SUMMARY).is_file() else b""
+    # What an earlier run wrote and this one does not is stale. A user's file of the same name is not.
+    stale = set(_OURS) if b'"quakegrid":' in earlier else set()
+    if b'"zones":' not in earlier:
+        stale.discard(ZONES)
     (folder / SUMMARY).unlink(missing_ok=True)
     for name in _OURS:
         if (draft / name).exists():
             (draft / name).replace(folder / name)
-        else:
+        elif name in stale:
             (folder / name).unlink(missing_ok=True)

@@ -131,4 +131,4 @@ class Buildings:
     def identity(self) -> Any:
         sources = self.mix_map and self.mix_map.identity()
         weights = None if self.band_weights is None else self.band_weights.tolist()
-        return (self.types, self.mixes.tobytes(), self.typical.tobytes(), sources, list(self.band_types), weights)
+        return self.types, self.mixes.tobytes(), self.typical.tobytes(), sources, list(self.band_types), weights

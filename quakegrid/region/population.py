@@ -10,7 +10,7 @@ from quakegrid.inputs.rasters import FileRaster, Raster
 from quakegrid.region.regrid import regrid
 from quakegrid.region.world import DATA
 
-COUNT, PER_KM2, PER_LAND_KM2 = UNITS = ("count", "per-km2", "per-land-km2")
+COUNT, PER_KM2, PER_LAND_KM2 = UNITS = "count", "per-km2", "per-land-km2"
 
 # Natural Earth's coast is good to a few km, which says nothing about cells smaller than this.
 _COAST_KM = 3.0

@@ -69,7 +69,7 @@ def _covering(source: Grid, target: Grid) -> Iterator[Window]:
     top, bottom = math.floor(rows.min() - pad) - 1, math.ceil(rows.max() + pad) + 1
     done = 0
     for turn in _turns(source):
-        left, right = (max(math.floor(cols.min() + turn - pad) - 1, done), math.ceil(cols.max() + turn + pad) + 1)
+        left, right = max(math.floor(cols.min() + turn - pad) - 1, done), math.ceil(cols.max() + turn + pad) + 1
         if (window := Window(top, left, bottom - top, right - left).overlap(source.whole)).size:
             done = window.col + window.width
             yield window

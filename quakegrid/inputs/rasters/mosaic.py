@@ -19,7 +19,7 @@ class Mosaic(Raster):
         placed = [(tile, self._place(tile, first)) for tile in tiles]
         whole = Window.around([window for _, window in placed])
         self.tiles = [(tile, window.relative_to(whole)) for tile, window in placed]
-        self.grid, self.about, self.is_whole_numbers = (first.grid.window(whole), first.about, first.is_whole_numbers)
+        self.grid, self.about, self.is_whole_numbers = first.grid.window(whole), first.about, first.is_whole_numbers
         self.name = f"{first.name} and {len(tiles) - 1} more"
         self.is_lazy = any(tile.is_lazy for tile in tiles)
 
