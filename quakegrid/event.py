@@ -35,6 +35,16 @@ def check_value(name: str, value: float) -> None:
     require_between(name.removesuffix("_km").replace("_", " ").capitalize(), value, low, high)
 
 
+def check_typed_magnitude(magnitude: float) -> None:
+    """A negative magnitude in a file is a real tiny event, but a typed one is a slip."""
+    require_between("Magnitude", magnitude, 0, LIMITS["magnitude"][1])
+
+
+def check_magnitude_type(kind: str) -> None:
+    if kind not in MAGNITUDE_TYPES:
+        raise unknown("magnitude type", kind, MAGNITUDE_TYPES)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Event:
     """One earthquake.
@@ -73,8 +83,7 @@ class Event:
             object.__setattr__(self, "longitude", round(self.longitude - 360, 10))
         if self.magnitude_type is not None:
             object.__setattr__(self, "magnitude_type", self.magnitude_type.lower())
-            if self.magnitude_type not in MAGNITUDE_TYPES:
-                raise unknown("magnitude type", self.magnitude_type, MAGNITUDE_TYPES)
+            check_magnitude_type(self.magnitude_type)
         if isinstance(self.time, datetime):
             zoned = self.time if self.time.tzinfo else self.time.replace(tzinfo=UTC)
             object.__setattr__(self, "time", zoned.astimezone(UTC))

@@ -10,6 +10,7 @@ from pathlib import Path
 from quakegrid.errors import InputError
 
 PathLike = str | os.PathLike[str]
+GEOTIFF = (".tif", ".tiff")
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:

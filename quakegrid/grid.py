@@ -235,6 +235,13 @@ class Grid:
         return wide[:, rows // step] + np.diff(wide, axis=1)[:, rows // step] * (rows % step / step)[:, None]
 
 
+def reduce_blocks(values: np.ndarray, factor: int, combine: np.ufunc) -> np.ndarray:
+    """Values on ``Grid.coarsened(factor)``, each combined from its block of cells."""
+    for axis in (0, 1) if factor > 1 else ():
+        values = combine.reduceat(values, np.arange(0, values.shape[axis], factor), axis=axis)
+    return values
+
+
 def _apply(transform: Affine, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Without rotation the axes stay separate, so a row and a column are not blown up to a plane."""
     a, b, c, d, e, f = transform[:6]

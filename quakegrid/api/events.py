@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from quakegrid.errors import InputError, require_between
-from quakegrid.event import LIMITS, Event
+from quakegrid.event import Event, check_typed_magnitude
 from quakegrid.files import PathLike
 from quakegrid.inputs import fdsn
 from quakegrid.inputs.event_tables import REQUIRED
@@ -19,7 +19,7 @@ _OPTIONS = {"magnitude": "--mag", "latitude": "--lat", "longitude": "--lon"}
 def _typed(given: dict[str, Any], text_format: TextFormat) -> dict[str, Any]:
     """Networks report small negative magnitudes and depths, but typed ones are slips."""
     if given.get("magnitude") is not None:
-        require_between("Magnitude", given["magnitude"], 0, LIMITS["magnitude"][1])
+        check_typed_magnitude(given["magnitude"])
     if given.get("depth_km", 0) < 0:
         raise InputError(f"Depth {given['depth_km']:g} is above the ground: give km below it, or 0.")
     if isinstance(text := given.get("time"), str):

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from quakegrid.errors import InputError, require_between, unknown
-from quakegrid.event import LIMITS, MAGNITUDE_TYPES
-from quakegrid.files import PathLike, check_output_file, staged
+from quakegrid.errors import InputError, require_between
+from quakegrid.event import check_magnitude_type, check_typed_magnitude
+from quakegrid.files import GEOTIFF, PathLike, check_output_file, staged
 from quakegrid.inputs.mixes import MixLike, occupant_weights, parse_mix
 from quakegrid.inputs.model_files import read_document
 from quakegrid.models.chance import AREAS, LARGEST_AUSTRIAN_MAGNITUDE, Constants
@@ -35,9 +35,9 @@ def point(
 
     The mix is of occupants, or of buildings if ``occupants`` gives the people in each.
     """
-    require_between("Magnitude", magnitude, 0, LIMITS["magnitude"][1])
-    if (kind := (magnitude_type or "ms").lower()) not in MAGNITUDE_TYPES:
-        raise unknown("magnitude type", kind, MAGNITUDE_TYPES)
+    check_typed_magnitude(magnitude)
+    kind = (magnitude_type or "ms").lower()
+    check_magnitude_type(kind)
     ms = float(convert_magnitude(magnitude, kind, "ms"))
     people = parse_mix(buildings, BUILDING_TYPES) * occupant_weights(occupants, BUILDING_TYPES)
     shares = {name: float(share) for name, share in zip(BUILDING_TYPES, people / people.sum(), strict=True) if share}
@@ -65,7 +65,7 @@ def _constants(area: PathLike | Sequence[float]) -> Constants:
 
 def _check(magnitude: float | None, intensity: float | None) -> None:
     if magnitude is not None:
-        require_between("Magnitude", magnitude, 0, LIMITS["magnitude"][1])
+        check_typed_magnitude(magnitude)
     if intensity is not None:
         require_between("Intensity", intensity, 1, 12)
 
@@ -119,7 +119,7 @@ def chance_map(
 
     _check(magnitude, intensity)
     if output is not None:
-        check_output_file(Path(output), (".tif", ".tiff"), overwrite)
+        check_output_file(Path(output), GEOTIFF, overwrite)
     areas, table = read_polygons(Path(polygons), {name: (name,) for name in Constants._fields}, Constants._fields)
     rows = zip(*(table.complete_numbers(name).tolist() for name in Constants._fields), strict=True)
     percents = np.array(

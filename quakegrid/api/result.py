@@ -73,9 +73,12 @@ class Estimate(xr.Dataset):
 
     __slots__ = ()
 
-    def _whole_run(self) -> _Run:
+    def _run_if_whole(self) -> _Run | None:
         run = self.encoding.get("quakegrid")
-        if run is None or (self.sizes.get("y"), self.sizes.get("x")) != run.scenario.grid.shape:
+        return run if run and (self.sizes.get("y"), self.sizes.get("x")) == run.scenario.grid.shape else None
+
+    def _whole_run(self) -> _Run:
+        if (run := self._run_if_whole()) is None:
             raise InputError(
                 "This is only a part of an estimate: call the method on the whole result, or use its variables."
             )
@@ -105,8 +108,8 @@ class Estimate(xr.Dataset):
         return plot_scene(run.scene(), run.summary, ax)
 
     def _repr_html_(self) -> str:
-        run = self.encoding.get("quakegrid")
-        if run is None or run.tally is None or (self.sizes.get("y"), self.sizes.get("x")) != run.scenario.grid.shape:
+        run = self._run_if_whole()
+        if run is None or run.tally is None:
             return super()._repr_html_()  # Showing a lazy result must not compute it.
         page = escape(report_html(run.summary, run.scene()))
         return (

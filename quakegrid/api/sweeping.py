@@ -18,7 +18,7 @@ from quakegrid.engine.setup import Setup
 from quakegrid.engine.sweep import TileSweeper, batches_by_tile, sweep_totals
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Catalog
-from quakegrid.files import PathLike, check_output_file, staged
+from quakegrid.files import GEOTIFF, PathLike, check_output_file, staged
 from quakegrid.inputs.events import catalog_blocks, expected_rows, read_catalog
 from quakegrid.inputs.text import DETECT, TextFormat, require_file
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
@@ -166,7 +166,7 @@ def write_sweep(
             raise InputError(f"{output} is the catalogue itself: write the results under another name.")
     check_output_file(output, SUFFIXES, overwrite)
     if summed:
-        check_output_file(summed, (".tif", ".tiff"), overwrite)
+        check_output_file(summed, GEOTIFF, overwrite)
     if years is not None:
         require_between("--years", years, 1e-6)
     with collecting() as notes, ExitStack() as stack:

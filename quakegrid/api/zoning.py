@@ -13,8 +13,8 @@ from quakegrid.engine.caveats import outside, region_caveats
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.zonation import Zonation
 from quakegrid.errors import InputError, require_between
-from quakegrid.event import DEFAULT_DEPTH_KM, LIMITS, Catalog, Event
-from quakegrid.files import PathLike, check_output_file, staged
+from quakegrid.event import DEFAULT_DEPTH_KM, LIMITS, Catalog, Event, check_typed_magnitude
+from quakegrid.files import GEOTIFF, PathLike, check_output_file, staged
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.notes import collecting, note
@@ -48,7 +48,7 @@ def _job(
     if not (magnitudes := as_sequence(magnitude)):
         raise InputError("A zonation needs a magnitude: give at least one.")
     for value in magnitudes:
-        require_between("Magnitude", value, 0, LIMITS["magnitude"][1])
+        check_typed_magnitude(value)
     require_between("Depth", depth_km, 0, LIMITS["depth_km"][1])
     events = [
         Event(magnitude=m, latitude=0, longitude=0, depth_km=depth_km, magnitude_type=magnitude_type)
@@ -135,7 +135,7 @@ def write_zonation(
     A run that was stopped resumes when it is repeated.
     """
     output = Path(output)
-    check_output_file(output, (".tif", ".tiff"), overwrite)
+    check_output_file(output, GEOTIFF, overwrite)
     with collecting() as notes:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         job = _job(setup, magnitude, depth_km, magnitude_type, country, bounds)

@@ -35,7 +35,7 @@ IDEAS = {
 # Prior standard deviations, in intensity for shifts and in natural logarithms for factors. The rest have 1.
 # A wider one for ``overall`` flattens the curves: totals gain little, and deaths drift to distant provinces.
 _PRIORS = {"overall": 0.65, "offshore": 2.0, "trench": 2.0, "region": 0.25, "country_shift": 0.1, "country_factor": 0.6}
-HARMLESS_BELOW = 4.0
+FADES_OUT_AT = 4.0
 _RESIDUAL = 0.5
 _HUBER = 1.5
 _FATAL_WEIGHT = 10.0
@@ -89,7 +89,7 @@ class Regression:
         intensity = setup.relation.intensity(sources.magnitude[event], self.rings.distance_km, sources.depth_km[event])
         intensity = intensity + self.rings.site
         self.computed = Entries(
-            event, self.rings.key, intensity, self.rings.people * terms.fade(intensity, HARMLESS_BELOW)
+            event, self.rings.key, intensity, self.rings.people * terms.fade(intensity, FADES_OUT_AT)
         )
         self.table = np.array([setup.tables.row(key)[0][:: round(STEPS * _STEP)] for key in self.keys], float)
         self.typical = setup.tables.typical[[key.mix for key in self.keys]]
@@ -248,6 +248,6 @@ class Regression:
             named([*self.factor_terms, "decade"], [*event_factors, *decade]),
             self.years(events),
             self.setup.relation.name,
-            HARMLESS_BELOW,
+            FADES_OUT_AT,
             {country.code: (shift + 0.0, factor + 0.0) for country, shift, factor in countries if shift or factor},
         )

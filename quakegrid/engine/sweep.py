@@ -11,7 +11,7 @@ from quakegrid.engine import kernels
 from quakegrid.engine.geometry import boxes_around, geometry_of, pieces_on
 from quakegrid.engine.setup import Setup, Sources
 from quakegrid.engine.strata import strata
-from quakegrid.grid import TILE, Grid, Window
+from quakegrid.grid import TILE, Grid, Window, reduce_blocks
 from quakegrid.parallel import Runner
 
 # Few enough that their intensity curves stay in the processor's cache.
@@ -93,8 +93,7 @@ class TileSweeper:
 
 def _holds_people(population: np.ndarray, boxes: np.ndarray, block: int = 8) -> np.ndarray:
     """False for boxes that surely hold nobody, by a summed-area table of blocks."""
-    starts = [np.arange(0, size, block) for size in population.shape]
-    inhabited = np.maximum.reduceat(np.maximum.reduceat(population, starts[0]), starts[1], axis=1) > 0
+    inhabited = reduce_blocks(population, block, np.maximum) > 0
     counts = np.pad(inhabited.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
     (top, left), (bottom, right) = (boxes[:, :2] // block).T, (-(-boxes[:, 2:] // block)).T
     return counts[bottom, right] - counts[top, right] - counts[bottom, left] + counts[top, left] > 0

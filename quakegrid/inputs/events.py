@@ -36,10 +36,15 @@ def catalog_from_document(text: str, name: str) -> Catalog:
     return catalog_from(Table(name, headings, columns, numbers, match_columns(headings, COLUMNS), row_word="event"))
 
 
+def _is_document(path: Path) -> bool:
+    """XML or JSON, and not a table."""
+    return opening_text(path).startswith(("<", "{", "["))
+
+
 def _unnumbered_blocks(source: Any, text_format: TextFormat) -> Iterator[Catalog]:
     if isinstance(source, str | os.PathLike):
         path = Path(source)
-        if not opening_text(path).startswith(("<", "{", "[")):
+        if not _is_document(path):
             yield from map(catalog_from, read_blocks(path, COLUMNS, REQUIRED, text_format, BLOCK_ROWS))
             return
         whole = catalog_from_document(read_text(path, text_format), str(path))
@@ -68,7 +73,7 @@ def expected_rows(source: Any) -> int:
     """About how many events there are, for showing progress."""
     if not isinstance(source, str | os.PathLike):
         return max(source.sizes.values()) if hasattr(source, "sizes") else len(source)
-    if is_workbook(Path(source)) or opening_text(Path(source)).startswith(("<", "{", "[")):
+    if is_workbook(Path(source)) or _is_document(Path(source)):
         return 1
     with Path(source).open("rb") as file:
         return sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(2**20), b"")) - 1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from quakegrid.errors import InputError, require_between, unknown
-from quakegrid.event import LIMITS, MAGNITUDE_TYPES
+from quakegrid.event import LIMITS, check_magnitude_type
 from quakegrid.models.adjustments import FACTOR_TERMS, SHIFT_TERMS, Adjustments
 from quakegrid.models.chance import Constants
 from quakegrid.models.curves import (
@@ -43,8 +43,7 @@ def relation_from(document: dict[str, Any]) -> Relation:
     table = _table(document["intensity"], "intensity")
     kinds = {field.name: field.type for field in dataclasses.fields(Relation)}
     about = {key: _value(table.pop(key), kinds[key], key) for key in _RELATION_KEYS if key in table}
-    if about.setdefault("magnitude_type", "mw") not in MAGNITUDE_TYPES:
-        raise unknown("magnitude type", about["magnitude_type"], MAGNITUDE_TYPES)
+    check_magnitude_type(about.setdefault("magnitude_type", "mw"))
     for key in ("strike", "axis_ratio"):
         if key in about:
             require_between(key, about[key], *LIMITS[key])

@@ -11,7 +11,7 @@ from affine import Affine
 from quakegrid import earth
 from quakegrid.engine.tally import Tally
 from quakegrid.event import Event
-from quakegrid.grid import Grid
+from quakegrid.grid import Grid, reduce_blocks
 from quakegrid.inputs.rasters import ArrayRaster
 from quakegrid.outputs import features, palettes
 from quakegrid.outputs.summary import Summary
@@ -113,9 +113,7 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
     view = view_of(summary, tally, event)
     # Cells are summed until each covers two pixels, so that none falls between them.
     factor = math.ceil(2 * -view.transform.e * earth.KM_PER_DEGREE / tally.grid.cell_km)
-    grid, deaths = tally.grid.coarsened(factor), tally.preview["deaths"]
-    for axis, size in enumerate(deaths.shape if factor > 1 else ()):
-        deaths = np.add.reduceat(deaths, np.arange(0, size, factor), axis=axis)
+    grid, deaths = tally.grid.coarsened(factor), reduce_blocks(tally.preview["deaths"], factor, np.add)
     bands = palettes.death_bands(deaths.max(), palettes.faintest_deaths(grid.cell_km))
     shown = np.nan_to_num(sampling.nearest(ArrayRaster(deaths, grid, "deaths"), view))
     classes = np.searchsorted([band.start for band in bands], shown, side="right").astype(np.uint8)

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from quakegrid.errors import InputError, unknown
+from quakegrid.grid import reduce_blocks
 from quakegrid.inputs.rasters import Raster
 from quakegrid.notes import note
 from quakegrid.region.population import COUNT, PER_KM2, PER_LAND_KM2, UNITS, Population, world_population
@@ -46,8 +47,7 @@ def _totals(raster: Raster) -> tuple[float, float, float]:
         totals[:2] += (np.nansum(np.fmax(values, 0), dtype=float), np.nansum(np.fmax(values, 0) * grid.cell_areas()))
         # No data can mean abroad, or just unsettled, so the world is counted wherever data lie within 3 km.
         factor = max(int(3 / grid.cell_km), 1)
-        starts = [np.arange(0, size, factor) for size in grid.shape]
-        covered = np.add.reduceat(np.add.reduceat(values >= 0, starts[0]), starts[1], axis=1) > 0
+        covered = reduce_blocks(values >= 0, factor, np.logical_or)
         if not grid.is_rotated:
             totals[2] += world_population().on(grid.coarsened(factor))[covered].sum(dtype=float)
     return totals[0], totals[1], totals[2]
