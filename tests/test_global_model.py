@@ -4,9 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
-from helpers import FIXTURES, even, random_catalog, toll
+from helpers import FIXTURES, MIX, array, even, random_catalog, toll
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -154,3 +155,23 @@ def test_the_shared_catalogue(shared):
     claimed = document("global")["fit"]["out_of_fold"]
     assert result["fatal_within_10x"] >= claimed["fatal_within_10x"]
     assert result["disasters_within_10x"] >= claimed["disasters_within_10x"]
+
+
+@pytest.mark.parametrize("level", [4.0, 4.5, 5.0, 7.0])
+def test_on_observed_shaking_rates_fade_between_v_and_iv(level):
+    """At sea too, since the factors for the epicentre's setting correct only a computed field."""
+    terms = document("global")["adjustments"]
+    people = array(np.ones((4, 4)), -130, -45, 0.1)
+    layers = qg.Layers(population=people, population_unit="count", buildings=MIX)
+    z = np.linspace(-2.5, 2.5, 2001)
+    rates = oracle.death_rate(oracle.msk(level + terms["shifts"]["observed"] + 0.8 * z), MIX)
+    expected = np.average(rates, weights=np.exp(-(z**2) / 2)) * np.exp(terms["factors"]["overall"]) * min(level - 4, 1)
+    event = qg.Event(magnitude=6, latitude=-45, longitude=-130)
+    assert toll(event, layers, "global", shakemap=people * level) / 16 == approx(expected, rel=0.01, abs=1e-12)
+
+
+def test_people_are_counted_at_the_observed_level_and_not_the_shifted_one():
+    people = array(np.ones((4, 4)), 84.7, 28.2, 0.1)
+    layers = qg.Layers(population=people, population_unit="count")
+    counted = qg.estimate(NEPAL, layers=layers, shakemap=people * 7.4).summary()["people_by_intensity"]
+    assert {level: count for level, count in counted.items() if count} == {"VII": approx(16)}

@@ -64,7 +64,8 @@ def plan(
             raise InputError(
                 "Observed shaking does not depend on the origin: leave out --mag-error and --location-error."
             )
-        setup = replace(setup, relation=replace(setup.relation, scale=scale))
+        losses = replace(setup.model, adjustments=setup.model.adjustments.for_observed_shaking())
+        setup = replace(setup, model=losses, relation=replace(setup.relation, scale=scale))
     if event.axis_ratio not in (None, 1) and event.strike is None and setup.relation.strike is None:
         raise InputError("--axis-ratio needs a direction: give --strike too.")
     if by_type and not setup.model.uses_mix:

@@ -146,7 +146,7 @@ class Regression:
         shifts, factors = np.array(list(self.shift_terms.values())), np.array(list(self.factor_terms.values()))
         shift = by_event @ shifts if observed is None else np.full(shifts.shape[1], observed)
         if observed is not None:
-            event_factors = np.where(np.isin(list(self.factor_terms), ("offshore", "trench")), 0, event_factors)
+            event_factors = np.where(np.isin(list(self.factor_terms), terms.SETTING_TERMS), 0, event_factors)
         level = (
             entries.intensity + shift[entries.event] + (self._country_design[1] @ by_country)[self.country][entries.key]
         )

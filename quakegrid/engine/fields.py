@@ -24,7 +24,8 @@ class ComputedField:
 class ObservedField:
     """A map already holds the ground's effect, so the site increment is left out."""
 
-    def __init__(self, raster: Raster, tile: Grid) -> None:
+    def __init__(self, raster: Raster, source: Sources, tile: Grid) -> None:
+        self.shift = source.shift[0]
         self.centres = sampling.bilinear(raster, tile)
         if (impossible := (self.centres > 13) | ((self.centres < 0) & (self.centres > -50))).any():
             raise InputError(
@@ -41,7 +42,7 @@ class ObservedField:
         for level in self.samples:
             people = np.where(level >= 0, exposure.people / len(self.samples), 0)
             index = (
-                np.clip(np.nan_to_num(level) * STEPS + 0.5, 0, LEVELS - 1).astype(np.intp)
+                np.clip(np.nan_to_num(level) * STEPS + self.shift + 0.5, 0, LEVELS - 1).astype(np.intp)
                 + exposure.row.astype(np.intp) * LEVELS
             )
             if out.deaths.size:

@@ -42,11 +42,7 @@ class Scenario:
     def source(self) -> Sources:
         source = self.setup.sources(Catalog.from_events([self.event]))
         if self.observed is not None:
-            return replace(
-                source,
-                shift=np.round([self.setup.model.adjustments.observed_shift * kernels.STEPS]),
-                setting=np.ones(1),
-            )
+            return source
         level = self.setup.intensity(source, RING_KM)[0] + max(self.setup.region.site.largest, 0)
         felt_km = RING_KM[(level <= max(LOWEST_LEVEL - 0.5, level[-1])).argmax()]
         shown_km = np.clip(felt_km, _SMALLEST_MAP_KM, _LARGEST_FELT_KM / source.stretch)
@@ -109,7 +105,11 @@ class Scenario:
         """The rasters of ``rasters`` and the sums of ``tally``. Where nobody lives, there is only intensity."""
         setup = self.setup
         tile = setup.region.grid.window(window)
-        field = ObservedField(self.observed, tile) if self.observed else ComputedField(setup, self.source, tile)
+        field = (
+            ObservedField(self.observed, self.source, tile)
+            if self.observed
+            else ComputedField(setup, self.source, tile)
+        )
         result = {"intensity": np.empty(tile.shape, np.float32)}
         cells = setup.region.inhabited_cells(window)
         if cells is None:

@@ -5,7 +5,7 @@ scales deaths, and is kept as its natural logarithm. Each factor but the hour's 
 much as keeps the published relation between the two.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -50,6 +50,7 @@ def fade(intensity: np.ndarray, harmless_below: float) -> np.ndarray:
     return np.clip(intensity - harmless_below, 0, 1)
 
 
+SETTING_TERMS = ("offshore", "trench")
 SHIFT_TERMS = ("level", "magnitude", "deep_and_large", "observed")
 FACTOR_TERMS = ("overall", "duration", "offshore", "trench", "midnight", "dawn", "decade")
 
@@ -81,14 +82,14 @@ class Adjustments:
             return np.ones(shifted_intensity.shape)
         return fade(shifted_intensity - self.shifts.get("level", 0.0), self.harmless_below)
 
-    @property
-    def observed_shift(self) -> float:
-        """The one shift for a map of observed shaking, which needs no correction for the source."""
-        return self.shifts.get("observed", 0.0)
+    def for_observed_shaking(self) -> "Adjustments":
+        """A map needs no correction for the source or its setting, and has a common level of its own."""
+        factors = {name: value for name, value in self.factors.items() if name not in SETTING_TERMS}
+        return replace(self, shifts={"level": self.shifts.get("observed", 0.0)}, factors=factors)
 
     @property
     def uses_setting(self) -> bool:
-        return bool(self.factors.get("offshore") or self.factors.get("trench"))
+        return any(map(self.factors.get, SETTING_TERMS))
 
     def setting(self, sea: np.ndarray, trench: np.ndarray) -> np.ndarray:
         return np.exp(_weighted(self.factors, setting_terms(sea, trench)))
