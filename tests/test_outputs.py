@@ -156,7 +156,7 @@ def test_a_failure_leaves_the_old_results(cli, monkeypatch):
     def disk_full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("quakegrid.outputs.folder.report_html", disk_full)
+    monkeypatch.setattr("quakegrid.outputs.maps.report_html", disk_full)
     assert "No space left" in cli.refusal("estimate --mag 6 --lat 28 --lon 84 -o out --overwrite")
     assert {path.name: path.read_bytes() for path in Path("out").iterdir()} == before
 

@@ -20,7 +20,7 @@ from quakegrid.grid import Window
 from quakegrid.outputs import features
 from quakegrid.outputs.folder import write_estimate
 from quakegrid.outputs.rasters import contents, variable_attrs
-from quakegrid.outputs.report import report_html
+from quakegrid.outputs.report import map_figure, report_html
 from quakegrid.outputs.scene import Scene, scene_of
 from quakegrid.outputs.summary import Summary, summarise, tags_of
 from quakegrid.parallel import Compute, running
@@ -111,7 +111,7 @@ class Estimate(xr.Dataset):
         run = self._run_if_whole()
         if run is None or run.tally is None:
             return super()._repr_html_()  # Showing a lazy result must not compute it.
-        page = escape(report_html(run.summary, run.scene()))
+        page = escape(report_html(run.summary, map_figure(run.summary, run.scene())))
         return (
             f'<iframe sandbox srcdoc="{page}" style="width:100%;height:760px;border:0"></iframe>{super()._repr_html_()}'
         )

@@ -24,6 +24,7 @@ from quakegrid.inputs import fdsn
 from quakegrid.outputs import words
 
 _ROWS = 5
+_OPENERS = {"report.html": "a browser", "map.qgs": "QGIS"}
 _STYLES = {
     "green": "white on dark_green",
     "yellow": "black on yellow1",
@@ -151,5 +152,5 @@ def _print_summary(summary: dict[str, Any], output: Path) -> None:
         "",
         f"Model: {summary['model']}. Shaking: {summary['intensity_model']}.",
         f"Population: {layers['population']}. Buildings: {layers['buildings']}. Ground: {layers['site']}.",
-        f"Open {output / 'report.html'} in a browser, or {output / 'map.qgs'} in QGIS.",
+        *(f"Open {output / name} in {program}." for name, program in _OPENERS.items() if (output / name).exists()),
     )

@@ -40,7 +40,7 @@ class Polygons:
             west, _, east, _ = shapely.bounds(moved).T
             torn = east - west > 300
             moved[torn] = shapely.transform(moved[torn], lambda p: np.column_stack([p[:, 0] % 360, p[:, 1]]))
-        return _valid(moved)
+        return valid(moved)
 
     def near(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         """Numbers and shapes of the polygons that may touch a grid, in its CRS and on its turn of longitude."""
@@ -73,10 +73,16 @@ class Polygons:
         return raster
 
 
-def _valid(shapes: np.ndarray) -> np.ndarray:
-    broken = ~shapely.is_valid(shapes)
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
-    return shapes
+def valid(shapes: np.ndarray) -> np.ndarray:
+    mended, broken = shapes.copy(), ~shapely.is_valid(shapes)
+    mended[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+    return mended
+
+
+def clipped(shapes: np.ndarray, bounds: Sequence[float]) -> np.ndarray:
+    """The polygons that valid shapes leave inside a box. ``clip_by_rect`` is quicker, but fails on slivers."""
+    parts = shapely.get_parts(shapely.intersection(shapes, shapely.box(*bounds)))
+    return parts[shapely.area(parts) > 0]
 
 
 def read_polygons(path: Path, aliases: Aliases, required: Sequence[str] = ()) -> tuple[Polygons, Table]:
@@ -110,4 +116,4 @@ def read_polygons(path: Path, aliases: Aliases, required: Sequence[str] = ()) ->
     table = Table(
         str(path), headings, columns, range(1, len(shapes) + 1), places, TextFormat(decimal="."), row_word="feature"
     )
-    return Polygons(_valid(shapes), crs), table
+    return Polygons(valid(shapes), crs), table

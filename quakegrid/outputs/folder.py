@@ -11,35 +11,17 @@ from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.tally import Tally
 from quakegrid.errors import InputError
 from quakegrid.files import scratch_in
-from quakegrid.outputs import features, rasters, styles
+from quakegrid.outputs import rasters, styles
 from quakegrid.outputs.cog import CogWriter
-from quakegrid.outputs.geopackage import VectorLayer
+from quakegrid.outputs.maps import GEOPACKAGE, PROJECT, REPORT, write_maps
 from quakegrid.outputs.netcdf import NetcdfWriter
-from quakegrid.outputs.project import MapLayer, write_project
-from quakegrid.outputs.report import report_html
-from quakegrid.outputs.scene import scene_of
 from quakegrid.outputs.summary import Summary, summarise, tags_of
-from quakegrid.outputs.vectors import estimate_layers, write_geopackage
-from quakegrid.outputs.words import title_of
 from quakegrid.outputs.zones import Zones
 from quakegrid.parallel import Compute, running, thread_count
 
-_GEOTIFFS = {
-    "deaths": "Deaths per cell",
-    "deaths_by_type": "Deaths by building type",
-    "collapse": "Collapse",
-    "intensity": "Intensity",
-}
-GEOPACKAGE, PROJECT, REPORT, NETCDF, ZONES, SUMMARY = (
-    "features.gpkg",
-    "map.qgs",
-    "report.html",
-    "estimate.nc",
-    "zones.csv",
-    "summary.json",
-)
+NETCDF, ZONES, SUMMARY = "estimate.nc", "zones.csv", "summary.json"
 # GIS programs leave statistics and journals beside a file, which would describe the old one.
-_OURS = [f"{name}{ending}" for name in _GEOTIFFS for ending in (".tif", ".qml", ".tif.aux.xml", ".tif.ovr")]
+_OURS = [f"{name}{ending}" for name in rasters.GEOTIFFS for ending in (".tif", ".qml", ".tif.aux.xml", ".tif.ovr")]
 _OURS += [GEOPACKAGE, f"{GEOPACKAGE}-wal", f"{GEOPACKAGE}-shm", PROJECT, REPORT, NETCDF, ZONES, SUMMARY]
 
 # Below this many cells, starting again is quicker than keeping the finished tiles.
@@ -71,7 +53,7 @@ def write_estimate(
             writers = {
                 name: files.enter_context(CogWriter(draft, name, scenario.grid, content, thread_count(compute)))
                 for name, content in rasters.contents(scenario).items()
-                if name in _GEOTIFFS
+                if name in rasters.GEOTIFFS
             }
             whole = files.enter_context(NetcdfWriter(draft / NETCDF, scenario)) if netcdf else None
             tally, tiles = Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles()
@@ -97,7 +79,7 @@ def write_estimate(
             if whole:
                 whole.describe(summary)
             looks = _finish(writers, draft, tags_of(scenario), compute)
-        _write_maps(draft, scenario, tally, summary, looks, [districts.layer(tally.grid)] if districts else [])
+        write_maps(draft, scenario, tally, summary, looks, districts)
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
         _publish(draft, folder)
     return summary
@@ -118,36 +100,6 @@ def _finish(
             if compute.progress:
                 compute.progress(_TILES_SHARE + (1 - _TILES_SHARE) * done / len(writers))
     return looks
-
-
-def _write_maps(
-    draft: Path,
-    scenario: Scenario,
-    tally: Tally,
-    summary: Summary,
-    looks: dict[str, list[Element]],
-    zones: list[VectorLayer],
-) -> None:
-    isoseismals = features.isoseismals(tally)
-    *on_top, land = estimate_layers(summary, tally, isoseismals)
-    write_geopackage(draft / GEOPACKAGE, [*on_top, *zones, land])
-    scene = scene_of(summary, tally, scenario.event, isoseismals)
-    (draft / REPORT).write_text(report_html(summary, scene), encoding="utf-8", errors="replace")
-
-    def vector(layer: VectorLayer) -> MapLayer:
-        return MapLayer(
-            layer.name.title(), f"{GEOPACKAGE}|layername={layer.name}", styles.vector_style(layer.name), layer.kind
-        )
-
-    # Where nobody dies the deaths layer is blank, and the shaking is what there is to see.
-    shown = {"deaths", *(() if summary["deaths"] >= 1 else ("intensity",))}
-    grids = [
-        MapLayer(title, f"{name}.tif", looks[name], visible=name in shown)
-        for name, title in _GEOTIFFS.items()
-        if name in looks
-    ]
-    layers = [*map(vector, [*on_top, *zones]), *grids, vector(land)]
-    write_project(draft / PROJECT, title_of(summary), layers, scenario.grid.crs, scene.view)
 
 
 def _publish(draft: Path, folder: Path) -> None:

@@ -6,6 +6,14 @@ from quakegrid.engine.scenario import Scenario
 from quakegrid.outputs import palettes, styles
 from quakegrid.outputs.cog import CogWriter, Content
 
+GEOTIFFS = {
+    "deaths": "Deaths per cell",
+    "deaths_by_type": "Deaths by building type",
+    "collapse": "Collapse",
+    "intensity": "Intensity",
+}
+"""The rasters that are written as files, with their titles."""
+
 
 def contents(scenario: Scenario) -> dict[str, Content]:
     scale = scenario.setup.relation.scale

@@ -104,7 +104,7 @@ def _people(summary: Summary) -> str:
     return _table(rows) if rows else "<p>Nobody is shaken at V or more.</p>"
 
 
-def _figure(summary: Summary, scene: Scene) -> str:
+def map_figure(summary: Summary, scene: Scene) -> str:
     keys = [
         f'<span><i style="background:{band.colour}"></i>{band.label}</span>'
         for band in scene.bands[: scene.classes.max()]
@@ -133,12 +133,13 @@ def _inputs(summary: Summary) -> str:
     return f"<p>{escape(' '.join(filter(None, sentences)))}</p><p>{escape(summary['credits'])}</p>"
 
 
-def report_html(summary: Summary, scene: Scene) -> str:
+def report_html(summary: Summary, figure: str) -> str:
+    """``figure`` is from `map_figure`, or empty."""
     alert, title = summary["alert"], escape(words.title_of(summary))
     ink = "#fff" if alert in ("green", "red") else "#000"
     warnings = "".join(f"<li>{escape(words.printable(warning))}</li>" for warning in summary["warnings"])
     sections = [
-        _figure(summary, scene),
+        figure,
         _section("Chance of each toll", _chances(summary)),
         _section("Worst-hit towns" if summary["deaths"] >= 1 else "Most shaken towns", _towns(summary)),
         _section("Deaths by province", _provinces(summary)),

@@ -12,6 +12,7 @@ from quakegrid import earth
 from quakegrid.engine.tally import Tally
 from quakegrid.event import Event
 from quakegrid.grid import Grid, reduce_blocks
+from quakegrid.inputs.polygons import clipped, valid
 from quakegrid.inputs.rasters import ArrayRaster
 from quakegrid.outputs import features, palettes
 from quakegrid.outputs.summary import Summary
@@ -118,11 +119,10 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
     shown = np.nan_to_num(sampling.nearest(ArrayRaster(deaths, grid, "deaths"), view))
     classes = np.searchsorted([band.start for band in bands], shown, side="right").astype(np.uint8)
 
-    def drawn(shapes: Any) -> Any:
+    def drawn(shapes: Any) -> np.ndarray:
         pixels = shapely.transform(shapes, lambda points: np.column_stack(~view.transform @ tuple(points.T)))
-        return shapely.simplify(
-            shapely.clip_by_rect(pixels, -9, -9, WIDTH + 9, HEIGHT + 9), 0.3, preserve_topology=False
-        )
+        inside = clipped(valid(shapely.get_parts(pixels)), (-9, -9, WIDTH + 9, HEIGHT + 9))
+        return shapely.simplify(inside, 0.3, preserve_topology=False)
 
     longitude, radius = (view.bounds[0] + view.bounds[2]) / 2, summary["reconnaissance_radius_km"]
     x, y = map(float, view.to_pixels(longitude, event.latitude))
@@ -132,7 +132,7 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
         bands,
         grid.cell_km,
         drawn(places.land_within(*view.lonlat_bounds(margin=10 * view.transform.a))),
-        {level: outline for level, area in isoseismals.items() if not (outline := drawn(area)).is_empty},
+        {level: outline for level, area in isoseismals.items() if len(outline := drawn(area))},
         drawn(features.circle(longitude, event.latitude, radius) if radius else shapely.Polygon()),
         (x, y),
         _labelled_towns(summary, view, (x, y)),

@@ -21,50 +21,52 @@ def columns_of(records: list[dict[str, Any]], **kinds: type) -> dict[str, np.nda
     }
 
 
-def estimate_layers(summary: Summary, tally: Tally, isoseismals: dict[int, Any]) -> list[VectorLayer]:
-    """Top first."""
-    event, grid, radius = summary["event"], tally.grid, summary["reconnaissance_radius_km"]
-    longitude = float(features.same_turn(event["longitude"], grid))
-    about = columns_of(
-        [event | summary],
-        id=str,
-        name=str,
-        time=str,
-        magnitude=float,
-        depth_km=float,
-        deaths=float,
-        low=float,
-        high=float,
-        alert=str,
-    )
-    towns = columns_of(
-        summary["towns"],
-        name=str,
-        country=str,
-        deaths=float,
-        intensity=float,
-        population=int,
-        longitude=float,
-        latitude=float,
-    )
-    points = shapely.points(features.same_turn(towns.pop("longitude"), grid), towns.pop("latitude"))
+def _epicentre(summary: Summary, tally: Tally) -> VectorLayer:
+    event = summary["event"]
+    numbers = dict.fromkeys(("magnitude", "depth_km", "deaths", "low", "high"), float)
+    about = columns_of([event | summary], id=str, name=str, time=str, **numbers, alert=str)
+    point = shapely.Point(features.same_turn(event["longitude"], tally.grid), event["latitude"])
+    return VectorLayer("epicentre", "Point", [point], about)
+
+
+def _towns(summary: Summary, tally: Tally) -> VectorLayer:
+    towns = columns_of(summary["towns"], name=str, country=str, deaths=float, intensity=float, population=int)
+    longitude, latitude = columns_of(summary["towns"], longitude=float, latitude=float).values()
+    return VectorLayer("towns", "Point", shapely.points(features.same_turn(longitude, tally.grid), latitude), towns)
+
+
+def _reconnaissance(summary: Summary, tally: Tally) -> VectorLayer:
+    event, radius = summary["event"], summary["reconnaissance_radius_km"]
+    longitude = float(features.same_turn(event["longitude"], tally.grid))
     circles = [features.circle(longitude, event["latitude"], radius)] if radius else []
-    levels = {
-        "intensity": np.array(list(isoseismals), np.int32),
-        "label": np.array([ROMAN[k] for k in isoseismals], object),
-    }
-    provinces = columns_of(summary["deaths_by_province"], name=str, country=str, deaths=float)
-    land = places.land_within(*grid.lonlat_bounds(margin=3))
-    return [
-        VectorLayer("epicentre", "Point", [shapely.Point(longitude, event["latitude"])], about),
-        VectorLayer("towns", "Point", points, towns),
-        VectorLayer("reconnaissance", "Polygon", circles, {"radius_km": np.array([radius] * len(circles), float)}),
-        VectorLayer("isoseismals", "MultiPolygon", list(isoseismals.values()), levels),
-        VectorLayer(
-            "provinces", "MultiPolygon", features.province_shapes(ranked(tally.sums["by_province"]), grid), provinces
-        ),
-        VectorLayer("land", "MultiPolygon", land, {}),
-    ]
+    return VectorLayer("reconnaissance", "Polygon", circles, {"radius_km": np.array([radius] * len(circles), float)})
+
+
+def _isoseismals(summary: Summary, tally: Tally) -> VectorLayer:
+    areas = features.isoseismals(tally)
+    levels = {"intensity": np.array(list(areas), np.int32), "label": np.array([ROMAN[k] for k in areas], object)}
+    return VectorLayer("isoseismals", "MultiPolygon", list(areas.values()), levels)
+
+
+def _provinces(summary: Summary, tally: Tally) -> VectorLayer:
+    shapes = features.province_shapes(ranked(tally.sums["by_province"]), tally.grid)
+    about = columns_of(summary["deaths_by_province"], name=str, country=str, deaths=float)
+    return VectorLayer("provinces", "MultiPolygon", shapes, about)
+
+
+def _land(summary: Summary, tally: Tally) -> VectorLayer:
+    return VectorLayer("land", "MultiPolygon", places.land_within(*tally.grid.lonlat_bounds(margin=3)), {})
+
+
+LAYERS = {
+    "epicentre": _epicentre,
+    "towns": _towns,
+    "reconnaissance": _reconnaissance,
+    "isoseismals": _isoseismals,
+    "provinces": _provinces,
+    "land": _land,
+}
+"""Top first."""
 
 
 def write_geopackage(path: Path, layers: list[VectorLayer]) -> None:

@@ -9,7 +9,7 @@ import shapely
 from rasterio.features import rasterize
 
 from quakegrid.grid import LONLAT, Grid
-from quakegrid.inputs.polygons import Polygons, read_polygons
+from quakegrid.inputs.polygons import Polygons, clipped, read_polygons, valid
 from quakegrid.outputs import features
 from quakegrid.outputs.geopackage import VectorLayer
 from quakegrid.outputs.words import cell_text
@@ -23,8 +23,7 @@ def weights_on(shape: shapely.Geometry, grid: Grid, wanted: np.ndarray) -> np.nd
     """The share of each ``wanted`` cell that lies inside a shape."""
     a, b, c, d, e, f = (~grid.transform)[:6]
     in_pixels = shapely.transform(shape, lambda points: points @ [[a, d], [b, e]] + [c, f])
-    in_pixels = shapely.intersection(in_pixels, shapely.box(-1, -1, grid.width + 1, grid.height + 1))
-    parts = [part for part in shapely.get_parts(in_pixels) if part.area]
+    parts = list(clipped(valid(np.array([in_pixels])), (-1, -1, grid.width + 1, grid.height + 1)))
     if not parts:
         return np.zeros(grid.shape)
     area = shapely.MultiPolygon(parts)

@@ -8,7 +8,7 @@ import shapely
 from affine import Affine
 
 from quakegrid.grid import LONLAT, Grid
-from quakegrid.inputs.polygons import Polygons
+from quakegrid.inputs.polygons import Polygons, clipped
 from quakegrid.region.world import DATA
 
 
@@ -56,7 +56,7 @@ def land_within(west: float, south: float, east: float, north: float) -> np.ndar
     found = []
     for turn in (-360, 0, 360):
         box = (west - turn, south, east - turn, north)
-        cut = shapely.get_parts(shapely.clip_by_rect(parts[tree.query(shapely.box(*box))], *box))
+        cut = clipped(parts[tree.query(shapely.box(*box))], box)
         found.append(shapely.transform(cut, lambda points, by=(turn, 0): points + by))
     return np.concatenate(found)
 

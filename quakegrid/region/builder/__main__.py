@@ -12,6 +12,7 @@ import shapely
 
 from quakegrid.files import staged
 from quakegrid.grid import Grid
+from quakegrid.inputs.polygons import valid
 from quakegrid.models.library import TABLES
 from quakegrid.region import setting
 from quakegrid.region.builder import borders, countryside, nations, relief, sources, towns
@@ -66,7 +67,8 @@ def lines(names: pd.Series) -> np.ndarray:
 
 def outlines(shapes: np.ndarray) -> dict[str, np.ndarray]:
     """Multipolygons in shapely's ragged form, with points as steps of a thousandth of a degree."""
-    _, points, (rings, polygons, parts) = shapely.to_ragged_array(shapes)
+    # Plain rounding would fold narrow inlets over themselves.
+    _, points, (rings, polygons, parts) = shapely.to_ragged_array(shapely.set_precision(valid(shapes), 0.001))
     steps = np.diff(np.round(points * 1000).astype(np.int32), axis=0, prepend=np.zeros((1, 2), np.int32))
     return {"steps": steps, "rings": rings, "polygons": polygons, "parts": parts}
 

@@ -1,0 +1,92 @@
+"""The files that present an estimate: GeoPackage, QGIS project and report.
+
+The toll and the rasters matter more than any of them, so one that fails is left out, with a warning.
+"""
+
+import logging
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.tally import Tally
+from quakegrid.outputs import styles
+from quakegrid.outputs.geopackage import VectorLayer
+from quakegrid.outputs.project import MapLayer, write_project
+from quakegrid.outputs.rasters import GEOTIFFS
+from quakegrid.outputs.report import map_figure, report_html
+from quakegrid.outputs.scene import scene_of
+from quakegrid.outputs.summary import Summary
+from quakegrid.outputs.vectors import LAYERS, write_geopackage
+from quakegrid.outputs.words import title_of
+from quakegrid.outputs.zones import Zones
+
+GEOPACKAGE, PROJECT, REPORT = "features.gpkg", "map.qgs", "report.html"
+MISSING = "could not be made"
+
+
+@contextmanager
+def _optional(what: str | Path, summary: Summary) -> Iterator[None]:
+    """A failing disk still stops the run, since it puts the other files in doubt too."""
+    try:
+        yield
+    except (OSError, sqlite3.OperationalError):
+        raise
+    except Exception as error:
+        logging.getLogger("quakegrid").debug(what, exc_info=True)
+        if isinstance(what, Path):
+            what.unlink(missing_ok=True)
+            what = what.name
+        summary["warnings"].append(f"{what} {MISSING} ({error!r}); the toll and the rasters are whole.")
+
+
+def write_maps(
+    draft: Path,
+    scenario: Scenario,
+    tally: Tally,
+    summary: Summary,
+    looks: dict[str, list[Element]],
+    districts: Zones | None,
+) -> None:
+    """``looks`` are the styles of the rasters. The summary's warnings gain what had to be left out."""
+    layers, stored, scene, figure = dict[str, VectorLayer](), list[VectorLayer](), None, ""
+    for name, make in LAYERS.items():
+        with _optional(f"The layer '{name}'", summary):
+            layers[name] = make(summary, tally)
+    if districts:
+        with _optional("The layer 'zones'", summary):
+            layers["zones"] = districts.layer(tally.grid)
+    with _optional(draft / GEOPACKAGE, summary):
+        write_geopackage(draft / GEOPACKAGE, list(layers.values()))
+        stored = list(layers.values())
+    with _optional("The report's map", summary):
+        levels = layers.get("isoseismals")
+        isoseismals = dict(zip(levels.columns["intensity"].tolist(), levels.shapes, strict=True)) if levels else {}
+        scene = scene_of(summary, tally, scenario.event, isoseismals)
+        figure = map_figure(summary, scene)
+    with _optional(draft / PROJECT, summary):
+        view = scene.view if scene else scenario.grid
+        write_project(draft / PROJECT, title_of(summary), _stacked(stored, looks, summary), scenario.grid.crs, view)
+    with _optional(draft / REPORT, summary):
+        (draft / REPORT).write_text(report_html(summary, figure), encoding="utf-8", errors="replace")
+
+
+def _stacked(vectors: list[VectorLayer], looks: dict[str, list[Element]], summary: Summary) -> list[MapLayer]:
+    """The project's layers, top first: outlines over the rasters, and land under them."""
+    drawn = {
+        layer.name: MapLayer(
+            layer.name.title(), f"{GEOPACKAGE}|layername={layer.name}", styles.vector_style(layer.name), layer.kind
+        )
+        for layer in vectors
+    }
+    land = [drawn.pop("land")] if "land" in drawn else []
+    # Where nobody dies the deaths layer is blank, and the shaking is what there is to see.
+    shown = {"deaths", *(() if summary["deaths"] >= 1 else ("intensity",))}
+    grids = [
+        MapLayer(title, f"{name}.tif", looks[name], visible=name in shown)
+        for name, title in GEOTIFFS.items()
+        if name in looks
+    ]
+    return [*drawn.values(), *grids, *land]
