@@ -12,6 +12,7 @@ from affine import Affine
 from measure import best, process, quakegrid
 
 import quakegrid as qg
+from quakegrid import world
 from quakegrid.engine import kernels
 from quakegrid.engine.fields import ComputedField
 from quakegrid.engine.geometry import boxes_around
@@ -19,9 +20,8 @@ from quakegrid.engine.setup import Setup
 from quakegrid.engine.strata import strata
 from quakegrid.event import Catalog
 from quakegrid.grid import Grid, Window
-from quakegrid.inputs.events import read_catalog
+from quakegrid.inputs.events.catalogs import read_catalog
 from quakegrid.models.library import built_in_model, built_in_relation
-from quakegrid.region import world
 from quakegrid.region.region import Cells, Region
 
 

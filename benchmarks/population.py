@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from quakegrid import world
 from quakegrid.inputs.rasters import FileRaster
-from quakegrid.region import framing, world
+from quakegrid.region import framing
 from quakegrid.region.population import Population, world_population
 from quakegrid.region.region import zones_on
 

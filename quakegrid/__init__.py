@@ -11,9 +11,12 @@ from quakegrid.errors import InputError
 from quakegrid.version import __version__
 
 if TYPE_CHECKING:
-    from quakegrid.api.estimating import estimate
+    from quakegrid.api.build import build_region, open_region
+    from quakegrid.api.chance import chance, chance_map
+    from quakegrid.api.damage import damage
+    from quakegrid.api.estimate import estimate
     from quakegrid.api.events import read_event
-    from quakegrid.api.fitting import (
+    from quakegrid.api.fit import (
         fit_attenuation,
         fit_catalog,
         fit_chance,
@@ -24,35 +27,38 @@ if TYPE_CHECKING:
         fit_lognormal,
         fit_rates,
     )
-    from quakegrid.api.formulas import chance, chance_map, point
-    from quakegrid.api.inspecting import damage, list_models, sensitivity
-    from quakegrid.api.regions import build_region, open_region
+    from quakegrid.api.models import list_models
+    from quakegrid.api.point import point
     from quakegrid.api.result import Estimate
-    from quakegrid.api.sweeping import sweep, write_sweep
-    from quakegrid.api.validating import validate_catalog, validate_papers, validate_ratios
-    from quakegrid.api.zoning import write_zonation, zonation
-    from quakegrid.calibration.fit import Fit
+    from quakegrid.api.sensitivity import sensitivity
+    from quakegrid.api.sweep import sweep, write_sweep
+    from quakegrid.api.validate import validate_catalog, validate_papers, validate_ratios
+    from quakegrid.api.zonation import write_zonation, zonation
     from quakegrid.event import Event
+    from quakegrid.fitting.fit import Fit
     from quakegrid.inputs.text import TextFormat
-    from quakegrid.parallel import Compute
     from quakegrid.region.assemble import Layers
+    from quakegrid.runtime.parallel import Compute
 
 _HOMES = {
-    "api.estimating": "estimate",
+    "api.estimate": "estimate",
     "api.events": "read_event",
-    "api.fitting": "fit_attenuation fit_catalog fit_chance fit_collapse fit_ellipse "
+    "api.fit": "fit_attenuation fit_catalog fit_chance fit_collapse fit_ellipse "
     "fit_fatality fit_line fit_lognormal fit_rates",
-    "api.formulas": "chance chance_map point",
-    "api.inspecting": "damage list_models sensitivity",
-    "api.regions": "build_region open_region",
+    "api.chance": "chance chance_map",
+    "api.point": "point",
+    "api.damage": "damage",
+    "api.models": "list_models",
+    "api.sensitivity": "sensitivity",
+    "api.build": "build_region open_region",
     "api.result": "Estimate",
-    "api.sweeping": "sweep write_sweep",
-    "api.validating": "validate_catalog validate_papers validate_ratios",
-    "api.zoning": "write_zonation zonation",
-    "calibration.fit": "Fit",
+    "api.sweep": "sweep write_sweep",
+    "api.validate": "validate_catalog validate_papers validate_ratios",
+    "api.zonation": "write_zonation zonation",
+    "fitting.fit": "Fit",
     "event": "Event",
     "inputs.text": "TextFormat",
-    "parallel": "Compute",
+    "runtime.parallel": "Compute",
     "region.assemble": "Layers",
 }
 

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import quakegrid as qg
-from quakegrid.region import places, world
+from quakegrid import world
+from quakegrid.world import places
 
 WHOLE = {"summary.json", "report.html", "map.qgs", "features.gpkg", "deaths.tif", "intensity.tif", "collapse.tif"}
 LAND = places.land_within(-180, -90, 180, 90)
@@ -58,8 +59,8 @@ def test_the_shipped_outlines_are_valid():
 @pytest.mark.parametrize(
     ("broken", "named", "absent"),
     [
-        ("features.isoseismals", "The layer 'isoseismals'", set()),
-        ("scene.places.land_within", "The report's map", set()),
+        ("vectors.features.isoseismals", "The layer 'isoseismals'", set()),
+        ("pages.scene.places.land_within", "The report's map", set()),
         ("maps.write_geopackage", "features.gpkg", {"features.gpkg"}),
         ("maps.write_project", "map.qgs", {"map.qgs"}),
         ("maps.report_html", "report.html", {"report.html"}),

@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import quakegrid as qg
-from quakegrid.inputs.events import read_catalog
-from quakegrid.inputs.numbers import AmbiguousError, parse_coordinate, parse_number
-from quakegrid.inputs.times import parse_time
+from quakegrid.inputs.events.catalogs import read_catalog
+from quakegrid.inputs.tables.numbers import AmbiguousError, parse_coordinate, parse_number
+from quakegrid.inputs.tables.times import parse_time
 
 MOMENT = datetime(2015, 4, 25, 6, 11, 25, tzinfo=UTC)
 NEPAL = qg.Event(

@@ -85,16 +85,28 @@ def test_every_public_name_exists_and_is_documented():
         assert re.search(rf"\b{name}\b", manual), name
 
 
+# Each place may import only those after it.
+LAYERS = ["cli", "api", "outputs", "calibration", "fitting", "engine", "region", "world", "inputs", "models", "runtime"]
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom | ast.Import):
+            yield from (".".join(filter(None, [getattr(node, "module", ""), name.name])) for name in node.names)
+
+
 def test_imports_point_one_way():
-    order = ["cli", "api", "outputs", "calibration", "engine", "region", "inputs", "models"]
-    for path in (ROOT / "quakegrid").rglob("*.py"):
-        own = path.relative_to(ROOT / "quakegrid").parts[0]
-        if own in ("__init__.py", "__main__.py"):
-            continue
-        for node in ast.walk(ast.parse(path.read_text())):
-            parts = (node.module or "").split(".") if isinstance(node, ast.ImportFrom) else []
-            if len(parts) > 1 and parts[0] == "quakegrid" and parts[1] in order:
-                assert own in order[: order.index(parts[1]) + 1], f"{path} imports {node.module}"
+    package = ROOT / "quakegrid"
+    assert {path.parent.name for path in package.glob("*/__init__.py")} == set(LAYERS)
+    for path in set(package.rglob("*.py")) - {package / "__init__.py", package / "__main__.py"}:
+        own = path.relative_to(package).parts[0]
+        allowed = LAYERS[LAYERS.index(own) :] if own in LAYERS else []  # The shared nouns import only one another.
+        used = {name.split(".")[1] for name in imported_by(path) if name.startswith("quakegrid.")}
+        assert used & set(LAYERS) <= set(allowed), path
+
+
+def test_the_architecture_page_lists_the_layers_in_order():
+    assert re.findall(r"^\| `(\w+)/`", (ROOT / "docs/architecture.md").read_text(), re.M) == LAYERS
 
 
 def test_what_version_1_stored_still_opens(tmp_path):

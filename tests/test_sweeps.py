@@ -43,7 +43,7 @@ def test_a_sweep_on_a_projected_region_agrees_with_the_oracle():
 def test_blocks_tiles_and_threads_change_nothing(tmp_path, monkeypatch):
     catalog = random_catalog(tmp_path / "c.csv", 200)
     first = qg.sweep(catalog, compute=qg.Compute(threads=1))
-    monkeypatch.setattr("quakegrid.inputs.events.BLOCK_ROWS", 70)
+    monkeypatch.setattr("quakegrid.inputs.events.catalogs.BLOCK_ROWS", 70)
     second = qg.sweep(catalog, compute=qg.Compute(threads=3, tile=150))
     assert second.deaths.values == approx(first.deaths.values, rel=2e-5, abs=1e-7)
     assert second.id.values.tolist() == [f"e{k}" for k in range(200)]
@@ -77,7 +77,7 @@ def test_a_catalogue_of_only_bad_rows(cli):
 
 
 def test_every_format_holds_the_same_rows(cli, monkeypatch):
-    monkeypatch.setattr("quakegrid.inputs.events.BLOCK_ROWS", 3)
+    monkeypatch.setattr("quakegrid.inputs.events.catalogs.BLOCK_ROWS", 3)
     for suffix in ("csv", "parquet", "gpkg"):
         cli.json(f"sweep -o r.{suffix}", FIXTURES / "events.csv")
     meta, _, _, fields = pyogrio.raw.read("r.gpkg")

@@ -10,8 +10,8 @@ from helpers import total
 from pytest import approx
 
 import quakegrid as qg
-from quakegrid.region import world
-from quakegrid.region.builder.towns import without_double_counts
+from quakegrid import world
+from quakegrid.world.builder.towns import without_double_counts
 
 
 def test_it_fits_in_25_mb():

@@ -5,10 +5,10 @@ from typing import Any
 
 from quakegrid.engine.setup import Setup
 from quakegrid.errors import InputError
-from quakegrid.files import PathLike
 from quakegrid.inputs.model_files import load_model, load_relation
 from quakegrid.inputs.text import TextFormat
 from quakegrid.region.assemble import Layers, assemble
+from quakegrid.runtime.files import PathLike
 
 
 def make_setup(

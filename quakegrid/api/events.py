@@ -6,12 +6,12 @@ from typing import Any
 
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event, check_typed_magnitude
-from quakegrid.files import PathLike
-from quakegrid.inputs import fdsn
-from quakegrid.inputs.event_tables import REQUIRED
-from quakegrid.inputs.events import catalog_from_document, choose_row, read_catalog
+from quakegrid.inputs.events import fdsn
+from quakegrid.inputs.events.catalogs import catalog_from_document, choose_row, read_catalog
+from quakegrid.inputs.events.event_tables import REQUIRED
+from quakegrid.inputs.tables.times import parse_time
 from quakegrid.inputs.text import DETECT, TextFormat
-from quakegrid.inputs.times import parse_time
+from quakegrid.runtime.files import PathLike
 
 _OPTIONS = {"magnitude": "--mag", "latitude": "--lat", "longitude": "--lon"}
 

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from quakegrid.arrays import coordinates, gridded, lazy_variables
-from quakegrid.checkpoint import Arrays
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.tally import Tally
 from quakegrid.errors import InputError
-from quakegrid.files import PathLike
 from quakegrid.grid import Window
-from quakegrid.outputs import features
 from quakegrid.outputs.folder import write_estimate
-from quakegrid.outputs.rasters import contents, variable_attrs
-from quakegrid.outputs.report import map_figure, report_html
-from quakegrid.outputs.scene import Scene, scene_of
+from quakegrid.outputs.pages.report import map_figure, report_html
+from quakegrid.outputs.pages.scene import Scene, scene_of
+from quakegrid.outputs.rasters.geotiffs import contents, variable_attrs
 from quakegrid.outputs.summary import Summary, summarise, tags_of
-from quakegrid.parallel import Compute, running
+from quakegrid.outputs.vectors import features
+from quakegrid.runtime.arrays import coordinates, gridded, lazy_variables
+from quakegrid.runtime.checkpoint import Arrays
+from quakegrid.runtime.files import PathLike
+from quakegrid.runtime.parallel import Compute, running
 
 _EAGER_CELLS = 25_000_000
 
@@ -102,7 +102,7 @@ class Estimate(xr.Dataset):
 
     def plot(self, ax: Any = None) -> Any:  # type: ignore[override]
         """Draw the map of deaths on matplotlib axes, and return them."""
-        from quakegrid.outputs.plots import plot_scene
+        from quakegrid.outputs.pages.plots import plot_scene
 
         run = self._whole_run()
         return plot_scene(run.scene(), run.summary, ax)

@@ -1,1 +1,1 @@
-"""Fits, hindcasts and scores."""
+"""The default model against catalogues: loss, folds and scores."""

@@ -8,10 +8,10 @@ import numpy as np
 from quakegrid import earth
 from quakegrid.errors import InputError
 from quakegrid.event import Catalog
-from quakegrid.inputs.event_tables import COLUMNS, REQUIRED, catalog_from
-from quakegrid.inputs.tables import Table, read_table
+from quakegrid.inputs.events.event_tables import COLUMNS, REQUIRED, catalog_from
+from quakegrid.inputs.tables.table import Table, read_table
 from quakegrid.inputs.text import DETECT, TextFormat
-from quakegrid.notes import note
+from quakegrid.runtime.notes import note
 
 LEVELS = (5, 6, 7, 8, 9)
 _COLUMNS = {

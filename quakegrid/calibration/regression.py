@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
+from quakegrid import world
 from quakegrid.calibration.records import LEVELS, Records
 from quakegrid.calibration.rings import gather
 from quakegrid.calibration.scores import log_toll
@@ -16,8 +17,7 @@ from quakegrid.engine.tables import INTENSITY
 from quakegrid.models import adjustments as terms
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.library import built_in_model
-from quakegrid.region import world
-from quakegrid.region.setting import setting_at
+from quakegrid.world.setting import setting_at
 
 # The coefficients of each idea that may be left out.
 IDEAS = {

@@ -8,14 +8,27 @@ from typing import Annotated
 
 import typer
 
-from quakegrid.cli import build, chance, estimate, fit, models, point, sweep, terminal, validate, zonation
+from quakegrid.cli import (
+    build,
+    chance,
+    damage,
+    estimate,
+    fit,
+    models,
+    point,
+    sensitivity,
+    sweep,
+    terminal,
+    validate,
+    zonation,
+)
 from quakegrid.errors import InputError
 from quakegrid.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, context_settings={"help_option_names": ["-h", "--help"]})
 for command in (estimate.estimate, build.build, sweep.sweep, zonation.zonation, point.point, chance.chance):
     app.command()(command)
-for command in (models.models, models.damage, models.sensitivity):
+for command in (models.models, damage.damage, sensitivity.sensitivity):
     app.command()(command)
 app.add_typer(fit.app, name="fit")
 app.add_typer(validate.app, name="validate")

@@ -20,7 +20,7 @@ from quakegrid.cli.options import (
     grouped,
     option,
 )
-from quakegrid.inputs import fdsn
+from quakegrid.inputs.events import fdsn
 from quakegrid.outputs import words
 
 _ROWS = 5
@@ -89,10 +89,10 @@ def estimate(
 ) -> None:
     """Deaths per cell from one earthquake: styled GeoTIFFs, a summary and a one-page report."""
     from quakegrid import read_event
-    from quakegrid.api.estimating import plan
+    from quakegrid.api.estimate import plan
     from quakegrid.inputs.shakemap import is_shakemap
-    from quakegrid.notes import collecting
     from quakegrid.outputs.folder import check_folder, write_estimate
+    from quakegrid.runtime.notes import collecting
 
     check_folder(output, overwrite)
     if shakemap is None and event_file and is_shakemap(event_file):

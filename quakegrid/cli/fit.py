@@ -21,7 +21,7 @@ from quakegrid.cli.options import (
     option,
 )
 from quakegrid.errors import InputError
-from quakegrid.files import check_output_file
+from quakegrid.runtime.files import check_output_file
 
 app = typer.Typer(no_args_is_help=True, help="Fit a model to your own observations, and write it as TOML.")
 

@@ -1,9 +1,9 @@
-"""quakegrid models, damage and sensitivity"""
+"""quakegrid models"""
 
-from typing import Annotated, Any
+from typing import Any
 
 from quakegrid.cli import terminal
-from quakegrid.cli.options import EVENT, LAYERS, Json, ModelName, Overwrite, Plot, RelationName, numbers, option
+from quakegrid.cli.options import Json
 
 
 def _span(limits: Any) -> str:
@@ -34,56 +34,3 @@ def models(json: Json = False) -> None:
         "",
         f"Building types: {', '.join(listed['building_types'])}",
     )
-
-
-def damage(
-    intensity: Annotated[float, option(EVENT, "The intensity.", metavar="I")],
-    scale: Annotated[str, option(EVENT, "Its scale.", metavar="msk|mmi")] = "msk",
-    model: ModelName = "shiono1991",
-    json: Json = False,
-) -> None:
-    """Damage states and death rate of each building type at one intensity (Shiono et al. 1991)."""
-    import quakegrid
-
-    result = quakegrid.damage(intensity, scale=scale, model=model)
-    states = result["state"].values.tolist()
-    rows = {
-        kind: dict(zip(states, shares.tolist(), strict=True)) | {"death_rate": float(rate)}
-        for kind, shares, rate in zip(
-            result["building_type"].values.tolist(), result["share"].values, result["death_rate"].values, strict=True
-        )
-    }
-    if json:
-        return terminal.print_json(rows)
-    headings = ["%", *(state.replace("_", " ") for state in states), "killed"]
-    return terminal.show(
-        terminal.table(headings, ([kind, *(f"{100 * v:.1f}" for v in row.values())] for kind, row in rows.items()))
-    )
-
-
-def sensitivity(
-    mag: Annotated[list[str] | None, option(EVENT, "Magnitudes, such as 6,7,8.", metavar="M")] = None,
-    density: Annotated[float, option(LAYERS, "People per km².", metavar="N")] = 100.0,
-    model: ModelName = "shiono1991",
-    intensity_model: RelationName = "turkey",
-    plot: Plot = None,
-    overwrite: Overwrite = False,
-    json: Json = False,
-) -> None:
-    """Deaths and radius of collapse against magnitude, for each building type (Shiono et al. 1991)."""
-    import quakegrid
-
-    chosen = {"magnitudes": numbers("--mag", mag)} if mag else {}
-    result = quakegrid.sensitivity(
-        **chosen, density=density, model=model, intensity_model=intensity_model, plot=plot, overwrite=overwrite
-    )
-    if json:
-        return terminal.print_json(result.to_dataframe().reset_index().to_dict("records"))
-    magnitudes = [f"M{magnitude:g}" for magnitude in result["magnitude"].values]
-    for title, name in (("Deaths", "deaths"), ("Radius of collapse, km", "radius_km")):
-        rows = (
-            [kind, *(f"{value:,.1f}" for value in values)]
-            for kind, values in zip(result["building_type"].values, result[name].values, strict=True)
-        )
-        terminal.show(terminal.table([title, *magnitudes], rows), "")
-    return None

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from quakegrid import earth
+from quakegrid import earth, world
 from quakegrid.engine.kernels import LEVELS, STEPS
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import RING_KM, Setup, Sources
@@ -14,10 +14,9 @@ from quakegrid.event import DEFAULT_DEPTH_KM
 from quakegrid.grid import Grid
 from quakegrid.models.model import BUILDING_TYPES
 from quakegrid.models.scales import MAGNITUDE_NAMES, ROMAN
-from quakegrid.region import world
 from quakegrid.region.population import world_population
 from quakegrid.region.region import BUILT_IN, Region
-from quakegrid.region.setting import setting_at
+from quakegrid.world.setting import setting_at
 
 MODELLED_POPULATION = (
     "The population is modelled from towns and national totals, not counted: "

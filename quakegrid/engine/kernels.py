@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quakegrid.jit import inner, kernel
+from quakegrid.runtime.jit import inner, kernel
 
 f32 = np.float32
 # An unsigned index cannot count from the end, so loops over one vectorise. Slices would too, but compile slowly.

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from quakegrid.checkpoint import Arrays
 from quakegrid.engine import kernels, tally
 from quakegrid.engine.fields import ComputedField, ObservedField
 from quakegrid.engine.geometry import boxes_around, pieces_on
@@ -18,6 +17,7 @@ from quakegrid.inputs.rasters import Raster
 from quakegrid.models.adjustments import COLLAPSE_POWER
 from quakegrid.region import framing, sampling
 from quakegrid.region.region import Cells
+from quakegrid.runtime.checkpoint import Arrays
 
 LOWEST_LEVEL = 5
 """The maps reach at least this level of intensity, so that everyone from it upward is counted."""

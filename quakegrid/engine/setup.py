@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from quakegrid import world
 from quakegrid.engine.geometry import field_axes
 from quakegrid.engine.kernels import LEVELS, NODE_Q, Q_FIRST, STEPS, Shaking
 from quakegrid.engine.tables import Key, RateTables
@@ -13,9 +14,8 @@ from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, Catalog
 from quakegrid.models.model import Model
 from quakegrid.models.relations import Relation
 from quakegrid.models.scales import convert_magnitude, rupture_axis_ratio
-from quakegrid.region import world
 from quakegrid.region.region import Region
-from quakegrid.region.setting import setting_at
+from quakegrid.world.setting import setting_at
 
 NODE_KM = np.sqrt(NODE_Q - Q_FIRST)
 MAX_REACH_KM = 2000.0

@@ -8,7 +8,7 @@ import numpy as np
 from quakegrid.engine.kernels import Exposure
 from quakegrid.engine.tables import Key, RateTables
 from quakegrid.region.region import Cells
-from quakegrid.region.world import COUNTRY_NUMBERS
+from quakegrid.world import COUNTRY_NUMBERS
 
 # With more mixes than this on a tile, one pass for each building type is cheaper than their tables.
 _MOST_MIXES = 160

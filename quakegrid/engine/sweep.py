@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quakegrid.checkpoint import Arrays, Checkpoint
 from quakegrid.engine import kernels
 from quakegrid.engine.geometry import boxes_around, geometry_of, pieces_on
 from quakegrid.engine.setup import Setup, Sources
 from quakegrid.engine.strata import strata
 from quakegrid.grid import TILE, Grid, Window, reduce_blocks
-from quakegrid.parallel import Runner
+from quakegrid.runtime.checkpoint import Arrays, Checkpoint
+from quakegrid.runtime.parallel import Runner
 
 # Few enough that their intensity curves stay in the processor's cache.
 _EVENTS_PER_CALL = 128

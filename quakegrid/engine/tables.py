@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from quakegrid import world
 from quakegrid.engine.kernels import LEVELS, STEPS
 from quakegrid.errors import InputError
 from quakegrid.models.curves import Building, CountryRates
 from quakegrid.models.model import ALL_BUILDINGS, BUILDING_TYPES, Model
 from quakegrid.models.scales import convert_intensity
-from quakegrid.region import world
 from quakegrid.region.buildings import Buildings
 
 INTENSITY = np.arange(LEVELS) / STEPS

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from quakegrid.checkpoint import Arrays
+from quakegrid import world
 from quakegrid.engine.kernels import STEPS
 from quakegrid.engine.setup import Setup, Sources
 from quakegrid.engine.strata import sum_by
 from quakegrid.engine.tables import INTENSITY, Key
 from quakegrid.grid import Grid, Window
 from quakegrid.models.scales import convert_intensity
-from quakegrid.region import world
 from quakegrid.region.region import Cells
+from quakegrid.runtime.checkpoint import Arrays
 
 _PREVIEW_SIDE = 1024
 _HIGHEST_LEVEL = 12

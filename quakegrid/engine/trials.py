@@ -7,7 +7,7 @@ from quakegrid import earth
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.sweep import TileSweeper, batches_by_tile, sweep_totals
 from quakegrid.event import LIMITS, Catalog
-from quakegrid.parallel import Compute, running
+from quakegrid.runtime.parallel import Compute, running
 
 # A Fibonacci-like lattice: even in each of the three errors, and the same on every run.
 _TRIALS = 89

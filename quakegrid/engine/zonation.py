@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 
 from quakegrid import earth
-from quakegrid.checkpoint import Arrays
 from quakegrid.engine import kernels
 from quakegrid.engine.geometry import geometry_of
 from quakegrid.engine.kernels import LEVELS, STEPS
@@ -23,6 +22,7 @@ from quakegrid.engine.sweep import totals_in_place
 from quakegrid.errors import InputError
 from quakegrid.grid import Window
 from quakegrid.region.region import Cells
+from quakegrid.runtime.checkpoint import Arrays
 
 # Stencils that a band needs, by how much the width of a cell changes over it.
 _NODES = {0.08: 3, 0.3: 5, 0.7: 7}

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from quakegrid.errors import InputError, unknown
-from quakegrid.inputs.numbers import parse_number
-from quakegrid.inputs.tables import Table, bare, simplified
-from quakegrid.notes import note
+from quakegrid.inputs.tables.numbers import parse_number
+from quakegrid.inputs.tables.table import Table, bare, simplified
+from quakegrid.runtime.notes import note
 
 # Shares rounded to whole percents can be this far from a whole.
 TOLERANCE = 0.0201

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from quakegrid.errors import InputError, require_between, unknown
-from quakegrid.files import PathLike
 from quakegrid.inputs.text import read_text
 from quakegrid.models import library
 from quakegrid.models.documents import model_from, relation_from
 from quakegrid.models.model import Model
 from quakegrid.models.relations import Relation
+from quakegrid.runtime.files import PathLike
 
 Built = TypeVar("Built")
 

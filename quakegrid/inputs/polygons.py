@@ -10,9 +10,9 @@ import shapely
 
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, Grid, is_lonlat, km_per_unit, reproject
-from quakegrid.inputs.tables import Aliases, Table, find_columns
+from quakegrid.inputs.tables.table import Aliases, Table, find_columns
 from quakegrid.inputs.text import TextFormat, refuse_oversize, require_file
-from quakegrid.notes import note
+from quakegrid.runtime.notes import note
 
 SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".fgb", ".zip", ".kml", ".gml")
 

@@ -11,9 +11,9 @@ from affine import Affine
 from quakegrid.errors import InputError
 from quakegrid.grid import Grid
 from quakegrid.inputs.rasters import ArrayRaster
+from quakegrid.inputs.tables.times import UnknownZoneError, parse_time
 from quakegrid.inputs.text import opening_text, parse_xml, read_text
-from quakegrid.inputs.times import UnknownZoneError, parse_time
-from quakegrid.notes import note
+from quakegrid.runtime.notes import note
 
 MAX_NODES = 25_000_000
 

@@ -8,7 +8,7 @@ from typing import TextIO
 from xml.etree.ElementTree import Element, ParseError
 
 from quakegrid.errors import InputError
-from quakegrid.notes import note
+from quakegrid.runtime.notes import note
 
 MAX_DOCUMENT_BYTES = 500 * 2**20
 """For formats that are held in memory whole. Text tables are streamed and have no limit."""

@@ -6,22 +6,23 @@ from contextlib import ExitStack
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from quakegrid.checkpoint import resumable
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.tally import Tally
 from quakegrid.errors import InputError
-from quakegrid.files import scratch_in
-from quakegrid.outputs import rasters, styles
-from quakegrid.outputs.cog import CogWriter
+from quakegrid.outputs import styles
 from quakegrid.outputs.maps import GEOPACKAGE, PROJECT, REPORT, write_maps
-from quakegrid.outputs.netcdf import NetcdfWriter
+from quakegrid.outputs.rasters import geotiffs
+from quakegrid.outputs.rasters.cog import CogWriter
+from quakegrid.outputs.rasters.netcdf import NetcdfWriter
 from quakegrid.outputs.summary import Summary, summarise, tags_of
-from quakegrid.outputs.zones import Zones
-from quakegrid.parallel import Compute, running, thread_count
+from quakegrid.outputs.vectors.districts import Districts
+from quakegrid.runtime.checkpoint import resumable
+from quakegrid.runtime.files import scratch_in
+from quakegrid.runtime.parallel import Compute, running, thread_count
 
 NETCDF, ZONES, SUMMARY = "estimate.nc", "zones.csv", "summary.json"
 # GIS programs leave statistics and journals beside a file, which would describe the old one.
-_OURS = [f"{name}{ending}" for name in rasters.GEOTIFFS for ending in (".tif", ".qml", ".tif.aux.xml", ".tif.ovr")]
+_OURS = [f"{name}{ending}" for name in geotiffs.GEOTIFFS for ending in (".tif", ".qml", ".tif.aux.xml", ".tif.ovr")]
 _OURS += [GEOPACKAGE, f"{GEOPACKAGE}-wal", f"{GEOPACKAGE}-shm", PROJECT, REPORT, NETCDF, ZONES, SUMMARY]
 
 # Below this many cells, starting again is quicker than keeping the finished tiles.
@@ -41,7 +42,7 @@ def write_estimate(
     scenario: Scenario, folder: Path, compute: Compute, *, zones: Path | None, netcdf: bool, overwrite: bool
 ) -> Summary:
     check_folder(folder, overwrite)
-    districts = Zones.read(zones) if zones else None
+    districts = Districts.read(zones) if zones else None
     if zones and districts and not len(districts.polygons.near(scenario.setup.region.grid)[0]):
         raise InputError(f"{zones} does not overlap the region: check its place and its CRS.")
     with ExitStack() as stack:
@@ -52,8 +53,8 @@ def write_estimate(
         with ExitStack() as files:
             writers = {
                 name: files.enter_context(CogWriter(draft, name, scenario.grid, content, thread_count(compute)))
-                for name, content in rasters.contents(scenario).items()
-                if name in rasters.GEOTIFFS
+                for name, content in geotiffs.contents(scenario).items()
+                if name in geotiffs.GEOTIFFS
             }
             whole = files.enter_context(NetcdfWriter(draft / NETCDF, scenario)) if netcdf else None
             tally, tiles = Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles()
@@ -89,7 +90,7 @@ def _finish(
     writers: dict[str, CogWriter], draft: Path, tags: dict[str, str], compute: Compute
 ) -> dict[str, list[Element]]:
     """Finish the rasters side by side, and return their styles."""
-    looks = {name: rasters.style_of(name, writer) for name, writer in writers.items()}
+    looks = {name: geotiffs.style_of(name, writer) for name, writer in writers.items()}
 
     def finish(name: str) -> None:
         writers[name].finish(draft / f"{name}.tif", tags)

@@ -13,15 +13,15 @@ from xml.etree.ElementTree import Element
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.tally import Tally
 from quakegrid.outputs import styles
-from quakegrid.outputs.geopackage import VectorLayer
+from quakegrid.outputs.pages.report import map_figure, report_html
+from quakegrid.outputs.pages.scene import scene_of
 from quakegrid.outputs.project import MapLayer, write_project
-from quakegrid.outputs.rasters import GEOTIFFS
-from quakegrid.outputs.report import map_figure, report_html
-from quakegrid.outputs.scene import scene_of
+from quakegrid.outputs.rasters.geotiffs import GEOTIFFS
 from quakegrid.outputs.summary import Summary
-from quakegrid.outputs.vectors import LAYERS, write_geopackage
+from quakegrid.outputs.vectors.districts import Districts
+from quakegrid.outputs.vectors.geopackage import VectorLayer
+from quakegrid.outputs.vectors.layers import LAYERS, write_geopackage
 from quakegrid.outputs.words import title_of
-from quakegrid.outputs.zones import Zones
 
 GEOPACKAGE, PROJECT, REPORT = "features.gpkg", "map.qgs", "report.html"
 MISSING = "could not be made"
@@ -48,7 +48,7 @@ def write_maps(
     tally: Tally,
     summary: Summary,
     looks: dict[str, list[Element]],
-    districts: Zones | None,
+    districts: Districts | None,
 ) -> None:
     """``looks`` are the styles of the rasters. The summary's warnings gain what had to be left out."""
     layers, stored, scene, figure = dict[str, VectorLayer](), list[VectorLayer](), None, ""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from quakegrid import world
 from quakegrid.engine.caveats import caveats
 from quakegrid.engine.scenario import LOWEST_LEVEL, Scenario
 from quakegrid.engine.tally import Tally
@@ -12,9 +13,8 @@ from quakegrid.engine.trials import trial_tolls
 from quakegrid.grid import parse_crs
 from quakegrid.models.ranges import ALERTS, DECADES, Forecast, alert_colour
 from quakegrid.models.scales import ROMAN
-from quakegrid.outputs import features
-from quakegrid.parallel import Compute
-from quakegrid.region import world
+from quakegrid.outputs.vectors import features
+from quakegrid.runtime.parallel import Compute
 from quakegrid.version import __version__
 
 FORMAT_VERSION = 1

@@ -8,10 +8,10 @@ import numpy as np
 
 from quakegrid.grid import TILE, Grid, Window
 from quakegrid.outputs import styles
-from quakegrid.outputs.cog import CogWriter, Content
-from quakegrid.outputs.geopackage import VectorLayer, add_layers
 from quakegrid.outputs.palettes import faintest_deaths
-from quakegrid.outputs.rasters import deaths_style
+from quakegrid.outputs.rasters.cog import CogWriter, Content
+from quakegrid.outputs.rasters.geotiffs import deaths_style
+from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
 from quakegrid.outputs.words import cell_text
 
 FORMAT_VERSION = 1

@@ -1,1 +1,1 @@
-"""Who lives where, in what and on which ground: layers, their store and the built-in world."""
+"""Who lives where, in what and on which ground: layers, their regridding and their store."""

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from quakegrid import world
 from quakegrid.errors import InputError, require_between
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.mixes import MixLike
-from quakegrid.inputs.numbers import parse_number
 from quakegrid.inputs.rasters import open_raster
+from quakegrid.inputs.tables.numbers import parse_number
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.model import BUILDING_TYPES
-from quakegrid.region import framing, sampling, world
+from quakegrid.region import framing, sampling
 from quakegrid.region import site as sites
 from quakegrid.region.building_files import load_buildings, no_overlap
 from quakegrid.region.buildings import Buildings

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from quakegrid import world
 from quakegrid.errors import InputError, unknown
 from quakegrid.grid import Grid
 from quakegrid.inputs import polygons
@@ -20,9 +21,9 @@ from quakegrid.inputs.mixes import (
     whole_shares,
 )
 from quakegrid.inputs.rasters import Raster, open_raster
-from quakegrid.inputs.tables import Table, read_table, simplified
+from quakegrid.inputs.tables.table import Table, read_table, simplified
 from quakegrid.inputs.text import TextFormat
-from quakegrid.region import sampling, world
+from quakegrid.region import sampling
 from quakegrid.region.buildings import Buildings, ByClass, ByPolygon, ByProvince
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")

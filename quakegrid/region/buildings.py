@@ -6,13 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from quakegrid import world
 from quakegrid.errors import InputError
 from quakegrid.grid import Grid
 from quakegrid.inputs.mixes import not_whole, whole_shares
 from quakegrid.inputs.polygons import Polygons
 from quakegrid.inputs.rasters import Raster
 from quakegrid.models.model import BUILDING_TYPES
-from quakegrid.region import sampling, world
+from quakegrid.region import sampling
 
 MAX_MIXES = 60_000
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from quakegrid.arrays import Variables, coordinates, lazy_variables
 from quakegrid.errors import InputError
 from quakegrid.grid import Window
 from quakegrid.inputs.rasters import ArrayRaster
@@ -15,6 +14,7 @@ from quakegrid.region.buildings import Buildings, ByClass
 from quakegrid.region.population import Population
 from quakegrid.region.region import BUILT_IN, Region
 from quakegrid.region.site import Site, site_from_increments
+from quakegrid.runtime.arrays import Variables, coordinates, lazy_variables
 from quakegrid.version import __version__
 
 FORMAT_VERSION = 1

@@ -7,10 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from affine import Affine
 
-from quakegrid import earth
+from quakegrid import earth, world
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, Grid, Window, is_lonlat, km_per_unit, parse_crs, reproject
-from quakegrid.region import world
 
 Bounds = tuple[float, float, float, float]
 

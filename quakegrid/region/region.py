@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from quakegrid import world
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.rasters import FileRaster, Raster
-from quakegrid.region import sampling, world
+from quakegrid.region import sampling
 from quakegrid.region.buildings import Buildings
 from quakegrid.region.population import Population, world_population
 from quakegrid.region.site import Site

@@ -7,7 +7,7 @@ import numpy as np
 
 from quakegrid import earth
 from quakegrid.grid import Grid, Window, is_lonlat, reproject
-from quakegrid.jit import inner, kernel
+from quakegrid.runtime.jit import inner, kernel
 
 Counts = Callable[[Window], np.ndarray]
 """Reads a window of the source, with zero for no data."""

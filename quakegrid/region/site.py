@@ -12,8 +12,8 @@ from quakegrid.errors import InputError, require_between
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.rasters import Raster
 from quakegrid.models.site import increment_from_vs30, vs30_from_slope
-from quakegrid.notes import note
 from quakegrid.region import sampling
+from quakegrid.runtime.notes import note
 
 LARGEST_INCREMENT = 5.0
 # Stands in for the maximum of a raster that is too large or too lazy to scan. It only sizes the window.

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from quakegrid.checkpoint import Arrays, resumable
 from quakegrid.errors import InputError
-from quakegrid.files import PathLike, refuse_existing
 from quakegrid.grid import Window
-from quakegrid.parallel import Compute, running
 from quakegrid.region.dataset import LayerReader, check_version, from_dataset, to_dataset
 from quakegrid.region.region import Region
+from quakegrid.runtime.checkpoint import Arrays, resumable
+from quakegrid.runtime.files import PathLike, refuse_existing
+from quakegrid.runtime.parallel import Compute, running
 
 _ROOT_METADATA = "zarr.json"
 

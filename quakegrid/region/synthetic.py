@@ -3,10 +3,9 @@
 import numpy as np
 from affine import Affine
 
-from quakegrid import earth
+from quakegrid import earth, world
 from quakegrid.grid import Grid
 from quakegrid.inputs.rasters import ArrayRaster
-from quakegrid.region import world
 from quakegrid.region.buildings import Buildings, ByProvince
 from quakegrid.region.population import PER_KM2, Population
 from quakegrid.region.region import Region

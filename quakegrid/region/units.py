@@ -8,9 +8,9 @@ import numpy as np
 from quakegrid.errors import InputError, unknown
 from quakegrid.grid import reduce_blocks
 from quakegrid.inputs.rasters import Raster
-from quakegrid.notes import note
 from quakegrid.region.population import COUNT, PER_KM2, PER_LAND_KM2, UNITS, Population, world_population
 from quakegrid.region.sampling import some_windows
+from quakegrid.runtime.notes import note
 
 _WORDS = {COUNT: "people per cell", PER_KM2: "people per km²", PER_LAND_KM2: "people per km² of land"}
 _DENSITY = re.compile(r"dens|km2|km²|km-2|km\^|sq\w* ?k|(?<![a-z])pd(?![a-z])")

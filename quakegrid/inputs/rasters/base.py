@@ -16,7 +16,7 @@ from affine import Affine
 
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, Grid, Window, parse_crs
-from quakegrid.notes import note
+from quakegrid.runtime.notes import note
 
 MAX_SOURCE_CELLS = 2 * 10**11
 """Twice the whole Earth at 3″."""

@@ -1,0 +1,139 @@
+"""One earthquake."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from quakegrid.api.common import make_setup
+from quakegrid.api.events import read_event
+from quakegrid.engine.scenario import Scenario
+from quakegrid.errors import InputError, require_between
+from quakegrid.event import Event
+from quakegrid.inputs.rasters import Raster, open_raster
+from quakegrid.inputs.shakemap import is_shakemap, read_shakemap
+from quakegrid.inputs.text import DETECT, TextFormat
+from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
+from quakegrid.models.scales import checked_scale
+from quakegrid.region.assemble import NO_LAYERS, Layers
+from quakegrid.region.sampling import overlaps
+from quakegrid.runtime.files import PathLike
+from quakegrid.runtime.notes import collecting
+from quakegrid.runtime.parallel import DEFAULT, Compute
+
+if TYPE_CHECKING:
+    from quakegrid.api.result import Estimate
+
+
+def _is_shakemap(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and is_shakemap(Path(source))
+
+
+def _observed(source: Any) -> Raster:
+    return read_shakemap(Path(source)) if _is_shakemap(source) else open_raster(source)
+
+
+def plan(
+    event: Event | PathLike,
+    *,
+    region: Any,
+    layers: Layers,
+    model: PathLike,
+    intensity_model: PathLike,
+    scatter: float | None,
+    shakemap: Any,
+    shakemap_scale: str,
+    by_type: bool,
+    magnitude_error: float,
+    location_error_km: float,
+    compute: Compute,
+    text_format: TextFormat,
+) -> Scenario:
+    """All of `estimate` but the xarray, whose import the command line can do without."""
+    require_between("--mag-error", magnitude_error, 0, 2)
+    require_between("--location-error", location_error_km, 0, 500)
+    scale = checked_scale(shakemap_scale)
+    with collecting() as notes:
+        if not isinstance(event, Event):
+            shakemap = event if shakemap is None and _is_shakemap(event) else shakemap
+            event = read_event(event, text_format=text_format)
+        setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
+        observed = None if shakemap is None else _observed(shakemap)
+    if observed is not None:
+        if magnitude_error or location_error_km:
+            raise InputError(
+                "Observed shaking does not depend on the origin: leave out --mag-error and --location-error."
+            )
+        losses = replace(setup.model, adjustments=setup.model.adjustments.for_observed_shaking())
+        setup = replace(setup, model=losses, relation=replace(setup.relation, scale=scale))
+    if event.axis_ratio not in (None, 1) and event.strike is None and setup.relation.strike is None:
+        raise InputError("--axis-ratio needs a direction: give --strike too.")
+    if by_type and not setup.model.uses_mix:
+        raise InputError(f"The model {setup.model.name} does not tell building types apart: leave out --by-type.")
+    scenario = Scenario(setup, event, observed, by_type, compute.tile, magnitude_error, location_error_km, tuple(notes))
+    ground = setup.region.site.raster
+    if ground and observed is None and not overlaps(ground.grid, scenario.grid):
+        raise InputError(f"{ground.name} does not overlap the area that this earthquake shakes: check both places.")
+    return scenario
+
+
+def estimate(
+    event: Event | PathLike,
+    *,
+    region: Any = None,
+    layers: Layers = NO_LAYERS,
+    model: PathLike = DEFAULT_MODEL,
+    intensity_model: PathLike = DEFAULT_RELATION,
+    scatter: float | None = None,
+    shakemap: Any = None,
+    shakemap_scale: str = "MMI",
+    by_type: bool = False,
+    magnitude_error: float = 0.0,
+    location_error_km: float = 0.0,
+    compute: Compute = DEFAULT,
+    text_format: TextFormat = DETECT,
+) -> "Estimate":
+    """Deaths, intensity, collapse and people on the cells that an earthquake reaches.
+
+    Parameters
+    ----------
+    event
+        An `Event`, or a file that holds one. A ShakeMap also supplies its shaking.
+    region
+        A stored region or its Dataset. By default, the built-in world.
+    layers
+        Your own population, buildings or ground, laid over the region.
+    model, intensity_model
+        A name from `list_models`, or a TOML file.
+    scatter
+        Standard deviation of intensity to average over, in place of the model's own.
+    shakemap, shakemap_scale
+        A ShakeMap ``grid.xml`` or an intensity raster that replaces the computed field, and its scale.
+    by_type
+        Also return ``deaths_by_type``.
+    magnitude_error, location_error_km
+        Standard deviations of a first report, which widen the range.
+
+    Returns
+    -------
+    Estimate
+        An xarray Dataset. It is lazy if an input is backed by dask, or if it has over 25 million cells.
+    """
+    from quakegrid.api.result import result_of
+
+    scenario = plan(
+        event,
+        region=region,
+        layers=layers,
+        model=model,
+        intensity_model=intensity_model,
+        scatter=scatter,
+        shakemap=shakemap,
+        shakemap_scale=shakemap_scale,
+        by_type=by_type,
+        magnitude_error=magnitude_error,
+        location_error_km=location_error_km,
+        compute=compute,
+        text_format=text_format,
+    )
+    return result_of(scenario, compute)

@@ -1,0 +1,189 @@
+"""A catalogue of earthquakes."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from quakegrid import earth
+from quakegrid.api.common import make_setup
+from quakegrid.engine.caveats import region_caveats, row_caveats
+from quakegrid.engine.setup import Setup
+from quakegrid.engine.sweep import TileSweeper, batches_by_tile, sweep_totals
+from quakegrid.errors import InputError, require_between
+from quakegrid.event import Catalog
+from quakegrid.inputs.events.catalogs import catalog_blocks, expected_rows, read_catalog
+from quakegrid.inputs.text import DETECT, TextFormat, require_file
+from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
+from quakegrid.models.ranges import ALERTS, alert_colour
+from quakegrid.outputs.sweep_files import SUFFIXES, Rows, SummedRaster, write_rows
+from quakegrid.region.assemble import NO_LAYERS, Layers
+from quakegrid.runtime.checkpoint import Checkpoint, file_digest, resumable
+from quakegrid.runtime.files import GEOTIFF, PathLike, check_output_file, staged
+from quakegrid.runtime.notes import collecting, note
+from quakegrid.runtime.parallel import DEFAULT, Compute, ahead, running, thread_count
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_REPORTED_ROWS = 20
+
+
+@dataclass
+class Sweep:
+    """One pass over a catalogue, which keeps its running totals."""
+
+    setup: Setup
+    compute: Compute
+    years: float | None = None
+    raster: SummedRaster | None = None
+    events: int = 0
+    failed: int = 0
+    deaths: float = 0.0
+    yearly_deaths: float | None = None
+    alerts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(ALERTS, 0))
+
+    def _weights(self, catalog: Catalog) -> np.ndarray:
+        """How often a year each event happens; or once, if that is not known."""
+        rated = ~np.isnan(catalog.annual_rate)
+        if self.years is None and self.yearly_deaths is None and not rated.any():
+            return np.ones(len(catalog))
+        if self.years is None and (not rated.all() or (self.yearly_deaths is None and self.deaths)):
+            note("Events without an annual rate add nothing to the deaths per year.")
+        self.yearly_deaths = self.yearly_deaths or 0.0
+        return np.full(len(catalog), 1 / self.years) if self.years else np.nan_to_num(catalog.annual_rate)
+
+    def rows(self, blocks: Iterator[Catalog], expected: int, checkpoint: Checkpoint | None = None) -> Iterator[Rows]:
+        setup = self.setup
+        with running(TileSweeper(setup), self.compute) as runner:
+            for number, block in enumerate(ahead(blocks, self.compute)):
+                good = block.problem == ""
+                catalog = block.take(good)
+                sources, weights = setup.sources(catalog), self._weights(catalog)
+                batches = batches_by_tile(
+                    setup.region.grid, sources, weights if self.raster else None, self.compute.tile
+                )
+                start, end = np.minimum(np.array([self.events, self.events + len(block)]) / max(expected, 1), 1)
+                deaths = sweep_totals(
+                    runner,
+                    batches,
+                    len(catalog),
+                    checkpoint,
+                    f"{number}-",
+                    (start, end),
+                    self.raster.add if self.raster else None,
+                )
+                self._count(block, deaths, weights)
+                low, high = setup.model.errors.range(deaths)
+                results = {"deaths": deaths, "low": low, "high": high, "alert": alert_colour(deaths)}
+                yield _rows(block, good, results, row_caveats(setup, sources))
+
+    def _count(self, block: Catalog, deaths: np.ndarray, weights: np.ndarray) -> None:
+        for problem in block.problem[block.problem != ""]:
+            self.failed += 1
+            if self.failed <= _REPORTED_ROWS:
+                logging.getLogger("quakegrid").warning(f"Not estimated, {problem}")
+        self.events += len(block)
+        self.deaths += float(deaths.sum())
+        if self.yearly_deaths is not None:
+            self.yearly_deaths += float((deaths * weights).sum())
+        colours = alert_colour(deaths)
+        self.alerts = {colour: count + int((colours == colour).sum()) for colour, count in self.alerts.items()}
+
+    def totals(self) -> dict[str, Any]:
+        counts = {"events": self.events, "failed": self.failed, "deaths": self.deaths}
+        return counts | {"deaths_per_year": self.yearly_deaths, "alerts": self.alerts}
+
+
+def _rows(block: Catalog, good: np.ndarray, results: Rows, warnings: np.ndarray) -> Rows:
+    def in_place(values: np.ndarray) -> np.ndarray:
+        column = np.full(len(block), "" if values.dtype == object else np.nan, values.dtype)
+        column[good] = values
+        return column
+
+    origin = {name: getattr(block, name) for name in ("magnitude", "latitude", "longitude", "depth_km", "time", "name")}
+    origin["longitude"] = np.where(good & (block.longitude > 180), earth.unwrap(block.longitude, 0), block.longitude)
+    outcome = {name: in_place(values) for name, values in results.items()}
+    return {"id": block.id, **outcome, **origin, "warning": in_place(warnings), "error": block.problem}
+
+
+def sweep(
+    catalog: Any,
+    *,
+    region: Any = None,
+    layers: Layers = NO_LAYERS,
+    model: PathLike = DEFAULT_MODEL,
+    intensity_model: PathLike = DEFAULT_RELATION,
+    scatter: float | None = None,
+    compute: Compute = DEFAULT,
+    text_format: TextFormat = DETECT,
+) -> "xr.Dataset":
+    """The toll of each event of a catalogue, in its order, along the dimension ``event``.
+
+    ``catalog`` is an event file, a DataFrame, a Dataset or a list of `Event`. A bad row keeps its place, with
+    NaN deaths and the cause in ``error``. The other arguments are those of `estimate`.
+    """
+    import xarray as xr
+
+    setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
+    blocks = list(Sweep(setup, compute).rows(catalog_blocks(catalog, text_format), expected_rows(catalog)))
+    columns = {name: ("event", np.concatenate([rows[name] for rows in blocks])) for name in blocks[0]}
+    return xr.Dataset(columns, attrs={"model": setup.model.name, "intensity_model": setup.relation.name}).set_coords(
+        "id"
+    )
+
+
+def write_sweep(
+    catalog: Any,
+    output: PathLike,
+    *,
+    raster: PathLike | None = None,
+    years: float | None = None,
+    overwrite: bool = False,
+    region: Any = None,
+    layers: Layers = NO_LAYERS,
+    model: PathLike = DEFAULT_MODEL,
+    intensity_model: PathLike = DEFAULT_RELATION,
+    scatter: float | None = None,
+    compute: Compute = DEFAULT,
+    text_format: TextFormat = DETECT,
+) -> dict[str, Any]:
+    """`sweep` a catalogue of any size into a CSV, Parquet or GeoPackage file, and return the totals.
+
+    ``raster`` names a GeoTIFF of the summed deaths. They are per year if the catalogue spans ``years`` or has
+    an ``annual_rate`` column. A run that was stopped resumes when it is repeated.
+    """
+    output, summed = Path(output), None if raster is None else Path(raster)
+    is_file = isinstance(catalog, str | os.PathLike)
+    if is_file:
+        require_file(Path(catalog))
+        if output.exists() and output.samefile(catalog):
+            raise InputError(f"{output} is the catalogue itself: write the results under another name.")
+    check_output_file(output, SUFFIXES, overwrite)
+    if summed:
+        check_output_file(summed, GEOTIFF, overwrite)
+    if years is not None:
+        require_between("--years", years, 1e-6)
+    with collecting() as notes, ExitStack() as stack:
+        setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
+        catalog = catalog if is_file else read_catalog(catalog, text_format)
+        events = file_digest(Path(catalog)) if is_file else catalog
+        inputs = setup.identity(), events, years, bool(summed), compute.tile, text_format, Catalog.of(1).year
+        checkpoint = stack.enter_context(resumable(output, inputs, overwrite))
+        run = Sweep(setup, compute, years, SummedRaster(checkpoint.scratch, setup.region.grid) if summed else None)
+        with staged(output, checkpoint.scratch) as draft:
+            write_rows(draft, run.rows(catalog_blocks(catalog, text_format), expected_rows(catalog), checkpoint))
+            if summed and run.raster:
+                tags = {
+                    "model": setup.model.name,
+                    "intensity_model": setup.relation.name,
+                    "events": str(run.events - run.failed),
+                }
+                with staged(summed) as raster_draft:
+                    run.raster.write(raster_draft, run.yearly_deaths is not None, tags, thread_count(compute))
+    return run.totals() | {"warnings": [*notes, *region_caveats(setup.region)]}

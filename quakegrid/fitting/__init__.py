@@ -1,0 +1,1 @@
+"""The papers' fits to a user's observations, and the papers' cases."""

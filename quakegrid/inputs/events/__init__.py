@@ -1,0 +1,1 @@
+"""Events and catalogues, from files and web services."""

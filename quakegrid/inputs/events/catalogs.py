@@ -1,0 +1,108 @@
+"""Any event file as a catalogue, told apart by content and not by name."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quakegrid.errors import InputError
+from quakegrid.event import Catalog, Event
+from quakegrid.inputs.events.event_tables import COLUMNS, REQUIRED, catalog_from
+from quakegrid.inputs.events.geojson import geojson_records
+from quakegrid.inputs.events.quakeml import quakeml_records
+from quakegrid.inputs.shakemap import shakemap_record
+from quakegrid.inputs.tables.rows import is_workbook
+from quakegrid.inputs.tables.table import Table, match_columns, read_blocks, read_table
+from quakegrid.inputs.text import DETECT, TextFormat, opening_text, parse_xml, read_text
+
+BLOCK_ROWS = 50_000
+_LISTED = 20
+
+
+def catalog_from_document(text: str, name: str) -> Catalog:
+    """The events of QuakeML, a ShakeMap or GeoJSON."""
+    if text.startswith("<"):
+        root = parse_xml(text, name)
+        records = [shakemap_record(root)] if root.tag == "shakemap_grid" else quakeml_records(root)
+    else:
+        records = geojson_records(text, name)
+    if not records:
+        raise InputError(f"{name} holds no events: give QuakeML, GeoJSON, a ShakeMap or a table with some.")
+    headings = list(records[0])
+    columns: list[Sequence[str]] = [[record[key] for record in records] for key in headings]
+    numbers = range(1, len(records) + 1)
+    return catalog_from(Table(name, headings, columns, numbers, match_columns(headings, COLUMNS), row_word="event"))
+
+
+def _is_document(path: Path) -> bool:
+    """XML or JSON, and not a table."""
+    return opening_text(path).startswith(("<", "{", "["))
+
+
+def _unnumbered_blocks(source: Any, text_format: TextFormat) -> Iterator[Catalog]:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        if not _is_document(path):
+            yield from map(catalog_from, read_blocks(path, COLUMNS, REQUIRED, text_format, BLOCK_ROWS))
+            return
+        whole = catalog_from_document(read_text(path, text_format), str(path))
+    elif isinstance(source, Catalog):
+        whole = source
+    elif isinstance(source, Sequence) and all(isinstance(item, Event) for item in source):
+        whole = Catalog.from_events(source)
+    else:
+        whole = catalog_from(read_table(source, COLUMNS, REQUIRED, text_format))
+    if not len(whole):
+        raise InputError("The catalogue holds no events: give at least one.")
+    yield from (whole.take(slice(start, start + BLOCK_ROWS)) for start in range(0, len(whole), BLOCK_ROWS))
+
+
+def catalog_blocks(source: Any, text_format: TextFormat = DETECT) -> Iterator[Catalog]:
+    """A file, a table in memory or a list of events, in blocks. An event without an id gets its position."""
+    start = 1
+    for block in _unnumbered_blocks(source, text_format):
+        nameless = np.flatnonzero(block.id == "")
+        block.id[nameless] = (nameless + start).astype(str).tolist()
+        start += len(block)
+        yield block
+
+
+def expected_rows(source: Any) -> int:
+    """About how many events there are, for showing progress."""
+    if not isinstance(source, str | os.PathLike):
+        return max(source.sizes.values()) if hasattr(source, "sizes") else len(source)
+    if is_workbook(Path(source)) or _is_document(Path(source)):
+        return 1
+    with Path(source).open("rb") as file:
+        return sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(2**20), b"")) - 1
+
+
+def read_catalog(source: Any, text_format: TextFormat = DETECT) -> Catalog:
+    return Catalog.join(list(catalog_blocks(source, text_format)))
+
+
+def choose_row(catalog: Catalog, event_id: str | None, name: str) -> int:
+    """The row of the event asked for, or of the only one. Otherwise the error lists the events."""
+    rows = np.arange(len(catalog))
+    if event_id is not None:
+        rows = rows[catalog.id == event_id.strip()]
+        if not len(rows):
+            rows = np.flatnonzero([label.casefold() == event_id.strip().casefold() for label in catalog.id])
+    if len(rows) == 1:
+        return int(rows[0])
+    if event_id is None:
+        cause = f"holds {len(catalog):,} events: choose one with --event-id, or run them all with quakegrid sweep"
+    elif len(rows):
+        cause = f"holds {len(rows)} events with the id '{event_id}': give each its own id"
+    else:
+        cause = f"holds no event '{event_id}': choose one of these with --event-id"
+    largest = np.argsort(-np.nan_to_num(catalog.magnitude, nan=-9), kind="stable")[:_LISTED]
+    listing = [
+        f"  {catalog.id[row]}  M{catalog.magnitude[row]:.1f}  "
+        f"{str(catalog.time[row].astype('datetime64[m]')).replace('NaT', '')}  {catalog.name[row]}"
+        for row in sorted(largest)
+    ]
+    more = [f"  and {len(catalog) - _LISTED:,} smaller ones"] if len(catalog) > _LISTED else []
+    raise InputError("\n".join([f"{name} {cause}.", *listing, *more]))

@@ -1,0 +1,157 @@
+"""What a map of an estimate shows, ready for any pen: the report's SVG, or matplotlib."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from affine import Affine
+
+from quakegrid import earth
+from quakegrid.engine.tally import Tally
+from quakegrid.event import Event
+from quakegrid.grid import Grid, reduce_blocks
+from quakegrid.inputs.polygons import clipped, valid
+from quakegrid.inputs.rasters import ArrayRaster
+from quakegrid.outputs import palettes
+from quakegrid.outputs.summary import Summary
+from quakegrid.outputs.vectors import features
+from quakegrid.region import sampling
+from quakegrid.world import places
+
+WIDTH, HEIGHT = 600, 450
+_SMALLEST_RADIUS_KM = 25.0
+_LARGEST_RADIUS_KM = 1500.0
+_LABELS = 12
+_LETTER_WIDTH, _LINE_HEIGHT = 9.0, 19.0
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Shapes are in the pixels of ``view``. ``classes`` counts from 1 into ``bands``, with 0 for clear."""
+
+    view: Grid
+    classes: np.ndarray
+    bands: list[palettes.Band]
+    cell_km: float
+    land: np.ndarray
+    isoseismals: dict[int, Any]
+    reconnaissance: Any
+    epicentre: tuple[float, float]
+    towns: list[tuple[str, float, float, bool]]
+    """Name, x, y, and whether the label stands to the left."""
+
+    def scale_bar(self) -> tuple[float, float]:
+        """A round length in km, and in pixels."""
+        power = 10 ** math.floor(math.log10(WIDTH / 4 * self.km_per_pixel))
+        km = max(step * power for step in (1, 2, 5) if step * power <= WIDTH / 4 * self.km_per_pixel)
+        return km, km / self.km_per_pixel
+
+    @property
+    def km_per_pixel(self) -> float:
+        return -self.view.transform.e * earth.KM_PER_DEGREE
+
+
+def _radius_km(summary: Summary, tally: Tally, event: Event) -> float:
+    """Far enough to show most deaths, the area to reconnoitre and the worst towns; or else where it was felt."""
+    deaths, wanted = tally.preview["deaths"], [_SMALLEST_RADIUS_KM, summary["reconnaissance_radius_km"] or 0]
+    if summary["deaths"] >= 1:
+        notable = deaths > 1e-4 * deaths.max()
+        distances = features.distances_of(notable, tally.grid, event)
+        wanted.append(np.quantile(distances, 0.9, weights=deaths[notable], method="inverted_cdf"))
+    else:
+        wanted.append(features.distances_of(tally.preview["intensity"] >= 4.5, tally.grid, event).max(initial=0))
+        towns = places.towns()
+        far = np.hypot(
+            towns.latitude - event.latitude,
+            (earth.unwrap(towns.longitude, event.longitude) - event.longitude) * math.cos(math.radians(event.latitude)),
+        )
+        wanted.append(far.min() * earth.KM_PER_DEGREE)  # So that the map has a landmark.
+    return min(1.15 * max(wanted), _LARGEST_RADIUS_KM)
+
+
+def view_of(summary: Summary, tally: Tally, event: Event) -> Grid:
+    dy = 2 * _radius_km(summary, tally, event) / earth.KM_PER_DEGREE / HEIGHT
+    north = np.clip(event.latitude + dy * HEIGHT / 2, -90 + dy * HEIGHT, 90)
+    dx = min(dy / math.cos(math.radians(north - dy * HEIGHT / 2)), 360 / WIDTH)
+    west = float(features.same_turn(event.longitude, tally.grid)) - dx * WIDTH / 2
+    return Grid(HEIGHT, WIDTH, Affine(dx, 0, west, 0, -dy, north))
+
+
+def _labelled_towns(
+    summary: Summary, view: Grid, epicentre: tuple[float, float]
+) -> list[tuple[str, float, float, bool]]:
+    """The worst hit, then the largest, as many as fit without touching."""
+    numbers, cols, rows = features.towns_on(view)
+    candidates: list[Any] = [
+        (town["name"], *view.to_pixels(town["longitude"], town["latitude"])) for town in summary["towns"][:6]
+    ]
+    candidates += [(places.towns().names[k], x, y) for k, x, y in zip(numbers[:80], cols, rows, strict=False)]
+    taken = [shapely.Point(epicentre).buffer(11), shapely.box(0, HEIGHT - 40, WIDTH / 4 + 30, HEIGHT)]
+    frame, labelled = shapely.box(2, 2, WIDTH - 2, HEIGHT - 2), dict[str, tuple[str, float, float, bool]]()
+    for name, x, y in candidates:
+        length = _LETTER_WIDTH * len(name) + 8
+        if np.hypot(x - epicentre[0], y - epicentre[1]) < 12:  # A town under the star is named beside it.
+            x, y = epicentre[0] + 9, epicentre[1]
+        for left in (False, True):
+            box = shapely.box(
+                x - (length if left else -3), y - _LINE_HEIGHT / 2, x + (-3 if left else length), y + _LINE_HEIGHT / 2
+            )
+            dot = shapely.Point(x, y).buffer(4)
+            if (
+                name not in labelled
+                and frame.contains(box)
+                and not shapely.intersects(box, taken).any()
+                and not shapely.intersects(dot, taken[1:]).any()
+            ):
+                taken += [box, dot]
+                labelled[name] = name, float(x), float(y), left
+        if len(labelled) == _LABELS:
+            break
+    return list(labelled.values())
+
+
+def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int, Any]) -> Scene:
+    view = view_of(summary, tally, event)
+    # Cells are summed until each covers two pixels, so that none falls between them.
+    factor = math.ceil(2 * -view.transform.e * earth.KM_PER_DEGREE / tally.grid.cell_km)
+    grid, deaths = tally.grid.coarsened(factor), reduce_blocks(tally.preview["deaths"], factor, np.add)
+    bands = palettes.death_bands(deaths.max(), palettes.faintest_deaths(grid.cell_km))
+    shown = np.nan_to_num(sampling.nearest(ArrayRaster(deaths, grid, "deaths"), view))
+    classes = np.searchsorted([band.start for band in bands], shown, side="right").astype(np.uint8)
+
+    def drawn(shapes: Any) -> np.ndarray:
+        pixels = shapely.transform(shapes, lambda points: np.column_stack(~view.transform @ tuple(points.T)))
+        inside = clipped(valid(shapely.get_parts(pixels)), (-9, -9, WIDTH + 9, HEIGHT + 9))
+        return shapely.simplify(inside, 0.3, preserve_topology=False)
+
+    longitude, radius = (view.bounds[0] + view.bounds[2]) / 2, summary["reconnaissance_radius_km"]
+    x, y = map(float, view.to_pixels(longitude, event.latitude))
+    return Scene(
+        view,
+        classes,
+        bands,
+        grid.cell_km,
+        drawn(places.land_within(*view.lonlat_bounds(margin=10 * view.transform.a))),
+        {level: outline for level, area in isoseismals.items() if len(outline := drawn(area))},
+        drawn(features.circle(longitude, event.latitude, radius) if radius else shapely.Polygon()),
+        (x, y),
+        _labelled_towns(summary, view, (x, y)),
+    )
+
+
+def rings(shapes: Any) -> list[np.ndarray]:
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shapes))]
+
+
+def label_point(area: Any) -> tuple[float, float] | None:
+    """Where to name an isoseismal: its lowest point within the frame."""
+    points = shapely.get_coordinates(area)
+    points = points[
+        (points[:, 0] > WIDTH / 4 + 50)
+        & (points[:, 0] < WIDTH - 20)
+        & (points[:, 1] > 15)
+        & (points[:, 1] < HEIGHT - 12)
+    ]
+    return tuple(points[points[:, 1].argmax()]) if len(points) else None

@@ -1,0 +1,50 @@
+"""A whole estimate as CF NetCDF, written tile by tile."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from quakegrid.engine.scenario import Scenario
+from quakegrid.grid import TILE, Window
+from quakegrid.outputs.rasters.geotiffs import contents, variable_attrs
+from quakegrid.outputs.summary import FORMAT_VERSION, Summary, tags_of
+from quakegrid.runtime.checkpoint import Arrays
+
+
+class NetcdfWriter:
+    def __init__(self, path: Path, scenario: Scenario) -> None:
+        import netCDF4
+        import xarray as xr
+
+        from quakegrid.runtime.arrays import coordinates
+
+        grid, self.names = scenario.grid, scenario.rasters
+        types = {"building_type": list(scenario.setup.tables.types)} if scenario.by_type else {}
+        attrs = {"Conventions": "CF-1.10", "title": "Estimated earthquake deaths", "format_version": FORMAT_VERSION}
+        frame = xr.Dataset(coords=coordinates(grid) | types, attrs=attrs | tags_of(scenario)).reset_coords(
+            "spatial_ref"
+        )
+        frame.to_netcdf(path, engine="netcdf4", encoding={axis: {"_FillValue": None} for axis in "xy"})
+        self.file = netCDF4.Dataset(path, "a")
+        for name, content in contents(scenario).items():
+            layered = name == "deaths_by_type"
+            chunks = (1,) * layered + tuple(min(TILE, size) for size in grid.shape)
+            dims = ("building_type",) * layered + ("y", "x")
+            variable = self.file.createVariable(
+                name, "f4", dims, "zlib", complevel=1, chunksizes=chunks, fill_value=np.nan
+            )
+            variable.setncatts(variable_attrs(name, content) | {"grid_mapping": "spatial_ref"})
+
+    def __enter__(self) -> "NetcdfWriter":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.file.close()
+
+    def write(self, window: Window, tile: Arrays) -> None:
+        for name in self.names:
+            self.file[name][(..., *window.slices)] = tile.get(name, 0)
+
+    def describe(self, summary: Summary) -> None:
+        self.file.setncatts({key: summary[key] for key in ("low", "high", "alert")} | {"summary": json.dumps(summary)})

@@ -1,0 +1,78 @@
+"""Deaths in the user's own districts. A cell on a border is split by area, so the parts add up."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import shapely
+from rasterio.features import rasterize
+
+from quakegrid.grid import LONLAT, Grid
+from quakegrid.inputs.polygons import Polygons, clipped, read_polygons, valid
+from quakegrid.outputs.vectors import features
+from quakegrid.outputs.vectors.geopackage import VectorLayer
+from quakegrid.outputs.words import cell_text
+
+_NAMES = {
+    "name": ("name", "district", "zone", "shapename", "name_3", "name_2", "name_1", "adm2_en", "adm1_en", "label", "id")
+}
+
+
+def weights_on(shape: shapely.Geometry, grid: Grid, wanted: np.ndarray) -> np.ndarray:
+    """The share of each ``wanted`` cell that lies inside a shape."""
+    a, b, c, d, e, f = (~grid.transform)[:6]
+    in_pixels = shapely.transform(shape, lambda points: points @ [[a, d], [b, e]] + [c, f])
+    parts = list(clipped(valid(np.array([in_pixels])), (-1, -1, grid.width + 1, grid.height + 1)))
+    if not parts:
+        return np.zeros(grid.shape)
+    area = shapely.MultiPolygon(parts)
+    weights = rasterize([area], grid.shape, dtype="uint8").astype(float)
+    rows, cols = np.nonzero(
+        rasterize([area.boundary], grid.shape, all_touched=True, dtype="uint8").astype(bool) & wanted
+    )
+    weights[rows, cols] = shapely.area(shapely.intersection(area, shapely.box(cols, rows, cols + 1, rows + 1)))
+    return weights
+
+
+@dataclass
+class Districts:
+    polygons: Polygons
+    names: list[str]
+    deaths: np.ndarray
+
+    @classmethod
+    def read(cls, path: Path) -> "Districts":
+        polygons, table = read_polygons(path, _NAMES)
+        texts = next((c for c in table.columns if any(any(map(str.isalpha, text)) for text in c)), table.texts("name"))
+        labels = table.labels("name") if "name" in table else texts
+        return cls(polygons, [label or f"zone {k}" for k, label in enumerate(labels, start=1)], np.zeros(len(table)))
+
+    def add(self, tile: Grid, deaths: np.ndarray) -> None:
+        for number, shape in zip(*self.polygons.near(tile), strict=True):
+            west, south, east, north = shape.bounds
+            cols, rows = ~tile.transform @ (np.array([west, east]), np.array([north, south]))
+            window = tile.whole._replace(
+                row=int(rows[0]), col=int(cols[0]), height=int(np.ptp(rows)) + 2, width=int(np.ptp(cols)) + 2
+            )
+            window = window.grown(1, 1).overlap(tile.whole)
+            if (part := deaths[window.slices]).any():
+                self.deaths[number] += (weights_on(shape, tile.window(window), part > 0) * part).sum()
+
+    def records(self) -> list[dict[str, object]]:
+        return [{"name": name, "deaths": float(deaths)} for name, deaths in zip(self.names, self.deaths, strict=True)]
+
+    def layer(self, grid: Grid) -> VectorLayer:
+        def on_same_turn(points: np.ndarray) -> np.ndarray:
+            return np.column_stack([features.same_turn(points[:, 0], grid), points[:, 1]])
+
+        shapes = shapely.transform(self.polygons.to_crs(LONLAT), on_same_turn)
+        return VectorLayer(
+            "zones", "MultiPolygon", shapes, {"name": np.array(self.names, object), "deaths": self.deaths}
+        )
+
+    def write_csv(self, path: Path) -> None:
+        with path.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows(
+                [("name", "deaths"), *zip(map(cell_text, self.names), self.deaths.tolist(), strict=True)]
+            )

@@ -1,0 +1,81 @@
+"""The vector layers of an estimate, in a GeoPackage that carries its own QGIS styles."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from quakegrid.engine.tally import Tally
+from quakegrid.models.scales import ROMAN
+from quakegrid.outputs import styles
+from quakegrid.outputs.summary import Summary, ranked
+from quakegrid.outputs.vectors import features
+from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
+from quakegrid.world import places
+
+
+def columns_of(records: list[dict[str, Any]], **kinds: type) -> dict[str, np.ndarray]:
+    return {
+        name: np.array([record[name] for record in records], object if kind is str else kind)
+        for name, kind in kinds.items()
+    }
+
+
+def _epicentre(summary: Summary, tally: Tally) -> VectorLayer:
+    event = summary["event"]
+    numbers = dict.fromkeys(("magnitude", "depth_km", "deaths", "low", "high"), float)
+    about = columns_of([event | summary], id=str, name=str, time=str, **numbers, alert=str)
+    point = shapely.Point(features.same_turn(event["longitude"], tally.grid), event["latitude"])
+    return VectorLayer("epicentre", "Point", [point], about)
+
+
+def _towns(summary: Summary, tally: Tally) -> VectorLayer:
+    towns = columns_of(summary["towns"], name=str, country=str, deaths=float, intensity=float, population=int)
+    longitude, latitude = columns_of(summary["towns"], longitude=float, latitude=float).values()
+    return VectorLayer("towns", "Point", shapely.points(features.same_turn(longitude, tally.grid), latitude), towns)
+
+
+def _reconnaissance(summary: Summary, tally: Tally) -> VectorLayer:
+    event, radius = summary["event"], summary["reconnaissance_radius_km"]
+    longitude = float(features.same_turn(event["longitude"], tally.grid))
+    circles = [features.circle(longitude, event["latitude"], radius)] if radius else []
+    return VectorLayer("reconnaissance", "Polygon", circles, {"radius_km": np.array([radius] * len(circles), float)})
+
+
+def _isoseismals(summary: Summary, tally: Tally) -> VectorLayer:
+    areas = features.isoseismals(tally)
+    levels = {"intensity": np.array(list(areas), np.int32), "label": np.array([ROMAN[k] for k in areas], object)}
+    return VectorLayer("isoseismals", "MultiPolygon", list(areas.values()), levels)
+
+
+def _provinces(summary: Summary, tally: Tally) -> VectorLayer:
+    shapes = features.province_shapes(ranked(tally.sums["by_province"]), tally.grid)
+    about = columns_of(summary["deaths_by_province"], name=str, country=str, deaths=float)
+    return VectorLayer("provinces", "MultiPolygon", shapes, about)
+
+
+def _land(summary: Summary, tally: Tally) -> VectorLayer:
+    return VectorLayer("land", "MultiPolygon", places.land_within(*tally.grid.lonlat_bounds(margin=3)), {})
+
+
+LAYERS = {
+    "epicentre": _epicentre,
+    "towns": _towns,
+    "reconnaissance": _reconnaissance,
+    "isoseismals": _isoseismals,
+    "provinces": _provinces,
+    "land": _land,
+}
+"""Top first."""
+
+
+def write_geopackage(path: Path, layers: list[VectorLayer]) -> None:
+    records = [
+        {"f_table_catalog": "", "f_table_schema": "", "f_table_name": layer.name, "f_geometry_column": "geom"}
+        | {"styleName": layer.name, "styleQML": styles.qml(styles.vector_style(layer.name)), "styleSLD": ""}
+        | {"description": "", "owner": "", "update_time": ""}
+        for layer in layers
+    ]
+    columns = columns_of(records, **dict.fromkeys(records[0], str)) | {"useAsDefault": np.ones(len(layers), bool)}
+    add_layers(path, [*layers, VectorLayer("layer_styles", None, None, columns)])

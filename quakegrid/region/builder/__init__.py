@@ -1,1 +1,0 @@
-"""Rebuilds the built-in world from public packages: ``python -m quakegrid.region.builder``."""

@@ -1,0 +1,1 @@
+"""Plumbing: threads and clusters, checkpoints, safe writes, compiling and notes."""

@@ -1,0 +1,171 @@
+"""Running the parts of a job through dask, on threads or a cluster, with few in memory at a time."""
+
+import logging
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any, TypeVar
+
+from quakegrid.errors import InputError, require_between
+from quakegrid.grid import TILE
+from quakegrid.runtime.checkpoint import Arrays, Checkpoint
+
+Item = TypeVar("Item")
+Work = Callable[[Any], Arrays]
+
+# Several graphs are under way at once, so that no worker waits for the last task of one.
+_GRAPHS_IN_FLIGHT = 3
+_PARTS_PER_WORKER = 2
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compute:
+    """Where the work runs.
+
+    Attributes
+    ----------
+    scheduler
+        The address of a dask cluster. Left out, an active ``distributed.Client`` is used, or else threads.
+    threads
+        How many threads; by default dask's ``num_workers`` setting, or one for each core.
+    tile
+        Cells along the side of a tile of an estimate or a sweep. Memory follows it; results do not.
+    progress
+        Called with the finished fraction of the run.
+    """
+
+    scheduler: str | None = None
+    threads: int | None = None
+    tile: int = TILE
+    progress: Callable[[float], None] | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        require_between("A tile of", self.tile, 1, 8192)
+        if self.threads is not None:
+            require_between("--threads", self.threads, 1, 1024)
+
+
+DEFAULT = Compute()
+
+
+def thread_count(compute: Compute) -> int:
+    configured = sys.modules["dask"].config.get("num_workers", None) if "dask" in sys.modules else None
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(compute.threads or configured or os.environ.get("DASK_NUM_WORKERS") or cores or 1)
+
+
+class Opaque:
+    """Hands a value to dask without letting it look inside."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __call__(self) -> Any:
+        return self.value
+
+
+def _do(work: Work, part: Opaque) -> Arrays:
+    return work(part.value)
+
+
+class Runner:
+    """One job's ``work``, ready to run on any number of lists of parts."""
+
+    def __init__(self, work: Work, compute: Compute, client: Any, stack: ExitStack) -> None:
+        self.work, self.report = work, compute.progress or (lambda done: None)
+        self._client = client
+        if client is None:
+            self._workers = thread_count(compute)
+            self._shared: Any = work
+            pool = ThreadPoolExecutor(self._workers)
+            stack.callback(pool.shutdown, cancel_futures=True)
+            self._options = {"scheduler": "threads", "pool": pool}
+        else:
+            self._workers = max(sum(client.nthreads().values()), 1)
+            # A task and not a scatter, so that the scheduler can make it again when a worker dies.
+            self._shared = client.submit(Opaque(work), pure=False)
+            self._options = {"scheduler": client}
+        self._drivers = ThreadPoolExecutor(_GRAPHS_IN_FLIGHT)
+        stack.callback(self._drivers.shutdown, wait=False, cancel_futures=True)
+
+    def _graph(self, parts: Sequence[Any]) -> Sequence[Arrays]:
+        import dask
+
+        work = self._shared if self._client else dask.delayed(Opaque(self._shared))()
+        return dask.compute(*(dask.delayed(_do)(work, Opaque(part)) for part in parts), **self._options)
+
+    def _computed(self, parts: Sequence[Any]) -> Iterator[Sequence[Arrays]]:
+        if self._client is None and min(self._workers, len(parts)) == 1:
+            yield from ([self.work(part)] for part in parts)
+            return
+        size = self._workers * _PARTS_PER_WORKER
+        running: deque[Future[Sequence[Arrays]]] = deque()
+        for start in range(0, len(parts), size):
+            running.append(self._drivers.submit(self._graph, parts[start : start + size]))
+            if len(running) == _GRAPHS_IN_FLIGHT:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+    def results(
+        self,
+        parts: Sequence[Any],
+        checkpoint: Checkpoint | None = None,
+        label: str = "",
+        span: tuple[float, float] = (0, 1),
+    ) -> Iterator[Arrays]:
+        """The result of each part, in order, so that sums do not depend on timing.
+
+        ``span`` is the stretch of the whole run's progress that these parts make up.
+        """
+        keys = [f"{label}{number}" for number in range(len(parts))]
+        saved = {key for key in keys if checkpoint and checkpoint.has(key)}
+        if saved:
+            logging.getLogger("quakegrid").info(f"Resuming: {len(saved):,} of {len(parts):,} parts were finished.")
+        fresh = chain.from_iterable(self._computed([p for key, p in zip(keys, parts, strict=True) if key not in saved]))
+        for done, key in enumerate(keys, start=1):
+            result = checkpoint.load(key) if checkpoint and key in saved else next(fresh)
+            if checkpoint and key not in saved:
+                checkpoint.save(key, result)
+            self.report(span[0] + (span[1] - span[0]) * done / len(parts))
+            yield result
+
+
+def ahead(items: Iterator[Item], compute: Compute) -> Iterator[Item]:
+    """Prepare each item on another thread while the one before it is in use."""
+    if thread_count(compute) == 1:
+        yield from items
+        return
+    context = copy_context()  # So that notes reach the result.
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(context.run, lambda: next(items, None))
+        while (item := coming.result()) is not None:
+            coming = pool.submit(context.run, lambda: next(items, None))
+            yield item
+
+
+def _client(address: str | None, stack: ExitStack) -> Any:
+    if address is not None:
+        from distributed import Client
+
+        try:
+            return stack.enter_context(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+        except (OSError, ValueError, TypeError):
+            raise InputError(f"No dask scheduler answers at {address}: start one, or leave --scheduler out.") from None
+    try:
+        return sys.modules["distributed"].default_client()
+    except (KeyError, ValueError):
+        return None
+
+
+@contextmanager
+def running(work: Work, compute: Compute) -> Iterator[Runner]:
+    with ExitStack() as stack:
+        yield Runner(work, compute, _client(compute.scheduler, stack), stack)
