@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from quakegrid import earth
 from quakegrid.errors import InputError
+from quakegrid.wording import option
 
 LONLAT = "EPSG:4326"
 TILE = 512
@@ -164,7 +165,7 @@ class Grid:
         if self.height * self.width > MAX_CELLS:
             raise InputError(
                 f"{what} would have {self.width:,} × {self.height:,} cells, over the limit of {MAX_CELLS:,}: "
-                "use a larger --cell or a smaller area."
+                f"use a larger {option('--cell')} or a smaller area."
             )
 
     def centres(self) -> tuple[np.ndarray, np.ndarray]:

@@ -104,7 +104,7 @@ def test_a_workbook_with_a_cover_sheet_and_a_title(tmp_path):
 
 def test_an_ambiguous_date_is_asked_about(tmp_path):
     (path := tmp_path / "e.csv").write_text("date,mag,lat,lon\n01/02/2024,6,1,2\n")
-    with pytest.raises(qg.InputError, match=r"line 2: '01/02/2024'.*--date-order"):
+    with pytest.raises(qg.InputError, match=r"line 2: '01/02/2024'.*`date_order`"):
         qg.read_event(path)
     assert qg.read_event(path, text_format=qg.TextFormat(date_order="mdy")).time == date(2024, 1, 2)
     path.write_text("date,mag,lat,lon\n01/02/2024,6,1,2\n25/02/2024,6,1,2\n")

@@ -129,7 +129,7 @@ def test_the_unit_is_inferred_or_asked_for(tmp_path, caplog):
         )
     assert "judging by the built-in world" in caplog.text
     assert total(built(write_tif(tmp_path / "npl_ppp.tif", PEOPLE, 85, 28, 0.01), None)) == PEOPLE.sum()
-    with pytest.raises(qg.InputError, match="--population-unit"):
+    with pytest.raises(qg.InputError, match="`population_unit`"):
         built(write_tif(tmp_path / "b.tif", PEOPLE, 85, 28, 1 / 120), None)
 
 

@@ -12,6 +12,7 @@ from quakegrid.inputs.model_files import read_document
 from quakegrid.models.chance import AREAS, LARGEST_AUSTRIAN_MAGNITUDE, Constants
 from quakegrid.models.documents import constants_from
 from quakegrid.runtime.files import GEOTIFF, PathLike, check_output_file, staged
+from quakegrid.wording import option
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,7 +27,9 @@ def _constants(area: PathLike | Sequence[float]) -> Constants:
     if name in AREAS:
         return AREAS[name]
     if not Path(area).suffix:
-        raise InputError(f"Unknown area '{area}': give austria, austria-1 to austria-15, or a file from fit chance.")
+        raise InputError(
+            f"Unknown area '{area}': give austria, austria-1 to austria-15, or a file of fitted constants."
+        )
     return read_document(area, "area", (), constants_from)
 
 
@@ -94,7 +97,7 @@ def chance_map(
     )
     grid = framing.regridded(framing.box(shapely.total_bounds(areas.shapes), areas.crs), cell, None)
     if grid.whole.size > _MOST_CHANCE_CELLS:
-        raise InputError(f"The raster would have over {_MOST_CHANCE_CELLS:,} cells: give a larger --cell.")
+        raise InputError(f"The raster would have over {_MOST_CHANCE_CELLS:,} cells: give a larger {option('--cell')}.")
     values, label = percents[areas.burn(grid)], f"chance that ML {magnitude:g} causes intensity {intensity:g}"
     if output is not None:
         with (

@@ -9,6 +9,7 @@ from quakegrid.inputs.model_files import load_model, load_relation
 from quakegrid.inputs.text import TextFormat
 from quakegrid.region.assemble import Layers, assemble
 from quakegrid.runtime.files import PathLike
+from quakegrid.wording import option
 
 
 def make_setup(
@@ -24,7 +25,9 @@ def make_setup(
         from quakegrid.region.store import load_region
 
         if layers.population is not None:
-            raise InputError("--region and --population both say who lives where: give one of them.")
+            raise InputError(
+                f"{option('--region')} and {option('--population')} both say who lives where: give one of them."
+            )
         base = load_region(region)
     return Setup(assemble(layers, base=base, types=losses.building_types, text_format=text_format), losses, relation)
 

@@ -20,6 +20,7 @@ from quakegrid.region.sampling import overlaps
 from quakegrid.runtime.files import PathLike
 from quakegrid.runtime.notes import collecting
 from quakegrid.runtime.parallel import DEFAULT, Compute
+from quakegrid.wording import option
 
 if TYPE_CHECKING:
     from quakegrid.api.result import Estimate
@@ -50,8 +51,8 @@ def plan(
     text_format: TextFormat,
 ) -> Scenario:
     """All of `estimate` but the xarray, whose import the command line can do without."""
-    require_between("--mag-error", magnitude_error, 0, 2)
-    require_between("--location-error", location_error_km, 0, 500)
+    require_between(option("--mag-error"), magnitude_error, 0, 2)
+    require_between(option("--location-error"), location_error_km, 0, 500)
     scale = checked_scale(shakemap_scale)
     with collecting() as notes:
         if not isinstance(event, Event):
@@ -62,14 +63,17 @@ def plan(
     if observed is not None:
         if magnitude_error or location_error_km:
             raise InputError(
-                "Observed shaking does not depend on the origin: leave out --mag-error and --location-error."
+                f"Observed shaking does not depend on the origin: "
+                f"leave out {option('--mag-error')} and {option('--location-error')}."
             )
         losses = replace(setup.model, adjustments=setup.model.adjustments.for_observed_shaking())
         setup = replace(setup, model=losses, relation=replace(setup.relation, scale=scale))
     if event.axis_ratio not in (None, 1) and event.strike is None and setup.relation.strike is None:
-        raise InputError("--axis-ratio needs a direction: give --strike too.")
+        raise InputError(f"{option('--axis-ratio')} needs a direction: give {option('--strike')} too.")
     if by_type and not setup.model.uses_mix:
-        raise InputError(f"The model {setup.model.name} does not tell building types apart: leave out --by-type.")
+        raise InputError(
+            f"The model {setup.model.name} does not tell building types apart: leave out {option('--by-type')}."
+        )
     scenario = Scenario(setup, event, observed, by_type, compute.tile, magnitude_error, location_error_km, tuple(notes))
     ground = setup.region.site.raster
     if ground and observed is None and not overlaps(ground.grid, scenario.grid):

@@ -12,6 +12,7 @@ from quakegrid.inputs.events.event_tables import REQUIRED
 from quakegrid.inputs.tables.times import parse_time
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.runtime.files import PathLike
+from quakegrid.wording import option
 
 _OPTIONS = {"magnitude": "--mag", "latitude": "--lat", "longitude": "--lon"}
 
@@ -26,7 +27,9 @@ def _typed(given: dict[str, Any], text_format: TextFormat) -> dict[str, Any]:
         try:
             given["time"] = parse_time(text, text_format.date_order)
         except ValueError:
-            raise InputError(f"--time '{text}' is not a clear time: write it as 2015-04-25T06:11Z.") from None
+            raise InputError(
+                f"{option('--time')} '{text}' is not a clear time: write it as 2015-04-25T06:11Z."
+            ) from None
     return given
 
 
@@ -50,14 +53,15 @@ def read_event(
         catalog, name = read_catalog(Path(path), text_format), str(path)
         row = choose_row(catalog, event_id, name)
     elif event_id is not None and not all(key in given for key in REQUIRED):
-        require_between("--fdsn-timeout", fdsn_timeout, 0.001)
+        require_between(option("--fdsn-timeout"), fdsn_timeout, 0.001)
         answer, name = fdsn.fetch_event(event_id, fdsn_url, fdsn_timeout), f"The answer of {fdsn_url}"
         catalog = catalog_from_document(answer.decode("utf-8-sig", errors="replace").strip(), name)
         row = choose_row(catalog, None if len(catalog) == 1 else event_id, name)  # A service may answer under an alias.
     else:
-        if missing := [_OPTIONS[key] for key in REQUIRED if key not in given]:
+        if missing := [option(_OPTIONS[key]) for key in REQUIRED if key not in given]:
             raise InputError(
-                f"The earthquake lacks {' and '.join(missing)}: give --mag, --lat and --lon, a file, or --event-id."
+                f"The earthquake lacks {' and '.join(missing)}: give {option('--mag')}, "
+                f"{option('--lat')} and {option('--lon')}, a file, or {option('--event-id')}."
             )
         return Event(**given if event_id is None else given | {"id": event_id})
     known = catalog.fields_of(row)

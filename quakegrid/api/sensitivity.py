@@ -10,6 +10,7 @@ from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event
 from quakegrid.inputs.model_files import load_model, load_relation
 from quakegrid.runtime.files import PathLike
+from quakegrid.wording import option
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,7 +37,7 @@ def sensitivity(
     from quakegrid.outputs.vectors.features import COLLAPSE_EXPECTED
     from quakegrid.region.synthetic import even_land
 
-    require_between("--density", density, 1e-9)
+    require_between(option("--density"), density, 1e-9)
     losses, relation = load_model(model), load_relation(intensity_model)
     if not losses.uses_mix or losses.adjustments.shifts:
         raise InputError(

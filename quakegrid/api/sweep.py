@@ -27,6 +27,7 @@ from quakegrid.runtime.checkpoint import Checkpoint, file_digest, resumable
 from quakegrid.runtime.files import GEOTIFF, PathLike, check_output_file, staged
 from quakegrid.runtime.notes import collecting, note
 from quakegrid.runtime.parallel import DEFAULT, Compute, ahead, running, thread_count
+from quakegrid.wording import option
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -168,7 +169,7 @@ def write_sweep(
     if summed:
         check_output_file(summed, GEOTIFF, overwrite)
     if years is not None:
-        require_between("--years", years, 1e-6)
+        require_between(option("--years"), years, 1e-6)
     with collecting() as notes, ExitStack() as stack:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         catalog = catalog if is_file else read_catalog(catalog, text_format)

@@ -21,6 +21,7 @@ from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.runtime.files import PathLike
 from quakegrid.runtime.notes import collecting, note
 from quakegrid.runtime.parallel import DEFAULT, Compute, running
+from quakegrid.wording import option
 
 _WORST = 5
 
@@ -103,7 +104,7 @@ def validate_catalog(
         if adjustments.shifts and events.year.min() <= adjustments.years[1]:
             note(
                 f"The model was fitted on events up to {adjustments.years[1]:.0f}, so it may have seen these; "
-                "quakegrid fit catalog gives scores out of fold."
+                f"{option('quakegrid fit catalog')} gives scores out of fold."
             )
     with running(TileSweeper(setup), compute) as runner:
         estimated = sweep_totals(

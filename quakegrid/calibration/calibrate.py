@@ -14,6 +14,7 @@ from quakegrid.engine.setup import Setup
 from quakegrid.errors import InputError
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.ranges import HALF_A_DEATH, Errors
+from quakegrid.wording import option
 
 OUTER_FOLDS = 5
 INNER_FOLDS = 4
@@ -144,7 +145,9 @@ class Calibration:
             later = self.regression.sources.year > split_year
             earlier = ~np.isin(self.sequence, self.sequence[later])
             if len(set(self.sequence[earlier & (self.recorded > 0)])) < INNER_FOLDS * 2 or not later.any():
-                raise InputError(f"--split-year {split_year} leaves too few events on one side: choose another year.")
+                raise InputError(
+                    f"{option('--split-year')} {split_year} leaves too few events on one side: choose another year."
+                )
             goodness[f"after_{split_year}"] = self._test([(earlier, later)], advance)[0]
         final = self.train(everything)
         goodness |= {"ideas_kept": final.ideas, "emphasis": final.emphasis}

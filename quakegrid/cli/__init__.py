@@ -24,6 +24,7 @@ from quakegrid.cli import (
 )
 from quakegrid.errors import InputError
 from quakegrid.version import __version__
+from quakegrid.wording import addressing
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, context_settings={"help_option_names": ["-h", "--help"]})
 for command in (estimate.estimate, build.build, sweep.sweep, zonation.zonation, point.point, chance.chance):
@@ -55,7 +56,7 @@ def _top(
 def run(arguments: list[str] | None = None) -> int:
     """Run one command and return its exit status."""
     try:
-        with terminal.logging_to_stderr():
+        with terminal.logging_to_stderr(), addressing(shell=True):
             status = app(arguments, prog_name="quakegrid", standalone_mode=False) or 0
     except InputError as error:
         return terminal.fail(str(error))

@@ -16,12 +16,9 @@ from quakegrid.models.model import BUILDING_TYPES
 from quakegrid.models.scales import MAGNITUDE_NAMES, ROMAN
 from quakegrid.region.population import world_population
 from quakegrid.region.region import BUILT_IN, Region
+from quakegrid.wording import option
 from quakegrid.world.setting import setting_at
 
-MODELLED_POPULATION = (
-    "The population is modelled from towns and national totals, not counted: "
-    "a census-based raster such as WorldPop or GHS-POP (--population) is better."
-)
 _NOTABLE_SHARE = 0.01
 _DEADLY_RATE = 1e-6
 _TSUNAMI_MAGNITUDE = 7.0
@@ -32,7 +29,12 @@ def outside(values: np.ndarray, limits: tuple[float, float] | None) -> np.ndarra
 
 
 def region_caveats(region: Region) -> list[str]:
-    return [MODELLED_POPULATION] if region.provenance["population"] == BUILT_IN else []
+    if region.provenance["population"] != BUILT_IN:
+        return []
+    return [
+        "The population is modelled from towns and national totals, not counted: "
+        f"a census-based raster such as WorldPop or GHS-POP ({option('--population')}) is better."
+    ]
 
 
 def row_caveats(setup: Setup, sources: Sources) -> np.ndarray:

@@ -13,6 +13,7 @@ from quakegrid.models.curves import Building, CountryRates
 from quakegrid.models.model import ALL_BUILDINGS, BUILDING_TYPES, Model
 from quakegrid.models.scales import convert_intensity
 from quakegrid.region.buildings import Buildings
+from quakegrid.wording import option
 
 INTENSITY = np.arange(LEVELS) / STEPS
 
@@ -122,7 +123,7 @@ class RateTables:
             if share and kind not in self.model.buildings:
                 raise InputError(
                     f"The model {self.model.name} has no building type '{kind}', which the region uses: "
-                    'define it, add extends = "shiono1991" to the model, or give --buildings.'
+                    f'define it, add extends = "shiono1991" to the model, or give {option("--buildings")}.'
                 )
         deaths, collapse = (shifted(np.einsum("t,ti->i", shares, c), self.country_shift(key)) for c in self.curves)
         return deaths, collapse

@@ -23,6 +23,7 @@ from quakegrid.errors import InputError
 from quakegrid.grid import Window
 from quakegrid.region.region import Cells
 from quakegrid.runtime.checkpoint import Arrays
+from quakegrid.wording import option
 
 # Stencils that a band needs, by how much the width of a cell changes over it.
 _NODES = {0.08: 3, 0.3: 5, 0.7: 7}
@@ -61,7 +62,8 @@ class Zonation:
             width = min(max(1024, 4 * across), band.width)
             if (height + 2 * down) * (width + 2 * across) > _MOST_CELLS_WITH_MARGIN:
                 raise InputError(
-                    "The region's cells are too small for a zonation of this magnitude: give a --cell of 1km or more."
+                    f"The region's cells are too small for a zonation of this magnitude: "
+                    f"give a {option('--cell')} of 1km or more."
                 )
             tiles += band.tiles(height, math.ceil(band.width / math.ceil(band.width / width)))
             row += height

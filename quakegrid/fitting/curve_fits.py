@@ -10,6 +10,7 @@ from quakegrid.fitting.observations import ZoneParts
 from quakegrid.models.curves import Building, PowerCollapse
 from quakegrid.models.library import built_in_model
 from quakegrid.models.model import ALL_BUILDINGS, Model
+from quakegrid.wording import option
 
 _EXPONENTS = (0.2, 10.0)
 
@@ -57,7 +58,9 @@ def fatality(parts: ZoneParts, model: Model, through: tuple[float, float] | None
     if ALL_BUILDINGS not in model.buildings:
         raise InputError(f"{model.name} has no single collapse curve: give tangshan1995 or a file from fit collapse.")
     if through and not (0 < through[0] <= 1 and 0 < through[1] <= 1):
-        raise InputError("--through takes two fractions: give 0.9 0.25 for a death rate of 25 % at 90 % collapse.")
+        raise InputError(
+            f"{option('--through')} takes two fractions: give 0.9 and 0.25 for a death rate of 25 % at 90 % collapse."
+        )
     base = model.buildings[ALL_BUILDINGS]
     fallen = base.collapse(np.asarray(parts.intensity)) if parts.collapse is None else parts.collapse
     people = np.bincount(parts.zone, parts.people)
@@ -74,7 +77,7 @@ def fatality(parts: ZoneParts, model: Model, through: tuple[float, float] | None
         np.abs(high - low).max() > 1e-3 * observed.max(),
         "give zones that differ in collapse, one more than the parameters",
     )
-    require(len(observed) >= (2 if through else 3), "give at least three zones, or two with --through")
+    require(len(observed) >= (2 if through else 3), f"give at least three zones, or two with {option('--through')}")
     exponent = simplex(
         lambda p: ((fit_for(p[0])[1] / observed.max() - observed / observed.max()) ** 2).sum(),
         [[1.0], [3.0]],

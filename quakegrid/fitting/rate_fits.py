@@ -9,6 +9,7 @@ from quakegrid.errors import InputError, unknown
 from quakegrid.fitting.fit import Fit, agreement, require, simplex
 from quakegrid.fitting.observations import ZoneParts
 from quakegrid.runtime.notes import note
+from quakegrid.wording import option
 
 NORMS = ("L1", "L2", "G", "L2G")
 _PERCENTILES = np.arange(100, 0, -5)
@@ -46,7 +47,7 @@ def _chi_square(logs: np.ndarray) -> dict[str, Any]:
 
 def lognormal(intensity: np.ndarray, rate: np.ndarray, confidence: float, scale: str) -> Fit:
     if not 0 < confidence < 1:
-        raise InputError(f"--confidence {confidence:g} is not a probability: give one such as 0.9.")
+        raise InputError(f"{option('--confidence')} {confidence:g} is not a probability: give one such as 0.9.")
     intensity, rate = _with_deaths(np.floor(intensity + 0.5), rate)
     require(len(rate), "no row has deaths")
     levels, parameters, goodness = np.unique(intensity), {}, {}

@@ -9,6 +9,7 @@ from quakegrid.errors import InputError, unknown
 from quakegrid.inputs.tables.numbers import parse_number
 from quakegrid.inputs.tables.table import Table, bare, simplified
 from quakegrid.runtime.notes import note
+from quakegrid.wording import option
 
 # Shares rounded to whole percents can be this far from a whole.
 TOLERANCE = 0.0201
@@ -55,7 +56,7 @@ def parse_mix(mix: MixLike, types: Sequence[str]) -> np.ndarray:
     given = np.array([amounts.get(kind, 0.0) for kind in types])
     shares, wrong = whole_shares(given)
     if wrong:
-        raise not_whole("--buildings", given)
+        raise not_whole(option("--buildings"), given)
     return shares
 
 
@@ -63,7 +64,9 @@ def occupant_weights(occupants: MixLike | None, types: Sequence[str]) -> np.ndar
     """People per building of each type, 1 unless given. They turn shares of buildings into shares of people."""
     amounts = {} if occupants is None else parse_amounts(occupants, types)
     if 0 in amounts.values():
-        raise InputError("--occupants holds a zero: give people per building, or leave the type out of the mix.")
+        raise InputError(
+            f"{option('--occupants')} holds a zero: give people per building, or leave the type out of the mix."
+        )
     return np.array([amounts.get(kind, 1.0) for kind in types])
 
 

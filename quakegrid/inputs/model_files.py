@@ -13,6 +13,7 @@ from quakegrid.models.documents import model_from, relation_from
 from quakegrid.models.model import Model
 from quakegrid.models.relations import Relation
 from quakegrid.runtime.files import PathLike
+from quakegrid.wording import option
 
 Built = TypeVar("Built")
 
@@ -42,7 +43,7 @@ def load_model(choice: PathLike, scatter: float | None = None) -> Model:
         model = read_document(choice, "model", library.MODELS, model_from)
     if scatter is None:
         return model
-    require_between("--scatter", scatter, 0, 2)
+    require_between(option("--scatter"), scatter, 0, 2)
     return replace(model, scatter=scatter)
 
 

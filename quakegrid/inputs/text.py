@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from quakegrid.errors import InputError
 from quakegrid.runtime.notes import note
+from quakegrid.wording import option
 
 MAX_DOCUMENT_BYTES = 500 * 2**20
 """For formats that are held in memory whole. Text tables are streamed and have no limit."""
@@ -42,13 +43,13 @@ class TextFormat:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal '{self.decimal}' is no decimal mark: give '.' or ','.")
+            raise InputError(f"{option('--decimal')} '{self.decimal}' is no decimal mark: give '.' or ','.")
         if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"--date-order '{self.date_order}' is unknown: give dmy or mdy.")
+            raise InputError(f"{option('--date-order')} '{self.date_order}' is unknown: give dmy or mdy.")
         try:
             "".encode(self.encoding or "utf-8")
         except LookupError:
-            raise InputError(f"--encoding '{self.encoding}' is unknown: give one such as cp1252.") from None
+            raise InputError(f"{option('--encoding')} '{self.encoding}' is unknown: give one such as cp1252.") from None
 
 
 DETECT = TextFormat()
@@ -109,8 +110,8 @@ def open_text(path: Path, text_format: TextFormat = DETECT) -> TextIO:
     if _decodes(path, stated or "utf-8"):
         return path.open(encoding=stated or "utf-8", newline="")
     if stated:
-        raise InputError(f"{path} is not text in {stated}: give the right --encoding, or save it as UTF-8.")
-    note(f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, give --encoding.")
+        raise InputError(f"{path} is not text in {stated}: give the right {option('--encoding')}, or save it as UTF-8.")
+    note(f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, give {option('--encoding')}.")
     return path.open(encoding="cp1252", errors="replace", newline="")
 
 

@@ -23,6 +23,7 @@ from quakegrid.models.model import ALL_BUILDINGS, Model
 from quakegrid.models.ranges import Errors
 from quakegrid.models.relations import Epicentral, Hypocentral, Relation
 from quakegrid.models.scales import SCALES
+from quakegrid.wording import option
 
 FORMAT_VERSION = 1
 
@@ -39,7 +40,7 @@ _RATES = {"log-linear": LogLinearRates, "levels": LevelRates, "country": Country
 def relation_from(document: dict[str, Any]) -> Relation:
     head = _head(document)
     if "intensity" not in document:
-        raise InputError("There is no [intensity] table: add one, or pass this file as --model.")
+        raise InputError(f"There is no [intensity] table: add one, or pass this file as {option('--model')}.")
     table = _table(document["intensity"], "intensity")
     kinds = {field.name: field.type for field in dataclasses.fields(Relation)}
     about = {key: _value(table.pop(key), kinds[key], key) for key in _RELATION_KEYS if key in table}
@@ -60,7 +61,7 @@ def model_from(document: dict[str, Any]) -> Model:
     if ("buildings" in document) == ("rates" in document):
         raise InputError(
             "A model has either [buildings.NAME] tables or one [rates] table; "
-            "a file with only [intensity] goes to --intensity-model."
+            f"a file with only [intensity] goes to {option('--intensity-model')}."
         )
     listed = _table(document.get("buildings", {}), "buildings")
     buildings = {name.lower(): _building(name, table) for name, table in listed.items()}

@@ -19,6 +19,7 @@ from quakegrid.outputs.vectors.districts import Districts
 from quakegrid.runtime.checkpoint import resumable
 from quakegrid.runtime.files import scratch_in
 from quakegrid.runtime.parallel import Compute, running, thread_count
+from quakegrid.wording import option
 
 NETCDF, ZONES, SUMMARY = "estimate.nc", "zones.csv", "summary.json"
 # GIS programs leave statistics and journals beside a file, which would describe the old one.
@@ -35,7 +36,9 @@ def check_folder(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file: give a folder for the results.")
     if not overwrite and any((folder / name).exists() for name in _OURS):
-        raise InputError(f"{folder} already holds results: pass --overwrite to replace them, or choose another folder.")
+        raise InputError(
+            f"{folder} already holds results: pass {option('--overwrite')} to replace them, or choose another folder."
+        )
 
 
 def write_estimate(

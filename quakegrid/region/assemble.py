@@ -19,6 +19,7 @@ from quakegrid.region.building_files import load_buildings, no_overlap
 from quakegrid.region.buildings import Buildings
 from quakegrid.region.region import Region
 from quakegrid.region.units import describe, population_from
+from quakegrid.wording import option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,13 +67,14 @@ _NEEDS = {
 
 def _check(layers: Layers) -> None:
     given = layers.given()
-    for option, needed in _NEEDS.items():
-        if option in given and needed not in given:
-            raise InputError(f"--{option.replace('_', '-')} describes --{needed}: give that too, or leave it out.")
-    if len(grounds := [name for name in ("site", "vs30", "dem") if name in given]) > 1:
-        raise InputError(f"--{grounds[0]} and --{grounds[1]} both describe the ground: give one of them.")
+    flags = {field.name: option("--" + field.name.replace("_", "-")) for field in fields(layers)}
+    for detail, needed in _NEEDS.items():
+        if detail in given and needed not in given:
+            raise InputError(f"{flags[detail]} describes {flags[needed]}: give that too, or leave it out.")
+    if len(grounds := [flags[name] for name in ("site", "vs30", "dem") if name in given]) > 1:
+        raise InputError(f"{grounds[0]} and {grounds[1]} both describe the ground: give one of them.")
     if layers.population_year is not None:
-        require_between("--population-year", layers.population_year, world.FIRST_YEAR, 2100)
+        require_between(option("--population-year"), layers.population_year, world.FIRST_YEAR, 2100)
 
 
 def _site(layers: Layers, area: Grid) -> tuple[sites.Site, str]:
@@ -102,7 +104,7 @@ def _site(layers: Layers, area: Grid) -> tuple[sites.Site, str]:
 def area_of(grid: Grid, country: str | None, bounds: Sequence[float] | None) -> Window:
     """The part of a grid round a country, or in a box."""
     if country is not None and bounds is not None:
-        raise InputError("--country and --bounds both set the area: give one of them.")
+        raise InputError(f"{option('--country')} and {option('--bounds')} both set the area: give one of them.")
     if country is not None:
         return framing.window_over(grid, framing.country_bounds(world.find_country(country)))
     return grid.whole if bounds is None else framing.window_over(grid, framing.checked_bounds(bounds))

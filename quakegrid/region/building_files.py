@@ -25,6 +25,7 @@ from quakegrid.inputs.tables.table import Table, read_table, simplified
 from quakegrid.inputs.text import TextFormat
 from quakegrid.region import sampling
 from quakegrid.region.buildings import Buildings, ByClass, ByPolygon, ByProvince
+from quakegrid.wording import option
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 _PLACE_COLUMNS = {
@@ -90,7 +91,7 @@ def _band_types(raster: Raster, types: tuple[str, ...]) -> list[int]:
         raise InputError(f"{raster.name}: {unknown('building type', raster.bands[named.index(None)], types)}")
     else:
         raise InputError(
-            f"{raster.name} does not say which types it holds: give --legend for a raster of classes, "
+            f"{raster.name} does not say which types it holds: give {option('--legend')} for a raster of classes, "
             "or describe each band by the name of its own building type."
         )
     for window in [] if raster.is_lazy else sampling.some_windows(raster.grid, 8):

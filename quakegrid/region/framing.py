@@ -1,4 +1,4 @@
-"""Choosing a region's grid from ``--cell``, ``--crs``, ``--country`` and ``--bounds``."""
+"""Choosing a region's grid from a cell size, a CRS, and a country or bounds."""
 
 import math
 import re
@@ -10,6 +10,7 @@ from affine import Affine
 from quakegrid import earth, world
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, Grid, Window, is_lonlat, km_per_unit, parse_crs, reproject
+from quakegrid.wording import option
 
 Bounds = tuple[float, float, float, float]
 
@@ -24,7 +25,7 @@ def parse_cell(text: str) -> tuple[float, bool]:
     units = _DEGREES | _KILOMETRES
     if not match or match[2] not in units or not (size := float(match[1].replace(",", "."))):
         raise InputError(
-            f"--cell '{text}' is not a cell size: give one with its unit, such as 5km, 250m, 30s or 2.5min."
+            f"{option('--cell')} '{text}' is not a cell size: give one with its unit, such as 5km, 250m, 30s or 2.5min."
         )
     return size * units[match[2]], match[2] in _DEGREES
 
@@ -36,7 +37,8 @@ def checked_bounds(bounds: Sequence[float]) -> Bounds:
         -90 <= south < north <= 90 and -360 <= min(west, east) < max(west, east) <= 360 and abs(east - west) <= 360
     ):
         raise InputError(
-            f"--bounds {west:g} {south:g} {east:g} {north:g} is no box: give west, south, east, north in degrees."
+            f"{option('--bounds')} {west:g} {south:g} {east:g} {north:g} is no box: give west, south, east, "
+            f"north in degrees."
         )
     return west, south, east if east > west else east + 360, north
 
@@ -47,7 +49,7 @@ def country_bounds(country: world.Country) -> Bounds:
         boxes = stored["boxes"][stored["country"] == country.number]
     boxes = boxes[boxes[:, 2] > 0]
     if not len(boxes):
-        raise InputError(f"{country.name} is too small for the built-in borders: give --bounds instead.")
+        raise InputError(f"{country.name} is too small for the built-in borders: give {option('--bounds')} instead.")
     width = world.GRID.width
     used = np.zeros(width, bool)
     for _, col, _, span in boxes:
@@ -68,7 +70,8 @@ def _extent(area: Grid, crs: str) -> Bounds:
     x, y = reproject(area.crs, crs, *area.sample_points(129))
     if np.isnan(x).any() and (is_lonlat(area.crs) or np.isnan(x).all()):
         raise InputError(
-            f"--crs {parse_crs(crs).name} does not cover the area: choose another, or narrow it with --bounds."
+            f"{option('--crs')} {parse_crs(crs).name} does not cover the area: choose another, "
+            f"or narrow it with {option('--bounds')}."
         )
     return np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)
 
@@ -84,7 +87,9 @@ def window_over(grid: Grid, bounds: Bounds) -> Window:
         if window.overlap(grid.whole).size:
             pieces.append(window)
     if not pieces:
-        raise InputError("--country or --bounds does not overlap the population layer: check both.")
+        raise InputError(
+            f"{option('--country')} or {option('--bounds')} does not overlap the population layer: check both."
+        )
     shared = pieces[0].overlap(grid.whole)
     return shared if len(pieces) == 1 else shared._replace(col=pieces[0].col, width=pieces[0].width)
 
@@ -97,7 +102,7 @@ def regridded(grid: Grid, cell: str | None, crs: str | None) -> Grid:
     if crs is None:
         crs = LONLAT if angular and not is_lonlat(grid.crs) else grid.crs
     elif not (parse_crs(crs).is_projected or parse_crs(crs).is_geographic):
-        raise InputError(f"--crs {crs} is not a map of the Earth: give a code such as EPSG:32645.")
+        raise InputError(f"{option('--crs')} {crs} is not a map of the Earth: give a code such as EPSG:32645.")
     if cell is None and not grid.is_rotated and parse_crs(crs).equals(parse_crs(grid.crs), ignore_axis_order=True):
         return grid
     west, south, east, north = _extent(grid, crs)

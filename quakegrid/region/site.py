@@ -14,6 +14,7 @@ from quakegrid.inputs.rasters import Raster
 from quakegrid.models.site import increment_from_vs30, vs30_from_slope
 from quakegrid.region import sampling
 from quakegrid.runtime.notes import note
+from quakegrid.wording import option
 
 LARGEST_INCREMENT = 5.0
 # Stands in for the maximum of a raster that is too large or too lazy to scan. It only sizes the window.
@@ -50,7 +51,10 @@ class _Increments(_Derived):
     def read(self, window: Window, band: int = 0) -> np.ndarray:
         values = self.source.read(window)
         values[values <= -99] = np.nan
-        what = "an intensity increment: use --vs30 for m/s or --dem for heights, or declare it as nodata"
+        what = (
+            f"an intensity increment: use {option('--vs30')} for m/s or {option('--dem')} for heights, "
+            f"or declare it as nodata"
+        )
         self._refuse(values, np.abs(values) > LARGEST_INCREMENT, what)
         return values
 
@@ -59,7 +63,10 @@ class _FromVs30(_Derived):
     def read(self, window: Window, band: int = 0) -> np.ndarray:
         values = self.source.read(window)
         values[values <= 0] = np.nan
-        what = "a Vs30 in m/s: use --site for increments or --dem for heights, or declare it as nodata"
+        what = (
+            f"a Vs30 in m/s: use {option('--site')} for increments or {option('--dem')} for heights, "
+            f"or declare it as nodata"
+        )
         self._refuse(values, (values < 30) | (values > 5000), what)
         return increment_from_vs30(values)
 

@@ -15,6 +15,7 @@ from quakegrid.region.region import Region
 from quakegrid.runtime.checkpoint import Arrays, resumable
 from quakegrid.runtime.files import PathLike, refuse_existing
 from quakegrid.runtime.parallel import Compute, running
+from quakegrid.wording import option
 
 _ROOT_METADATA = "zarr.json"
 
@@ -75,7 +76,10 @@ def open_store(path: PathLike, *, lazy: bool = True) -> Any:
     path = Path(path)
     if not _is_region(path):
         problem = "is not a whole quakegrid region" if path.exists() else "does not exist"
-        raise InputError(f"{path} {problem}: make one with quakegrid build, or give a raster as --population.")
+        raise InputError(
+            f"{path} {problem}: make one with {option('quakegrid build')}, "
+            f"or give a raster as {option('--population')}."
+        )
     try:
         dataset = xr.open_zarr(path.resolve(), consolidated=False, chunks={} if lazy else None)
     except (OSError, ValueError, KeyError) as error:

@@ -11,6 +11,7 @@ from quakegrid.inputs.rasters import Raster
 from quakegrid.region.population import COUNT, PER_KM2, PER_LAND_KM2, UNITS, Population, world_population
 from quakegrid.region.sampling import some_windows
 from quakegrid.runtime.notes import note
+from quakegrid.wording import option
 
 _WORDS = {COUNT: "people per cell", PER_KM2: "people per km²", PER_LAND_KM2: "people per km² of land"}
 _DENSITY = re.compile(r"dens|km2|km²|km-2|km\^|sq\w* ?k|(?<![a-z])pd(?![a-z])")
@@ -27,7 +28,8 @@ def _hint(raster: Raster) -> tuple[str, str] | None:
     for text, evidence in ((raster.about.casefold(), "its metadata"), (name, "its name")):
         if _PER_HECTARE.search(text):
             raise InputError(
-                f"{raster.name} seems to be per hectare: multiply it by 100 and give --population-unit per-km2."
+                f"{raster.name} seems to be per hectare: "
+                f"multiply it by 100 and give {option('--population-unit')} per-km2."
             )
         if _DENSITY.search(text):
             return (PER_LAND_KM2 if "gpw" in name or re.search(r"\bland\b", text) else PER_KM2), evidence
@@ -75,14 +77,18 @@ def _infer(raster: Raster) -> tuple[str, str]:
         return COUNT, "its whole numbers and the built-in world's total for the area"
     raise InputError(
         f"Cannot tell whether {raster.name} holds counts ({as_count:,.0f} people) or densities ({as_density:,.0f}) "
-        f"where the built-in world has {expected:,.0f}: give --population-unit {', '.join(UNITS[:2])} or {UNITS[2]}."
+        f"where the built-in world has {expected:,.0f}: "
+        f"give {option('--population-unit')} {', '.join(UNITS[:2])} or {UNITS[2]}."
     )
 
 
 def population_from(raster: Raster, unit: str | None) -> Population:
     if unit is None:
         unit, evidence = _infer(raster)
-        note(f"{raster.name} was read as {describe(unit)}, judging by {evidence}; --population-unit overrides this.")
+        note(
+            f"{raster.name} was read as {describe(unit)}, judging by {evidence}; "
+            f"{option('--population-unit')} overrides this."
+        )
     elif unit not in UNITS:
         raise unknown("population unit", unit, UNITS)
     if len(raster.bands) > 1:

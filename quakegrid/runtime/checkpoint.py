@@ -13,6 +13,7 @@ import numpy as np
 
 from quakegrid.errors import InputError
 from quakegrid.version import __version__
+from quakegrid.wording import option
 
 Arrays = dict[str, np.ndarray]
 
@@ -69,7 +70,7 @@ def resumable(output: Path, inputs: Any, overwrite: bool) -> Iterator[Checkpoint
         if not overwrite and any(folder.glob("*.part")):
             raise InputError(
                 f"{folder} holds an unfinished run with different inputs: repeat that command to resume it, "
-                "or pass --overwrite to start again."
+                f"or pass {option('--overwrite')} to start again."
             )
         shutil.rmtree(folder)
     try:

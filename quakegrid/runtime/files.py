@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from quakegrid.errors import InputError
+from quakegrid.wording import option
 
 PathLike = str | os.PathLike[str]
 GEOTIFF = (".tif", ".tiff")
@@ -15,7 +16,7 @@ GEOTIFF = (".tif", ".tiff")
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
     if path.exists() and not overwrite:
-        raise InputError(f"{path} already exists: pass --overwrite to replace it, or choose another name.")
+        raise InputError(f"{path} already exists: pass {option('--overwrite')} to replace it, or choose another name.")
 
 
 def check_output_file(path: Path, suffixes: tuple[str, ...], overwrite: bool) -> None:

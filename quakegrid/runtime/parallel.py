@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from quakegrid.errors import InputError, require_between
 from quakegrid.grid import TILE
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint
+from quakegrid.wording import addressing, in_shell, option
 
 Item = TypeVar("Item")
 Work = Callable[[Any], Arrays]
@@ -49,7 +50,7 @@ class Compute:
     def __post_init__(self) -> None:
         require_between("A tile of", self.tile, 1, 8192)
         if self.threads is not None:
-            require_between("--threads", self.threads, 1, 1024)
+            require_between(option("--threads"), self.threads, 1, 1024)
 
 
 DEFAULT = Compute()
@@ -71,8 +72,9 @@ class Opaque:
         return self.value
 
 
-def _do(work: Work, part: Opaque) -> Arrays:
-    return work(part.value)
+def _do(work: Work, part: Opaque, shell: bool) -> Arrays:
+    with addressing(shell=shell):  # A worker's error goes to whoever started the job.
+        return work(part.value)
 
 
 class Runner:
@@ -80,7 +82,7 @@ class Runner:
 
     def __init__(self, work: Work, compute: Compute, client: Any, stack: ExitStack) -> None:
         self.work, self.report = work, compute.progress or (lambda done: None)
-        self._client = client
+        self._client, self._shell = client, in_shell()
         if client is None:
             self._workers = thread_count(compute)
             self._shared: Any = work
@@ -99,7 +101,7 @@ class Runner:
         import dask
 
         work = self._shared if self._client else dask.delayed(Opaque(self._shared))()
-        return dask.compute(*(dask.delayed(_do)(work, Opaque(part)) for part in parts), **self._options)
+        return dask.compute(*(dask.delayed(_do)(work, Opaque(part), self._shell) for part in parts), **self._options)
 
     def _computed(self, parts: Sequence[Any]) -> Iterator[Sequence[Arrays]]:
         if self._client is None and min(self._workers, len(parts)) == 1:
@@ -158,7 +160,9 @@ def _client(address: str | None, stack: ExitStack) -> Any:
         try:
             return stack.enter_context(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
         except (OSError, ValueError, TypeError):
-            raise InputError(f"No dask scheduler answers at {address}: start one, or leave --scheduler out.") from None
+            raise InputError(
+                f"No dask scheduler answers at {address}: start one, or leave {option('--scheduler')} out."
+            ) from None
     try:
         return sys.modules["distributed"].default_client()
     except (KeyError, ValueError):

@@ -16,6 +16,7 @@ from quakegrid.inputs.shakemap import shakemap_record
 from quakegrid.inputs.tables.rows import is_workbook
 from quakegrid.inputs.tables.table import Table, match_columns, read_blocks, read_table
 from quakegrid.inputs.text import DETECT, TextFormat, opening_text, parse_xml, read_text
+from quakegrid.wording import option
 
 BLOCK_ROWS = 50_000
 _LISTED = 20
@@ -93,11 +94,14 @@ def choose_row(catalog: Catalog, event_id: str | None, name: str) -> int:
     if len(rows) == 1:
         return int(rows[0])
     if event_id is None:
-        cause = f"holds {len(catalog):,} events: choose one with --event-id, or run them all with quakegrid sweep"
+        cause = (
+            f"holds {len(catalog):,} events: choose one with {option('--event-id')}, "
+            f"or run them all with {option('quakegrid sweep')}"
+        )
     elif len(rows):
         cause = f"holds {len(rows)} events with the id '{event_id}': give each its own id"
     else:
-        cause = f"holds no event '{event_id}': choose one of these with --event-id"
+        cause = f"holds no event '{event_id}': choose one of these with {option('--event-id')}"
     largest = np.argsort(-np.nan_to_num(catalog.magnitude, nan=-9), kind="stable")[:_LISTED]
     listing = [
         f"  {catalog.id[row]}  M{catalog.magnitude[row]:.1f}  "

@@ -5,6 +5,7 @@ from urllib.parse import urlencode, urlsplit
 
 from quakegrid.errors import InputError
 from quakegrid.version import __version__
+from quakegrid.wording import option
 
 USGS = "https://earthquake.usgs.gov/fdsnws/event/1"
 TIMEOUT_SECONDS = 20.0
@@ -17,7 +18,7 @@ def _query_address(service: str, event_id: str) -> str:
     except ValueError:
         parts = urlsplit("")
     if parts.scheme not in ("http", "https") or not parts.netloc:
-        raise InputError(f"--fdsn-url '{service}' is not a web address: give one such as {USGS}.")
+        raise InputError(f"{option('--fdsn-url')} '{service}' is not a web address: give one such as {USGS}.")
     path = parts.path.rstrip("/").removesuffix("/query") or "/fdsnws/event/1"
     return parts._replace(path=f"{path}/query", query=urlencode({"eventid": event_id})).geturl()
 
@@ -36,15 +37,17 @@ def fetch_event(event_id: str, service: str = USGS, timeout: float = TIMEOUT_SEC
             while chunk := response.read1(2**16):
                 answer += chunk
                 if len(answer) > MAX_BYTES:
-                    raise InputError(f"{service} sent over {MAX_BYTES // 2**20} MB for one event: check --fdsn-url.")
+                    raise InputError(
+                        f"{service} sent over {MAX_BYTES // 2**20} MB for one event: check {option('--fdsn-url')}."
+                    )
                 if time.monotonic() > deadline:  # The socket's own time-out misses a slow trickle.
                     raise TimeoutError("timed out")
     except (OSError, HTTPException) as error:
         if not (isinstance(error, HTTPError) and error.code in (400, 404, 409)):
             raise InputError(
                 f"Could not fetch event '{event_id}' from {service} ({getattr(error, 'reason', error)}): "
-                "try again, or give --mag, --lat and --lon, which need no network."
+                f"try again, or give {option('--mag')}, {option('--lat')} and {option('--lon')}, which need no network."
             ) from None
     if not answer.strip():
-        raise InputError(f"{service} knows no event '{event_id}': check the id, or set --fdsn-url.")
+        raise InputError(f"{service} knows no event '{event_id}': check the id, or set {option('--fdsn-url')}.")
     return bytes(answer)

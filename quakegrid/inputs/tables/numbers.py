@@ -4,6 +4,8 @@ import math
 import re
 import unicodedata
 
+from quakegrid.wording import option
+
 BLANKS = frozenset(("", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>"))
 
 _UNIT = re.compile(r"\s*(km²|km2|km|%|°|deg|degrees)$", re.I)
@@ -42,7 +44,7 @@ def parse_number(text: str, decimal: str | None = None, *, large: bool = False) 
     if large and (grouped := _GROUPED.fullmatch(text)):
         mark = grouped[1]
         if text.count(mark) == 1 and decimal is None:
-            raise AmbiguousError("may hold a decimal or a thousands mark: say which with --decimal")
+            raise AmbiguousError(f"may hold a decimal or a thousands mark: say which with {option('--decimal')}")
         if text.count(mark) > 1 or mark != decimal:
             text = text.replace(mark, "")
     elif "," in text and "." in text:

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, timedelta, tzinfo
 from dateutil import parser, tz
 
 from quakegrid.inputs.tables.numbers import BLANKS, AmbiguousError, tidy
+from quakegrid.wording import option
 
 # Hours east of Greenwich. CST is read as in the United States, whose ShakeMaps use it.
 ZONES = {
@@ -74,7 +75,7 @@ def _from_words(text: str, date_order: str | None) -> datetime | date:
     if numeric:
         date_order = date_order or date_order_of([text])
         if date_order is None and int(numeric[1]) != int(numeric[3]):
-            raise AmbiguousError("may be day/month or month/day: say which with --date-order dmy or mdy")
+            raise AmbiguousError(f"may be day/month or month/day: say which with {option('--date-order')} dmy or mdy")
         day, month = (numeric[3], numeric[1]) if date_order == "mdy" else (numeric[1], numeric[3])
         year = int(numeric[4]) + (2000 if len(numeric[4]) == 2 else 0)
         spelt = f"{date(year, int(month), int(day))} {text[numeric.end() :].lstrip(' ,T')}"

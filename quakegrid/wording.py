@@ -1,0 +1,38 @@
+"""Naming an option in a message as its reader would type it: a flag in a shell, a keyword in Python."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_in_shell: ContextVar[bool] = ContextVar("in_shell", default=False)
+
+# Any other flag is its keyword, with underscores.
+_IN_PYTHON = {
+    "--overwrite": "overwrite=True",
+    "--mag": "magnitude",
+    "--lat": "latitude",
+    "--lon": "longitude",
+    "--mag-error": "magnitude_error",
+    "--location-error": "location_error_km",
+    "quakegrid sweep": "sweep()",
+    "quakegrid build": "build_region()",
+    "quakegrid fit catalog": "fit_catalog()",
+}
+
+
+def option(flag: str) -> str:
+    """A flag or a command, for whoever called."""
+    return flag if _in_shell.get() else f"`{_IN_PYTHON.get(flag) or flag.removeprefix('--').replace('-', '_')}`"
+
+
+def in_shell() -> bool:
+    return _in_shell.get()
+
+
+@contextmanager
+def addressing(*, shell: bool) -> Iterator[None]:
+    token = _in_shell.set(shell)
+    try:
+        yield
+    finally:
+        _in_shell.reset(token)
