@@ -12,9 +12,10 @@ from quakegrid.version import __version__
 
 if TYPE_CHECKING:
     from quakegrid.api.build import build_region, open_region
-    from quakegrid.api.chance import chance, chance_map
+    from quakegrid.api.chance import chance
+    from quakegrid.api.chance_map import chance_map
     from quakegrid.api.damage import damage
-    from quakegrid.api.estimate import estimate
+    from quakegrid.api.estimate import estimate, write_estimate
     from quakegrid.api.events import read_event
     from quakegrid.api.fit import (
         fit_attenuation,
@@ -41,11 +42,12 @@ if TYPE_CHECKING:
     from quakegrid.runtime.parallel import Compute
 
 _HOMES = {
-    "api.estimate": "estimate",
+    "api.estimate": "estimate write_estimate",
     "api.events": "read_event",
     "api.fit": "fit_attenuation fit_catalog fit_chance fit_collapse fit_ellipse "
     "fit_fatality fit_line fit_lognormal fit_rates",
-    "api.chance": "chance chance_map",
+    "api.chance": "chance",
+    "api.chance_map": "chance_map",
     "api.point": "point",
     "api.damage": "damage",
     "api.models": "list_models",
@@ -94,6 +96,7 @@ __all__ = [
     "validate_catalog",
     "validate_papers",
     "validate_ratios",
+    "write_estimate",
     "write_sweep",
     "write_zonation",
     "zonation",

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import surface
 from helpers import FIXTURES, GORKHA, total
 from pytest import approx
 
@@ -154,3 +155,16 @@ def test_the_examples_run(cli, page):
             assert outcome.status == 0, (line, outcome.err)
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("command", surface.commands())
+def test_help_shows_no_type_after_a_switch(cli, command):
+    printed = cli(command.removeprefix("quakegrid"), "--help").out
+    assert "--help" in printed
+    assert "bool" not in printed.lower()
+
+
+def test_the_command_runs_without_xarray(tmp_path):
+    script = f"import sys; from quakegrid.cli import run; run('estimate {GORKHA} -o out --json'.split()); "
+    script += "print({'xarray', 'pandas', 'matplotlib', 'pyogrio', 'pyarrow'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, cwd=tmp_path).endswith("}\nset()\n")

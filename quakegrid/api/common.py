@@ -1,10 +1,10 @@
 """What the gridded commands share: turning their options into a region and a model."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from quakegrid.engine.setup import Setup
 from quakegrid.errors import InputError
+from quakegrid.inputs.accepted import RegionLike
 from quakegrid.inputs.model_files import load_model, load_relation
 from quakegrid.inputs.text import TextFormat
 from quakegrid.region.assemble import Layers, assemble
@@ -13,7 +13,7 @@ from quakegrid.wording import option
 
 
 def make_setup(
-    region: Any,
+    region: RegionLike | None,
     layers: Layers,
     model: PathLike,
     intensity_model: PathLike,

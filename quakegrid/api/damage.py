@@ -1,6 +1,6 @@
 """What one intensity does to each type of building."""
 
-from typing import TYPE_CHECKING
+import xarray as xr
 
 from quakegrid.errors import InputError, require_between
 from quakegrid.inputs.model_files import load_model
@@ -8,13 +8,9 @@ from quakegrid.models.curves import DAMAGE_STATES, DamageScore
 from quakegrid.models.scales import checked_scale, convert_intensity
 from quakegrid.runtime.files import PathLike
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-def damage(intensity: float, *, scale: str = "MSK", model: PathLike = "shiono1991") -> "xr.Dataset":
+def damage(intensity: float, *, scale: str = "MSK", model: PathLike = "shiono1991") -> xr.Dataset:
     """The ``share`` of each building type in each damage state, and its ``death_rate`` (Shiono et al. 1991)."""
-    import xarray as xr
 
     require_between("Intensity", intensity, 1, 12)
     chosen = load_model(model)

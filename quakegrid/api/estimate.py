@@ -3,18 +3,20 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from quakegrid.api.common import make_setup
-from quakegrid.api.events import read_event
+from quakegrid.api.events import Field, read_event, typed_fields
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event
+from quakegrid.inputs.accepted import RasterLike, RegionLike
 from quakegrid.inputs.rasters import Raster, open_raster
 from quakegrid.inputs.shakemap import is_shakemap, read_shakemap
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.models.scales import checked_scale
+from quakegrid.outputs.folder import check_folder, write_folder
 from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.region.sampling import overlaps
 from quakegrid.runtime.files import PathLike
@@ -26,38 +28,46 @@ if TYPE_CHECKING:
     from quakegrid.api.result import Estimate
 
 
-def _is_shakemap(source: Any) -> bool:
+def _is_shakemap(source: object) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike) and is_shakemap(Path(source))
 
 
-def _observed(source: Any) -> Raster:
+def _observed(source: RasterLike) -> Raster:
     return read_shakemap(Path(source)) if _is_shakemap(source) else open_raster(source)
 
 
-def plan(
-    event: Event | PathLike,
+def _event(event: Event | PathLike | None, shakemap: object, text_format: TextFormat, origin: dict[str, Any]) -> Event:
+    if isinstance(event, Event):
+        return replace(event, **typed_fields(origin, text_format))
+    if event is None and origin.get("event_id") is None and _is_shakemap(shakemap):
+        event = shakemap
+    return read_event(event, text_format=text_format, **origin)
+
+
+def _plan(
+    event: Event | PathLike | None,
     *,
-    region: Any,
-    layers: Layers,
-    model: PathLike,
-    intensity_model: PathLike,
-    scatter: float | None,
-    shakemap: Any,
-    shakemap_scale: str,
-    by_type: bool,
-    magnitude_error: float,
-    location_error_km: float,
-    compute: Compute,
-    text_format: TextFormat,
+    region: RegionLike | None = None,
+    layers: Layers = NO_LAYERS,
+    model: PathLike = DEFAULT_MODEL,
+    intensity_model: PathLike = DEFAULT_RELATION,
+    scatter: float | None = None,
+    shakemap: RasterLike | None = None,
+    shakemap_scale: str = "MMI",
+    by_type: bool = False,
+    magnitude_error: float = 0.0,
+    location_error_km: float = 0.0,
+    compute: Compute = DEFAULT,
+    text_format: TextFormat = DETECT,
+    **origin: Field,
 ) -> Scenario:
-    """All of `estimate` but the xarray, whose import the command line can do without."""
     require_between(option("--mag-error"), magnitude_error, 0, 2)
     require_between(option("--location-error"), location_error_km, 0, 500)
     scale = checked_scale(shakemap_scale)
+    if shakemap is None and _is_shakemap(event):
+        shakemap = event
     with collecting() as notes:
-        if not isinstance(event, Event):
-            shakemap = event if shakemap is None and _is_shakemap(event) else shakemap
-            event = read_event(event, text_format=text_format)
+        event = _event(event, shakemap, text_format, origin)
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         observed = None if shakemap is None else _observed(shakemap)
     if observed is not None:
@@ -82,20 +92,21 @@ def plan(
 
 
 def estimate(
-    event: Event | PathLike,
+    event: Event | PathLike | None = None,
     *,
-    region: Any = None,
+    region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
     model: PathLike = DEFAULT_MODEL,
     intensity_model: PathLike = DEFAULT_RELATION,
     scatter: float | None = None,
-    shakemap: Any = None,
+    shakemap: RasterLike | None = None,
     shakemap_scale: str = "MMI",
     by_type: bool = False,
     magnitude_error: float = 0.0,
     location_error_km: float = 0.0,
     compute: Compute = DEFAULT,
     text_format: TextFormat = DETECT,
+    **origin: Field,
 ) -> "Estimate":
     """Deaths, intensity, collapse and people on the cells that an earthquake reaches.
 
@@ -117,6 +128,8 @@ def estimate(
         Also return ``deaths_by_type``.
     magnitude_error, location_error_km
         Standard deviations of a first report, which widen the range.
+    **origin
+        The keywords of `read_event`, which choose, fetch, complete or replace ``event``.
 
     Returns
     -------
@@ -125,7 +138,7 @@ def estimate(
     """
     from quakegrid.api.result import result_of
 
-    scenario = plan(
+    scenario = _plan(
         event,
         region=region,
         layers=layers,
@@ -139,5 +152,26 @@ def estimate(
         location_error_km=location_error_km,
         compute=compute,
         text_format=text_format,
+        **origin,
     )
     return result_of(scenario, compute)
+
+
+def write_estimate(
+    event: Event | PathLike | None,
+    output: PathLike,
+    *,
+    zones: PathLike | None = None,
+    netcdf: bool = False,
+    overwrite: bool = False,
+    compute: Compute = DEFAULT,
+    **options: Any,
+) -> dict[str, Any]:
+    """Stream an `estimate`, whose ``options`` it takes, into the folder ``output``, and return the summary.
+
+    It writes what `Estimate.save` does, without the import of xarray, which takes longer than an estimate.
+    """
+    check_folder(Path(output), overwrite)
+    with collecting():
+        scenario = _plan(event, compute=compute, **options)
+        return dict(write_folder(scenario, Path(output), compute, zones=zones, netcdf=netcdf, overwrite=overwrite))

@@ -14,11 +14,13 @@ from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.runtime.files import PathLike
 from quakegrid.wording import option
 
+Field = float | str | datetime | date | None
 _OPTIONS = {"magnitude": "--mag", "latitude": "--lat", "longitude": "--lon"}
 
 
-def _typed(given: dict[str, Any], text_format: TextFormat) -> dict[str, Any]:
+def typed_fields(overrides: dict[str, Any], text_format: TextFormat) -> dict[str, Any]:
     """Networks report small negative magnitudes and depths, but typed ones are slips."""
+    given = {name: value for name, value in overrides.items() if value is not None}
     if given.get("magnitude") is not None:
         check_typed_magnitude(given["magnitude"])
     if given.get("depth_km", 0) < 0:
@@ -40,7 +42,7 @@ def read_event(
     fdsn_url: str = fdsn.USGS,
     fdsn_timeout: float = fdsn.TIMEOUT_SECONDS,
     text_format: TextFormat = DETECT,
-    **overrides: float | str | datetime | date | None,
+    **overrides: Field,
 ) -> Event:
     """Read an event from QuakeML, GeoJSON, a ShakeMap or a table.
 
@@ -48,7 +50,7 @@ def read_event(
     ``fdsn_url``, which is the only use of the network. Any field of `Event` given as a keyword overrides
     what was read.
     """
-    given = _typed({name: value for name, value in overrides.items() if value is not None}, text_format)
+    given = typed_fields(overrides, text_format)
     if path is not None:
         catalog, name = read_catalog(Path(path), text_format), str(path)
         row = choose_row(catalog, event_id, name)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from quakegrid.errors import InputError
 from quakegrid.event import check_value
 from quakegrid.fitting import chance_fit, curve_fits, field_fits, observations, rate_fits
 from quakegrid.fitting.fit import Fit
+from quakegrid.inputs.accepted import RegionLike, TableLike
 from quakegrid.inputs.events import event_tables
 from quakegrid.inputs.model_files import load_model, load_relation, read_document
 from quakegrid.inputs.tables.table import read_table
@@ -21,7 +21,7 @@ from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.runtime.files import PathLike
 
 
-def fit_attenuation(isoseismals: Any, *, scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
+def fit_attenuation(isoseismals: TableLike, *, scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
     """I = a + b·r + c·log10(r + d) from the area inside each isoseismal (Shiono 1995).
 
     Takes polygons with ``intensity``, or a table of ``intensity`` and ``area_km2`` or ``radius_km``.
@@ -39,7 +39,7 @@ def fit_attenuation(isoseismals: Any, *, scale: str = "MSK", text_format: TextFo
 
 
 def fit_ellipse(
-    isoseismals: Any,
+    isoseismals: TableLike,
     *,
     latitude: float | None = None,
     longitude: float | None = None,
@@ -66,7 +66,7 @@ def fit_ellipse(
     return field_fits.ellipse(observations.intensities(table), azimuth, distance, base)
 
 
-def fit_collapse(survey: Any, *, scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
+def fit_collapse(survey: TableLike, *, scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
     """((I − onset) / (total − onset)) ^ exponent from ``intensity`` and ``collapse_rate`` (Shiono 1995)."""
     table = observations.read(survey, text_format, "intensity", "collapse")
     return curve_fits.collapse(
@@ -75,7 +75,7 @@ def fit_collapse(survey: Any, *, scale: str = "MSK", text_format: TextFormat = D
 
 
 def fit_fatality(
-    zones: Any,
+    zones: TableLike,
     *,
     model: PathLike = "tangshan1995",
     through: tuple[float, float] | None = None,
@@ -91,7 +91,7 @@ def fit_fatality(
 
 
 def fit_lognormal(
-    villages: Any, *, confidence: float = 0.5, scale: str = "MSK", text_format: TextFormat = DETECT
+    villages: TableLike, *, confidence: float = 0.5, scale: str = "MSK", text_format: TextFormat = DETECT
 ) -> Fit:
     """A lognormal death rate for each ``intensity`` (Jain & Pathak).
 
@@ -104,7 +104,7 @@ def fit_lognormal(
 
 
 def fit_line(
-    villages: Any, *, screen: bool = True, seed: int = 0, scale: str = "MSK", text_format: TextFormat = DETECT
+    villages: TableLike, *, screen: bool = True, seed: int = 0, scale: str = "MSK", text_format: TextFormat = DETECT
 ) -> Fit:
     """log10(deaths per 10,000) = a0 + a1·I from the data of `fit_lognormal`, with a bootstrap (Jain & Pathak)."""
     table = observations.read(villages, text_format, "intensity")
@@ -113,7 +113,7 @@ def fit_line(
     )
 
 
-def fit_rates(zones: Any, *, norm: str = "L2G", scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
+def fit_rates(zones: TableLike, *, norm: str = "L2G", scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
     """A death rate for each intensity from the zones of `fit_fatality`, under L1, L2, G or L2G (Jain & Pathak)."""
     return rate_fits.zone_rates(
         observations.zone_parts(observations.read(zones, text_format, "deaths")), norm, checked_scale(scale)
@@ -121,7 +121,7 @@ def fit_rates(zones: Any, *, norm: str = "L2G", scale: str = "MSK", text_format:
 
 
 def fit_chance(
-    catalog: Any,
+    catalog: TableLike,
     *,
     magnitude_years: tuple[int, int],
     intensity_years: tuple[int, int],
@@ -151,12 +151,12 @@ def fit_chance(
 
 
 def fit_catalog(
-    catalog: Any,
+    catalog: TableLike,
     *,
     seed: int = 0,
     split_year: int | None = None,
     ablate: bool = False,
-    region: Any = None,
+    region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
     model: PathLike = library.DEFAULT_MODEL,
     intensity_model: PathLike = library.DEFAULT_RELATION,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -14,16 +14,20 @@ from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.tally import Tally
 from quakegrid.errors import InputError
 from quakegrid.grid import Window
-from quakegrid.outputs.folder import write_estimate
+from quakegrid.outputs.folder import write_folder
 from quakegrid.outputs.pages.report import map_figure, report_html
 from quakegrid.outputs.pages.scene import Scene, scene_of
 from quakegrid.outputs.rasters.geotiffs import contents, variable_attrs
-from quakegrid.outputs.summary import Summary, summarise, tags_of
+from quakegrid.outputs.schema import Summary
+from quakegrid.outputs.summary import summarise, tags_of
 from quakegrid.outputs.vectors import features
-from quakegrid.runtime.arrays import coordinates, gridded, lazy_variables
+from quakegrid.runtime.arrays import Variables, coordinates, gridded, lazy_variables
 from quakegrid.runtime.checkpoint import Arrays
 from quakegrid.runtime.files import PathLike
 from quakegrid.runtime.parallel import Compute, running
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _EAGER_CELLS = 25_000_000
 
@@ -34,7 +38,7 @@ class _Run:
     compute: Compute
     tally: Tally | None = None
 
-    def __deepcopy__(self, memo: Any) -> "_Run":
+    def __deepcopy__(self, memo: object) -> "_Run":
         return self
 
     def shape(self, name: str, window: Window) -> tuple[int, ...]:
@@ -86,7 +90,7 @@ class Estimate(xr.Dataset):
 
     def summary(self) -> dict[str, Any]:
         """The toll, its range, the alert and all else that ``summary.json`` holds."""
-        return copy.deepcopy(self._whole_run().summary)
+        return copy.deepcopy(dict(self._whole_run().summary))
 
     def save(
         self, folder: PathLike, *, zones: PathLike | None = None, netcdf: bool = False, overwrite: bool = False
@@ -95,12 +99,12 @@ class Estimate(xr.Dataset):
 
         ``zones`` are polygons to total the deaths over. ``netcdf`` adds the whole result as one CF file.
         """
-        run, districts = self._whole_run(), None if zones is None else Path(zones)
-        return write_estimate(
-            run.scenario, Path(folder), run.compute, zones=districts, netcdf=netcdf, overwrite=overwrite
+        run = self._whole_run()
+        return dict(
+            write_folder(run.scenario, Path(folder), run.compute, zones=zones, netcdf=netcdf, overwrite=overwrite)
         )
 
-    def plot(self, ax: Any = None) -> Any:  # type: ignore[override]
+    def plot(self, ax: "Axes | None" = None) -> "Axes":  # type: ignore[override]
         """Draw the map of deaths on matplotlib axes, and return them."""
         from quakegrid.outputs.pages.plots import plot_scene
 
@@ -125,7 +129,7 @@ def result_of(scenario: Scenario, compute: Compute) -> Estimate:
     types = scenario.setup.tables.types
     rasters = [*scenario.setup.region.rasters(), *filter(None, [scenario.observed])]
     if window.size > _EAGER_CELLS or any(raster.is_lazy for raster in rasters):
-        described = {name: (np.float32, attrs[name]) for name in attrs}
+        described: Variables = {name: (np.float32, attrs[name]) for name in attrs}
         variables = lazy_variables(run, window, described, {"deaths_by_type": len(types)}, scenario.tile)
     else:
         arrays = {name: np.zeros(run.shape(name, window), np.float32) for name in attrs}

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
+from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.setup import Setup
+from quakegrid.engine.tables import INTENSITY
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event
 from quakegrid.inputs.model_files import load_model, load_relation
+from quakegrid.outputs.vectors.features import COLLAPSE_EXPECTED
+from quakegrid.region.synthetic import even_land
 from quakegrid.runtime.files import PathLike
 from quakegrid.wording import option
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def sensitivity(
@@ -24,18 +26,11 @@ def sensitivity(
     intensity_model: PathLike = "turkey",
     plot: PathLike | None = None,
     overwrite: bool = False,
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """``deaths`` and ``radius_km`` of 1 % collapse on evenly settled land, by building type and magnitude.
 
     With its defaults this is section 3 of Shiono et al. (1991). ``plot`` names a file to draw it in.
     """
-    import xarray as xr
-
-    from quakegrid.engine.scenario import Scenario
-    from quakegrid.engine.setup import Setup
-    from quakegrid.engine.tables import INTENSITY
-    from quakegrid.outputs.vectors.features import COLLAPSE_EXPECTED
-    from quakegrid.region.synthetic import even_land
 
     require_between(option("--density"), density, 1e-9)
     losses, relation = load_model(model), load_relation(intensity_model)

@@ -17,6 +17,7 @@ from quakegrid.engine.setup import Setup
 from quakegrid.engine.sweep import TileSweeper, batches_by_tile, sweep_totals
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Catalog
+from quakegrid.inputs.accepted import CatalogLike, RegionLike
 from quakegrid.inputs.events.catalogs import catalog_blocks, expected_rows, read_catalog
 from quakegrid.inputs.text import DETECT, TextFormat, require_file
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
@@ -114,9 +115,9 @@ def _rows(block: Catalog, good: np.ndarray, results: Rows, warnings: np.ndarray)
 
 
 def sweep(
-    catalog: Any,
+    catalog: CatalogLike,
     *,
-    region: Any = None,
+    region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
     model: PathLike = DEFAULT_MODEL,
     intensity_model: PathLike = DEFAULT_RELATION,
@@ -140,13 +141,13 @@ def sweep(
 
 
 def write_sweep(
-    catalog: Any,
+    catalog: CatalogLike,
     output: PathLike,
     *,
     raster: PathLike | None = None,
     years: float | None = None,
     overwrite: bool = False,
-    region: Any = None,
+    region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
     model: PathLike = DEFAULT_MODEL,
     intensity_model: PathLike = DEFAULT_RELATION,
@@ -160,10 +161,10 @@ def write_sweep(
     an ``annual_rate`` column. A run that was stopped resumes when it is repeated.
     """
     output, summed = Path(output), None if raster is None else Path(raster)
-    is_file = isinstance(catalog, str | os.PathLike)
-    if is_file:
-        require_file(Path(catalog))
-        if output.exists() and output.samefile(catalog):
+    file = Path(catalog) if isinstance(catalog, str | os.PathLike) else None
+    if file:
+        require_file(file)
+        if output.exists() and output.samefile(file):
             raise InputError(f"{output} is the catalogue itself: write the results under another name.")
     check_output_file(output, SUFFIXES, overwrite)
     if summed:
@@ -172,8 +173,8 @@ def write_sweep(
         require_between(option("--years"), years, 1e-6)
     with collecting() as notes, ExitStack() as stack:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
-        catalog = catalog if is_file else read_catalog(catalog, text_format)
-        events = file_digest(Path(catalog)) if is_file else catalog
+        catalog = catalog if file else read_catalog(catalog, text_format)
+        events = file_digest(file) if file else catalog
         inputs = setup.identity(), events, years, bool(summed), compute.tile, text_format, Catalog.of(1).year
         checkpoint = stack.enter_context(resumable(output, inputs, overwrite))
         run = Sweep(setup, compute, years, SummedRaster(checkpoint.scratch, setup.region.grid) if summed else None)

@@ -11,14 +11,15 @@ from quakegrid.calibration.records import LEVELS, Records, read_records
 from quakegrid.calibration.scores import coverage, log_toll, score
 from quakegrid.engine.sweep import TileSweeper, batches_by_tile, sweep_totals
 from quakegrid.errors import require_between
+from quakegrid.fitting.papers import cases
+from quakegrid.inputs.accepted import RegionLike, TableLike
 from quakegrid.inputs.tables.table import read_table
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION, built_in_model
 from quakegrid.models.ranges import DECADES
 from quakegrid.models.ratios import PUBLISHED, ratio_statistics
-from quakegrid.outputs.pages import plots
 from quakegrid.region.assemble import NO_LAYERS, Layers
-from quakegrid.runtime.files import PathLike
+from quakegrid.runtime.files import FIGURES, PathLike, check_output_file
 from quakegrid.runtime.notes import collecting, note
 from quakegrid.runtime.parallel import DEFAULT, Compute, running
 from quakegrid.wording import option
@@ -28,12 +29,13 @@ _WORST = 5
 
 def validate_papers(*, plot: PathLike | None = None, overwrite: bool = False) -> list[dict[str, Any]]:
     """Every published case, with the ``paper``'s figure, ``ours``, their ``ratio`` and the ``recorded`` one."""
-    from quakegrid.fitting.papers import cases
 
     rows: list[dict[str, Any]] = [
         asdict(case) | {"ratio": case.ours / case.paper if case.ours and case.paper else None} for case in cases()
     ]
     if plot:
+        from quakegrid.outputs.pages import plots
+
         plots.save(
             plots.papers_graph([row for row in rows if row["source"].endswith(", deaths") and row["ours"]]),
             Path(plot),
@@ -43,7 +45,7 @@ def validate_papers(*, plot: PathLike | None = None, overwrite: bool = False) ->
 
 
 def validate_ratios(
-    table: Any = None, *, toll: float | None = None, text_format: TextFormat = DETECT
+    table: TableLike | None = None, *, toll: float | None = None, text_format: TextFormat = DETECT
 ) -> dict[str, Any]:
     """Mean and deviation of log10(``calculated`` / ``recorded``) in a table, or else those of Shiono et al. (1991).
 
@@ -82,11 +84,11 @@ def _by_decade(estimated: np.ndarray, recorded: np.ndarray) -> dict[str, list[in
 
 
 def validate_catalog(
-    catalog: Any,
+    catalog: TableLike,
     *,
     plot: PathLike | None = None,
     overwrite: bool = False,
-    region: Any = None,
+    region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
     model: PathLike = DEFAULT_MODEL,
     intensity_model: PathLike = DEFAULT_RELATION,
@@ -95,8 +97,8 @@ def validate_catalog(
     text_format: TextFormat = DETECT,
 ) -> dict[str, Any]:
     """Score a model on events with recorded ``deaths``. ``plot`` names a file for estimated against recorded."""
-    if plot:
-        plots.check(Path(plot), overwrite)
+    if plot is not None:
+        check_output_file(Path(plot), FIGURES, overwrite)
     with collecting() as notes:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         records = read_records(catalog, text_format)
@@ -111,6 +113,8 @@ def validate_catalog(
             runner, batches_by_tile(setup.region.grid, setup.sources(events), tile=compute.tile), len(events)
         )
     if plot:
+        from quakegrid.outputs.pages import plots
+
         plots.save(plots.hindcast_graph(estimated, recorded, setup.model.name), Path(plot), overwrite)
     gap = (log_toll(estimated) - log_toll(recorded)) * (np.maximum(estimated, recorded) >= 100)
     order = np.argsort(gap, kind="stable")

@@ -13,6 +13,7 @@ from quakegrid.engine.setup import Setup
 from quakegrid.engine.zonation import Zonation
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import DEFAULT_DEPTH_KM, LIMITS, Catalog, Event, check_typed_magnitude
+from quakegrid.inputs.accepted import RegionLike
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.outputs import styles
@@ -43,7 +44,7 @@ def _job(
     depth_km: float,
     magnitude_type: str | None,
     country: str | None,
-    bounds: Any,
+    bounds: Sequence[float] | None,
 ) -> _Job:
     if not (magnitudes := as_sequence(magnitude)):
         raise InputError("A zonation needs a magnitude: give at least one.")
@@ -79,7 +80,7 @@ def zonation(
     magnitude_type: str | None = None,
     country: str | None = None,
     bounds: Sequence[float] | None = None,
-    region: Any = None,
+    region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
     model: PathLike = DEFAULT_MODEL,
     intensity_model: PathLike = DEFAULT_RELATION,
@@ -122,7 +123,7 @@ def write_zonation(
     magnitude_type: str | None = None,
     country: str | None = None,
     bounds: Sequence[float] | None = None,
-    region: Any = None,
+    region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
     model: PathLike = DEFAULT_MODEL,
     intensity_model: PathLike = DEFAULT_RELATION,

@@ -1,13 +1,16 @@
 """Catalogues with recorded tolls, and the folds that keep a sequence of earthquakes together."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from quakegrid import earth
 from quakegrid.errors import InputError
 from quakegrid.event import Catalog
+from quakegrid.inputs.accepted import TableLike
 from quakegrid.inputs.events.event_tables import COLUMNS, REQUIRED, catalog_from
 from quakegrid.inputs.tables.table import Table, read_table
 from quakegrid.inputs.text import DETECT, TextFormat
@@ -51,7 +54,7 @@ def _usable(table: Table, catalog: Catalog, deaths: np.ndarray, total: np.ndarra
     return ~(only_total | unknown | faulty)
 
 
-def read_records(source: Any, text_format: TextFormat = DETECT) -> Records:
+def read_records(source: TableLike, text_format: TextFormat = DETECT) -> Records:
     """An empty toll is zero."""
     table = read_table(source, _COLUMNS, (*REQUIRED, "deaths"), text_format)
     deaths, total = table.numbers("deaths", large=True), table.numbers("total", large=True)
@@ -70,9 +73,6 @@ def read_records(source: Any, text_format: TextFormat = DETECT) -> Records:
 
 def sequences(catalog: Catalog) -> np.ndarray:
     """A number for each event, shared by all that are linked by steps of under 100 km and a year."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import KDTree
 
     pairs = KDTree(earth.cartesian(catalog.longitude, catalog.latitude).T).query_pairs(
         SEQUENCE_KM, output_type="ndarray"

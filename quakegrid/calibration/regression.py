@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import ndtri
 
 from quakegrid import world
 from quakegrid.calibration.records import LEVELS, Records
@@ -111,7 +112,6 @@ class Regression:
 
         Two priors say at which intensity a country loses one person in 10,000: its stock, and PAGER's rates.
         """
-        from scipy.special import ndtri
 
         pager, curves = built_in_model("pager").rates, self.setup.tables.curves[0]
         stock = np.array(
@@ -225,7 +225,6 @@ class Regression:
 
     def fit_observed(self, coefficients: np.ndarray, events: np.ndarray, emphasis: float) -> float:
         """The shift for maps of observed shaking. Without exposure to fit it on, it is the common level."""
-        from scipy.optimize import minimize_scalar
 
         if self.records.exposure is None:
             return float(coefficients[0])

@@ -22,15 +22,16 @@ from quakegrid.cli import (
     validate,
     zonation,
 )
+from quakegrid.cli.group import Command, group
 from quakegrid.errors import InputError
 from quakegrid.version import __version__
 from quakegrid.wording import addressing
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, context_settings={"help_option_names": ["-h", "--help"]})
+app = group()
 for command in (estimate.estimate, build.build, sweep.sweep, zonation.zonation, point.point, chance.chance):
-    app.command()(command)
+    app.command(cls=Command)(command)
 for command in (models.models, damage.damage, sensitivity.sensitivity):
-    app.command()(command)
+    app.command(cls=Command)(command)
 app.add_typer(fit.app, name="fit")
 app.add_typer(validate.app, name="validate")
 

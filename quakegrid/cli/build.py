@@ -1,8 +1,10 @@
 """quakegrid build"""
 
+from json import loads
 from pathlib import Path
 from typing import Annotated
 
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.options import (
     OUTPUT,
@@ -33,12 +35,9 @@ def build(
     run: RunOptions,
 ) -> None:
     """Put your own layers on one grid and store them as a region. The rest comes from the built-in world."""
-    from json import loads
-
-    from quakegrid import build_region
 
     with run.compute("Building") as compute:
-        region = build_region(
+        region = quakegrid.build_region(
             layers.parsed(), country=country, bounds=bounds, model=model, output=output, overwrite=overwrite,
             compute=compute, text_format=text.parsed(),
         )  # fmt: skip

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.options import EVENT, OUTPUT, Json, Overwrite, Plot, option
 from quakegrid.errors import InputError
@@ -35,7 +36,6 @@ def chance(
     json: Json = False,
 ) -> None:
     """The chance that an earthquake causes a given intensity (Lenhardt 1996)."""
-    import quakegrid
 
     if [area, constants, polygons].count(None) != 2:
         raise InputError("The constants must come from one place: give one of --area, --constants and --polygons.")

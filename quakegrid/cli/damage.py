@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.options import EVENT, Json, ModelName, option
 
@@ -13,7 +14,6 @@ def damage(
     json: Json = False,
 ) -> None:
     """Damage states and death rate of each building type at one intensity (Shiono et al. 1991)."""
-    import quakegrid
 
     result = quakegrid.damage(intensity, scale=scale, model=model)
     states = result["state"].values.tolist()

@@ -1,10 +1,11 @@
 """quakegrid estimate"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 from typer import Argument
 
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.options import (
     EVENT,
@@ -22,6 +23,7 @@ from quakegrid.cli.options import (
 )
 from quakegrid.inputs.events import fdsn
 from quakegrid.outputs import words
+from quakegrid.outputs.schema import Summary
 
 _ROWS = 5
 _OPENERS = {"report.html": "a browser", "map.qgs": "QGIS"}
@@ -88,36 +90,22 @@ def estimate(
     run: RunOptions,
 ) -> None:
     """Deaths per cell from one earthquake: styled GeoTIFFs, a summary and a one-page report."""
-    from quakegrid import read_event
-    from quakegrid.api.estimate import plan
-    from quakegrid.inputs.shakemap import is_shakemap
-    from quakegrid.outputs.folder import check_folder, write_estimate
-    from quakegrid.runtime.notes import collecting
-
-    check_folder(output, overwrite)
-    if shakemap is None and event_file and is_shakemap(event_file):
-        shakemap = event_file
-    elif event_file is None and event_id is None and shakemap and is_shakemap(shakemap):
-        event_file = shakemap
-    with collecting(), run.compute("Estimating") as compute:
-        event = read_event(
-            event_file, event_id=event_id, fdsn_url=fdsn_url, fdsn_timeout=fdsn_timeout, text_format=text.parsed(),
-            magnitude=mag, latitude=lat, longitude=lon, depth_km=depth, time=time, magnitude_type=mag_type,
-            strike=strike, axis_ratio=axis_ratio, name=name,
+    with run.compute("Estimating") as compute:
+        summary = quakegrid.write_estimate(
+            event_file, output, zones=zones, netcdf=netcdf, overwrite=overwrite, compute=compute,
+            event_id=event_id, fdsn_url=fdsn_url, fdsn_timeout=fdsn_timeout, magnitude=mag, latitude=lat,
+            longitude=lon, depth_km=depth, time=time, magnitude_type=mag_type, strike=strike, axis_ratio=axis_ratio,
+            name=name, shakemap=shakemap, shakemap_scale=shakemap_scale, by_type=by_type, magnitude_error=mag_error,
+            location_error_km=location_error, **gridded(layers, models, text),
         )  # fmt: skip
-        scenario = plan(
-            event, shakemap=shakemap, shakemap_scale=shakemap_scale, by_type=by_type, magnitude_error=mag_error,
-            location_error_km=location_error, compute=compute, **gridded(layers, models, text),
-        )  # fmt: skip
-        summary = write_estimate(scenario, output, compute, zones=zones, netcdf=netcdf, overwrite=overwrite)
     if json:
         terminal.print_json(summary)
     else:
-        _print_summary(summary, output)
+        _print_summary(cast(Summary, summary), output)
     terminal.warn(summary["warnings"])
 
 
-def _print_summary(summary: dict[str, Any], output: Path) -> None:
+def _print_summary(summary: Summary, output: Path) -> None:
     from rich.columns import Columns
 
     terminal.show(

@@ -5,7 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+import quakegrid
 from quakegrid.cli import terminal
+from quakegrid.cli.group import Command, group
 from quakegrid.cli.options import (
     EVENT,
     MODEL,
@@ -23,14 +25,14 @@ from quakegrid.cli.options import (
 from quakegrid.errors import InputError
 from quakegrid.runtime.files import check_output_file
 
-app = typer.Typer(no_args_is_help=True, help="Fit a model to your own observations, and write it as TOML.")
+app = group("Fit a model to your own observations, and write it as TOML.")
 
 Output = Annotated[Path | None, option(OUTPUT, "The TOML file to write.", "--output", "-o", metavar="FILE")]
 Scale = Annotated[str, option(MODEL, "The scale of the intensities.", metavar="msk|mmi")]
 Seed = Annotated[int, option(MODEL, "Seed of the random choices.", min=0)]
 
 
-def _data(help: str) -> Any:
+def _data(help: str) -> typer.models.ArgumentInfo:
     return typer.Argument(help=help)
 
 
@@ -47,8 +49,7 @@ def _print(values: dict[str, Any], indent: str = "") -> None:
             )
 
 
-def _fit(name: str, output: Path | None, overwrite: bool, json: bool, *arguments: Any, **options: Any) -> None:
-    import quakegrid
+def _fit(name: str, output: Path | None, overwrite: bool, json: bool, *arguments: object, **options: object) -> None:
 
     if output:
         check_output_file(output, (".toml",), overwrite)
@@ -59,7 +60,7 @@ def _fit(name: str, output: Path | None, overwrite: bool, json: bool, *arguments
     (terminal.print_json if json else _print)(result)
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def attenuation(
     *,
@@ -76,7 +77,7 @@ def attenuation(
     _fit("fit_attenuation", output, overwrite, json, isoseismals, scale=scale, text_format=text.parsed())
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def ellipse(
     *,
@@ -107,7 +108,7 @@ def ellipse(
     )
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def collapse(
     *,
@@ -122,7 +123,7 @@ def collapse(
     _fit("fit_collapse", output, overwrite, json, survey, scale=scale, text_format=text.parsed())
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def fatality(
     *,
@@ -146,7 +147,7 @@ def fatality(
     _fit("fit_fatality", output, overwrite, json, zones, model=model, through=through, text_format=text.parsed())
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def lognormal(
     *,
@@ -171,7 +172,7 @@ def lognormal(
     )
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def rates(
     *,
@@ -187,7 +188,7 @@ def rates(
     _fit("fit_rates", output, overwrite, json, zones, norm=norm, scale=scale, text_format=text.parsed())
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def line(
     *,
@@ -206,7 +207,7 @@ def line(
     )
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def chance(
     *,
@@ -231,7 +232,7 @@ def chance(
     )  # fmt: skip
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def catalog(
     *,

@@ -1,12 +1,11 @@
 """quakegrid models"""
 
-from typing import Any
-
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.options import Json
 
 
-def _span(limits: Any) -> str:
+def _span(limits: tuple[float, float] | None) -> str:
     return (
         "any" if limits is None else f"{limits[0]:g}" if limits[0] == limits[1] else f"{limits[0]:g} to {limits[1]:g}"
     )
@@ -14,7 +13,6 @@ def _span(limits: Any) -> str:
 
 def models(json: Json = False) -> None:
     """List the models and intensity relations, with source, scale, magnitude type and valid range."""
-    import quakegrid
 
     listed = quakegrid.list_models()
     if json:

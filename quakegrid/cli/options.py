@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+from typer.models import OptionInfo
 
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.errors import InputError
 
 
-def option(panel: str | None, help: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
+def option(panel: str | None, help: str, *names: str, metavar: str | None = None, **more: Any) -> OptionInfo:
     return Option(*names, help=help, metavar=metavar, rich_help_panel=panel, **more)
 
 
@@ -86,11 +88,10 @@ class LayerOptions:
         str | None, option(LAYERS, "CRS of the grid; by default the population's.", "--crs", metavar="EPSG:N")
     ] = None
 
-    def parsed(self) -> Any:
-        from quakegrid import Layers
+    def parsed(self) -> "quakegrid.Layers":
 
         tiles = [path for text in self.population or () for path in _matching(text)]
-        return Layers(**asdict(replace(self, population=tiles or None)))
+        return quakegrid.Layers(**asdict(replace(self, population=tiles or None)))
 
 
 @dataclass
@@ -113,10 +114,9 @@ class TextOptions:
     decimal: Annotated[str | None, option(TABLES, "The decimal mark, for values such as 1,234.", metavar=".|,")] = None
     date_order: Annotated[str | None, option(TABLES, "For dates such as 01/02/2024.", metavar="dmy|mdy")] = None
 
-    def parsed(self) -> Any:
-        from quakegrid import TextFormat
+    def parsed(self) -> "quakegrid.TextFormat":
 
-        return TextFormat(**asdict(self))
+        return quakegrid.TextFormat(**asdict(self))
 
 
 @dataclass
@@ -127,11 +127,10 @@ class RunOptions:
     threads: Annotated[int | None, option(RUNNING, "Threads to use; by default one for each core.", metavar="N")] = None
 
     @contextmanager
-    def compute(self, what: str) -> Iterator[Any]:
-        from quakegrid import Compute
+    def compute(self, what: str) -> Iterator["quakegrid.Compute"]:
 
         with terminal.progress(what) as report:
-            yield Compute(**asdict(self), progress=report)
+            yield quakegrid.Compute(**asdict(self), progress=report)
 
 
 def numbers(name: str, texts: list[str]) -> list[float]:
@@ -158,7 +157,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     @functools.wraps(command)
-    def wrapper(**given: Any) -> None:
+    def wrapper(**given: object) -> None:
         packed = {
             name: own[name].annotation(**{key: given.pop(key) for key in fields}) for name, fields in groups.items()
         }

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.options import EVENT, LAYERS, Json, MagnitudeType, Occupants, option
 
@@ -15,7 +16,6 @@ def point(
     json: Json = False,
 ) -> None:
     """A toll from magnitude, density and building mix alone, with no map (Shiono 2000)."""
-    import quakegrid
 
     result = quakegrid.point(mag, density, buildings, occupants=occupants, magnitude_type=mag_type)
     if json:

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.options import EVENT, LAYERS, Json, ModelName, Overwrite, Plot, RelationName, numbers, option
 
@@ -16,7 +17,6 @@ def sensitivity(
     json: Json = False,
 ) -> None:
     """Deaths and radius of collapse against magnitude, for each building type (Shiono et al. 1991)."""
-    import quakegrid
 
     chosen = {"magnitudes": numbers("--mag", mag)} if mag else {}
     result = quakegrid.sensitivity(

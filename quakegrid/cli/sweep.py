@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.options import (
     OUTPUT,
@@ -40,10 +41,9 @@ def sweep(
     run: RunOptions,
 ) -> None:
     """The toll of every event in a catalogue of any size. A stopped run resumes when repeated."""
-    from quakegrid import write_sweep
 
     with run.compute("Sweeping") as compute:
-        totals = write_sweep(
+        totals = quakegrid.write_sweep(
             catalog,
             output,
             raster=raster,

@@ -7,9 +7,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from quakegrid.outputs.words import printable
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+    from rich.table import Table
 
 _QUIET_SECONDS = 1.0
 
@@ -44,11 +48,11 @@ def logging_to_stderr() -> Iterator[None]:
         logger.removeHandler(handler)
 
 
-def print_json(result: Any) -> None:
+def print_json(result: object) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
-def show(*things: Any, style: str = "") -> None:
+def show(*things: "RenderableType", style: str = "") -> None:
     """Users' text is never read as markup."""
     from rich.console import Console
 
@@ -61,7 +65,7 @@ def show(*things: Any, style: str = "") -> None:
         )
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> Any:
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> "Table":
     from rich import box
     from rich.table import Table
 

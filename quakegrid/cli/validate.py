@@ -5,7 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+import quakegrid
 from quakegrid.cli import terminal
+from quakegrid.cli.group import Command, group
 from quakegrid.cli.options import (
     Json,
     LayerOptions,
@@ -19,7 +21,7 @@ from quakegrid.cli.options import (
     option,
 )
 
-app = typer.Typer(no_args_is_help=True, help="Check the models against the papers, or against recorded tolls.")
+app = group("Check the models against the papers, or against recorded tolls.")
 
 
 def _number(value: float | None) -> str:
@@ -30,10 +32,9 @@ def _percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.1f} %"
 
 
-@app.command()
+@app.command(cls=Command)
 def papers(plot: Plot = None, overwrite: Overwrite = False, json: Json = False) -> None:
     """Recompute every published case, and print it beside the paper's figure and the recorded toll."""
-    import quakegrid
 
     cases = quakegrid.validate_papers(plot=plot, overwrite=overwrite)
     if json:
@@ -55,7 +56,7 @@ def papers(plot: Plot = None, overwrite: Overwrite = False, json: Json = False) 
     return None
 
 
-def _score_row(name: str, scores: dict[str, Any]) -> list[Any]:
+def _score_row(name: str, scores: dict[str, Any]) -> list[object]:
     return [
         name,
         _percent(scores["fatal_within_10x"]),
@@ -65,7 +66,7 @@ def _score_row(name: str, scores: dict[str, Any]) -> list[Any]:
     ]
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def catalog(
     *,
@@ -79,7 +80,6 @@ def catalog(
     run: RunOptions,
 ) -> None:
     """Score a model on past earthquakes, and draw estimated against recorded."""
-    import quakegrid
 
     with run.compute("Hindcasting") as compute:
         result = quakegrid.validate_catalog(
@@ -116,7 +116,7 @@ def catalog(
     )
 
 
-@app.command()
+@app.command(cls=Command)
 @grouped
 def ratios(
     *,
@@ -128,7 +128,6 @@ def ratios(
     text: TextOptions,
 ) -> None:
     """Bias and scatter of log(calculated / recorded), and the 70 % range of a toll (Shiono et al. 1991)."""
-    import quakegrid
 
     result = quakegrid.validate_ratios(table, toll=toll, text_format=text.parsed())
     if json:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.options import (
     EVENT,
@@ -42,10 +43,9 @@ def zonation(
     run: RunOptions,
 ) -> None:
     """For every cell, the total deaths if an earthquake struck there. A stopped run resumes when repeated."""
-    from quakegrid import write_zonation
 
     with run.compute("Zoning") as compute:
-        result = write_zonation(
+        result = quakegrid.write_zonation(
             numbers("--mag", mag), output, overwrite=overwrite, depth_km=depth, magnitude_type=mag_type,
             country=country, bounds=bounds, compute=compute, **gridded(layers, models, text),
         )  # fmt: skip

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -63,7 +62,7 @@ class Setup:
     def tables(self) -> RateTables:
         return RateTables(self.model, self.relation.scale, self.region.buildings)
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return self.region.identity(), self.model, self.relation
 
     def sources(self, catalog: Catalog) -> Sources:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from quakegrid import earth
 from quakegrid.engine import kernels
@@ -160,7 +161,6 @@ class Zonation:
         return stencils
 
     def _convolved(self, window: Window, margin: tuple[int, int], source: Sources, cells: Cells) -> np.ndarray:
-        from scipy import fft
 
         basis, weighted = self._decomposed(source, cells)
         shape = [fft.next_fast_len(size, real=True) for size in weighted.shape[1:]]

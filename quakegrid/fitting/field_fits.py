@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import shapely
+from scipy.optimize import OptimizeResult, lsq_linear
 
 from quakegrid.fitting.fit import Fit, agreement, require, simplex
 
@@ -15,7 +16,7 @@ def attenuation(intensity: np.ndarray, radius_km: np.ndarray, scale: str) -> Fit
     require(min(len(set(radius_km)), len(set(intensity))) >= 4, "four coefficients need at least four isoseismals")
     require(np.corrcoef(np.log(radius_km), intensity)[0, 1] < -0.5, "the area must shrink as intensity rises")
 
-    def linear(log_d: np.ndarray) -> Any:
+    def linear(log_d: np.ndarray) -> OptimizeResult:
         design = np.column_stack([np.ones(len(radius_km)), radius_km, np.log10(radius_km + np.exp(log_d[0]))])
         return lsq_linear(design, intensity, bounds=(-np.inf, [np.inf, np.inf, 0]), method="bvls")
 
@@ -47,9 +48,8 @@ def ellipse(intensity: np.ndarray, azimuth: np.ndarray, distance_km: np.ndarray,
     return Fit(shape | {"p": np.sqrt(shape["axis_ratio"])}, agreement(fitted(best), distance_km), document)
 
 
-def rays(shapes: dict[float, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def rays(shapes: dict[float, shapely.Geometry]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Intensity, azimuth and distance to the outline, every 10° from the origin."""
-    import shapely
 
     found = []
     for intensity, shape in shapes.items():

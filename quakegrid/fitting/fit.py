@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
 
 from quakegrid.errors import InputError
 from quakegrid.models.documents import FORMAT_VERSION
@@ -35,7 +38,6 @@ class Fit:
         self.parameters, self.goodness = _plain(self.parameters), _plain(self.goodness)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        import tomli_w
 
         path = Path(path)
         check_output_file(path, (".toml",), overwrite)
@@ -49,14 +51,17 @@ class Fit:
             draft.write_text(on_one_line, encoding="utf-8")
 
 
-def require(enough: Any, lack: str) -> None:
+def require(enough: object, lack: str) -> None:
     if not enough:
         raise InputError(f"The data cannot determine the parameters: {lack}.")
 
 
-def simplex(misfit: Callable[[np.ndarray], float], starts: Sequence[Any], bounds: Any = None) -> np.ndarray:
+def simplex(
+    misfit: Callable[[np.ndarray], float],
+    starts: Sequence[ArrayLike],
+    bounds: Sequence[ArrayLike | tuple[float | None, float | None]] | None = None,
+) -> np.ndarray:
     """The best of several Nelder-Mead searches, since one can stall in a curved valley."""
-    from scipy.optimize import minimize
 
     options = {"xatol": 1e-7, "fatol": 1e-14, "maxiter": 4000, "maxfev": 4000}
     found = [minimize(misfit, start, method="Nelder-Mead", bounds=bounds, options=options) for start in starts]

@@ -4,18 +4,21 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
+import shapely
 
 from quakegrid import earth
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT
 from quakegrid.inputs import polygons
+from quakegrid.inputs.accepted import TableLike
 from quakegrid.inputs.tables.numbers import tidy
 from quakegrid.inputs.tables.table import Table, read_table, simplified
 from quakegrid.inputs.text import TextFormat
 from quakegrid.models.scales import ROMAN
+from quakegrid.runtime.files import PathLike
 
 COLUMNS = {
     "intensity": ("intensity", "msk", "mmi", "ems", "i", "i0", "level"),
@@ -30,7 +33,7 @@ COLUMNS = {
 }
 
 
-def read(source: Any, text_format: TextFormat, *required: str) -> Table:
+def read(source: TableLike, text_format: TextFormat, *required: str) -> Table:
     return read_table(source, COLUMNS, required, text_format)
 
 
@@ -130,13 +133,12 @@ def zone_parts(table: Table) -> ZoneParts:
     return parts
 
 
-def is_vector_file(source: Any) -> bool:
+def is_vector_file(source: TableLike) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in polygons.SUFFIXES
 
 
-def isoseismal_shapes(source: Any, epicentre: tuple[float, float] | None = None) -> dict[float, Any]:
+def isoseismal_shapes(source: PathLike, epicentre: tuple[float, float] | None = None) -> dict[float, shapely.Geometry]:
     """The area of each intensity or more, in km east and north of the epicentre, with areas kept true."""
-    import shapely
 
     shapes, table = polygons.read_polygons(Path(source), COLUMNS, ("intensity",))
     level, lonlat = intensities(table), shapes.to_crs(LONLAT)

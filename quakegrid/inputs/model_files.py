@@ -4,12 +4,12 @@ import tomllib
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.inputs.text import read_text
 from quakegrid.models import library
-from quakegrid.models.documents import model_from, relation_from
+from quakegrid.models.documents import Document, model_from, relation_from
 from quakegrid.models.model import Model
 from quakegrid.models.relations import Relation
 from quakegrid.runtime.files import PathLike
@@ -18,9 +18,7 @@ from quakegrid.wording import option
 Built = TypeVar("Built")
 
 
-def read_document(
-    choice: PathLike, kind: str, names: tuple[str, ...], build: Callable[[dict[str, Any]], Built]
-) -> Built:
+def read_document(choice: PathLike, kind: str, names: tuple[str, ...], build: Callable[[Document], Built]) -> Built:
     """Build something from a built-in name or a file, naming the file in any error."""
     path = Path(choice)
     if str(choice).lower() in names:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from rasterio.features import rasterize
 
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, Grid, is_lonlat, km_per_unit, reproject
@@ -58,7 +59,6 @@ class Polygons:
 
     def burn(self, grid: Grid) -> np.ndarray:
         """The polygon at the centre of each cell, or else one that touches it, or -1. Later ones lie on top."""
-        from rasterio.features import rasterize
 
         raster = np.full(grid.shape, -1, np.int32)
         numbers, shapes = self.near(grid)

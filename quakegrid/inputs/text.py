@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import TextIO
 from xml.etree.ElementTree import Element, ParseError
 
+from defusedxml import DefusedXmlException, ElementTree
+
 from quakegrid.errors import InputError
 from quakegrid.runtime.notes import note
 from quakegrid.wording import option
@@ -124,7 +126,6 @@ def read_text(path: Path, text_format: TextFormat = DETECT) -> str:
 
 def parse_xml(text: str, name: str) -> Element:
     """The root, with namespaces dropped from the tags. Entities are refused, never expanded."""
-    from defusedxml import DefusedXmlException, ElementTree
 
     try:
         root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text))

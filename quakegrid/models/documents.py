@@ -26,6 +26,8 @@ from quakegrid.models.scales import SCALES
 from quakegrid.wording import option
 
 FORMAT_VERSION = 1
+Document = dict[str, Any]
+"""A parsed TOML file."""
 
 _KEYS = (
     *("format_version", "name", "source", "scale", "scatter", "intensity_range"),
@@ -37,7 +39,7 @@ _BUILDINGS = {"damage-score": DamageScore, "power": PowerCollapse}
 _RATES = {"log-linear": LogLinearRates, "levels": LevelRates, "country": CountryRates}
 
 
-def relation_from(document: dict[str, Any]) -> Relation:
+def relation_from(document: Document) -> Relation:
     head = _head(document)
     if "intensity" not in document:
         raise InputError(f"There is no [intensity] table: add one, or pass this file as {option('--model')}.")
@@ -56,7 +58,7 @@ def relation_from(document: dict[str, Any]) -> Relation:
     return relation
 
 
-def model_from(document: dict[str, Any]) -> Model:
+def model_from(document: Document) -> Model:
     head = _head(document)
     if ("buildings" in document) == ("rates" in document):
         raise InputError(
@@ -86,13 +88,13 @@ def model_from(document: dict[str, Any]) -> Model:
     return model
 
 
-def constants_from(document: dict[str, Any]) -> Constants:
+def constants_from(document: Document) -> Constants:
     _check_version(document)
     table = _table(document.get("chance"), "chance")
     return Constants(*(_value(table.get(name), float, f"[chance] {name}") for name in Constants._fields)).checked()
 
 
-def _check_version(document: dict[str, Any]) -> None:
+def _check_version(document: Document) -> None:
     version = document.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"Format version {version} is newer than this quakegrid reads: upgrade quakegrid.")
@@ -100,7 +102,7 @@ def _check_version(document: dict[str, Any]) -> None:
         raise InputError(f"The format version is missing: start the file with format_version = {FORMAT_VERSION}.")
 
 
-def _head(document: dict[str, Any]) -> dict[str, Any]:
+def _head(document: Document) -> dict[str, Any]:
     _check_version(document)
     for key in document:
         if key not in _KEYS:
@@ -110,7 +112,7 @@ def _head(document: dict[str, Any]) -> dict[str, Any]:
     return {"name": str(document["name"]), "source": str(document.get("source", "")), "scale": scale}
 
 
-def _building(name: str, table: Any) -> Building:
+def _building(name: str, table: object) -> Building:
     where = f"buildings.{name}"
     building = _of_form(_BUILDINGS, table, where, "damage-score")
     require_between(f"[{where}] fatality_at_collapse, a fraction,", building.fatality_at_collapse, 0, 1)
@@ -123,7 +125,7 @@ def _building(name: str, table: Any) -> Building:
     return building
 
 
-def _rates(table: Any) -> Rates:
+def _rates(table: object) -> Rates:
     rates = _of_form(_RATES, table, "rates", "log-linear")
     if isinstance(rates, LevelRates):
         if len(rates.levels) != len(rates.per_10000) or np.any(np.diff(rates.levels) <= 0):
@@ -137,7 +139,7 @@ def _rates(table: Any) -> Rates:
     return rates
 
 
-def _table(value: Any, where: str) -> dict[str, Any]:
+def _table(value: object, where: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"'{where}' must be a table: write [{where}] above its keys.")
     return dict(value)

@@ -3,10 +3,9 @@
 import tomllib
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from quakegrid.errors import unknown
-from quakegrid.models.documents import model_from, relation_from
+from quakegrid.models.documents import Document, model_from, relation_from
 from quakegrid.models.model import Model
 from quakegrid.models.relations import Relation
 
@@ -27,11 +26,11 @@ RELATIONS = (
 )
 
 
-def document(name: str) -> dict[str, Any]:
+def document(name: str) -> Document:
     return tomllib.loads((TABLES / f"{name}.toml").read_text(encoding="utf-8"))
 
 
-def with_base(own: dict[str, Any]) -> dict[str, Any]:
+def with_base(own: Document) -> Document:
     """Fill a document in from the built-in model that it ``extends``."""
     if "extends" not in own:
         return own
@@ -42,7 +41,7 @@ def with_base(own: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+def _merged(base: Document, own: Document) -> Document:
     merged = dict(base)
     for key, value in own.items():
         below = base.get(key)

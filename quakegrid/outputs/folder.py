@@ -13,11 +13,11 @@ from quakegrid.outputs import styles
 from quakegrid.outputs.maps import GEOPACKAGE, PROJECT, REPORT, write_maps
 from quakegrid.outputs.rasters import geotiffs
 from quakegrid.outputs.rasters.cog import CogWriter
-from quakegrid.outputs.rasters.netcdf import NetcdfWriter
-from quakegrid.outputs.summary import Summary, summarise, tags_of
+from quakegrid.outputs.schema import Summary
+from quakegrid.outputs.summary import summarise, tags_of
 from quakegrid.outputs.vectors.districts import Districts
 from quakegrid.runtime.checkpoint import resumable
-from quakegrid.runtime.files import scratch_in
+from quakegrid.runtime.files import PathLike, scratch_in
 from quakegrid.runtime.parallel import Compute, running, thread_count
 from quakegrid.wording import option
 
@@ -41,11 +41,11 @@ def check_folder(folder: Path, overwrite: bool) -> None:
         )
 
 
-def write_estimate(
-    scenario: Scenario, folder: Path, compute: Compute, *, zones: Path | None, netcdf: bool, overwrite: bool
+def write_folder(
+    scenario: Scenario, folder: Path, compute: Compute, *, zones: PathLike | None, netcdf: bool, overwrite: bool
 ) -> Summary:
     check_folder(folder, overwrite)
-    districts = Districts.read(zones) if zones else None
+    districts = Districts.read(Path(zones)) if zones else None
     if zones and districts and not len(districts.polygons.near(scenario.setup.region.grid)[0]):
         raise InputError(f"{zones} does not overlap the region: check its place and its CRS.")
     with ExitStack() as stack:
@@ -59,7 +59,11 @@ def write_estimate(
                 for name, content in geotiffs.contents(scenario).items()
                 if name in geotiffs.GEOTIFFS
             }
-            whole = files.enter_context(NetcdfWriter(draft / NETCDF, scenario)) if netcdf else None
+            whole = None
+            if netcdf:
+                from quakegrid.outputs.rasters.netcdf import NetcdfWriter
+
+                whole = files.enter_context(NetcdfWriter(draft / NETCDF, scenario))
             tally, tiles = Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles()
             with running(scenario, compute) as runner:
                 for window, tile in zip(tiles, runner.results(tiles, checkpoint, span=(0, _TILES_SHARE)), strict=True):

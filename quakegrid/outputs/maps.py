@@ -17,7 +17,7 @@ from quakegrid.outputs.pages.report import map_figure, report_html
 from quakegrid.outputs.pages.scene import scene_of
 from quakegrid.outputs.project import MapLayer, write_project
 from quakegrid.outputs.rasters.geotiffs import GEOTIFFS
-from quakegrid.outputs.summary import Summary
+from quakegrid.outputs.schema import Summary
 from quakegrid.outputs.vectors.districts import Districts
 from quakegrid.outputs.vectors.geopackage import VectorLayer
 from quakegrid.outputs.vectors.layers import LAYERS, write_geopackage

@@ -1,7 +1,6 @@
 """The content of ``summary.json``. See docs/formats.md."""
 
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,12 @@ from quakegrid.engine.trials import trial_tolls
 from quakegrid.grid import parse_crs
 from quakegrid.models.ranges import ALERTS, DECADES, Forecast, alert_colour
 from quakegrid.models.scales import ROMAN
+from quakegrid.outputs.schema import Method, Origin, Summary, Toll
 from quakegrid.outputs.vectors import features
 from quakegrid.runtime.parallel import Compute
 from quakegrid.version import __version__
 
 FORMAT_VERSION = 1
-Summary = dict[str, Any]
 
 _TOWNS = 25
 _LISTED_FROM = 1e-8
@@ -30,10 +29,10 @@ def ranked(deaths: np.ndarray) -> np.ndarray:
     return order[deaths[order] > _LISTED_FROM * deaths.sum()]
 
 
-def describe_event(scenario: Scenario) -> dict[str, Any]:
+def describe_event(scenario: Scenario) -> Origin:
     event, source = scenario.event, scenario.source
     elliptical = source.stretch[0] != 1 or event.strike is not None
-    time = event.time and event.time.isoformat()
+    time = event.time.isoformat() if event.time else None
     return {
         "id": event.id or None,
         "name": event.name or None,
@@ -50,7 +49,7 @@ def describe_event(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def describe_model(scenario: Scenario) -> dict[str, Any]:
+def describe_model(scenario: Scenario) -> Method:
     model, relation, observed = scenario.setup.model, scenario.setup.relation, scenario.observed
     return {
         "model": model.name,
@@ -63,12 +62,12 @@ def describe_model(scenario: Scenario) -> dict[str, Any]:
 
 def tags_of(scenario: Scenario) -> dict[str, str]:
     """The event and the model, for the metadata of a raster."""
-    described = describe_event(scenario) | describe_model(scenario)
+    described = {**describe_event(scenario), **describe_model(scenario)}
     names = {"id": "event_id", "name": "event_name", "time": "event_time"}
     return {names.get(key, key): str(value) for key, value in described.items() if value is not None}
 
 
-def _toll(scenario: Scenario, deaths: float, compute: Compute) -> Summary:
+def _toll(scenario: Scenario, deaths: float, compute: Compute) -> Toll:
     uncertain = scenario.magnitude_error or scenario.location_error_km
     errors = scenario.setup.model.errors
     forecast = Forecast(errors, deaths, trial_tolls(scenario, compute) if uncertain else np.array([deaths]))
@@ -89,9 +88,9 @@ def _toll(scenario: Scenario, deaths: float, compute: Compute) -> Summary:
     }
 
 
-def _layers(scenario: Scenario) -> dict[str, Any]:
+def _layers(scenario: Scenario) -> dict[str, str | int | None]:
     region = scenario.setup.region
-    layers: dict[str, Any] = dict(region.provenance)
+    layers: dict[str, str | int | None] = dict(region.provenance)
     if scenario.observed is not None:
         layers["site"] = "none added: the observed shaking includes the ground"
     return layers | {"population_scaled_to": None if region.population_year is None else int(scenario.source.year[0])}

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+import shapely
 
 from quakegrid.grid import TILE, Grid, Window
 from quakegrid.outputs import styles
@@ -19,10 +22,9 @@ SUFFIXES = (".csv", ".parquet", ".gpkg")
 Rows = dict[str, np.ndarray]
 
 
-def _arrow(rows: Rows) -> Any:
-    import pyarrow as pa
+def _arrow(rows: Rows) -> pa.Table:
 
-    def column(values: np.ndarray) -> Any:
+    def column(values: np.ndarray) -> pa.Array:
         kind = {"O": pa.string(), "M": pa.timestamp("ms", "UTC")}.get(values.dtype.kind)
         return pa.array(values, kind, from_pandas=True)
 
@@ -34,7 +36,6 @@ def _iso(times: np.ndarray) -> np.ndarray:
 
 
 def _write_csv(path: Path, blocks: Iterable[Rows]) -> None:
-    import pyarrow.csv
 
     with path.open("wb") as file:
         for rows in blocks:
@@ -46,7 +47,6 @@ def _write_csv(path: Path, blocks: Iterable[Rows]) -> None:
 
 
 def _write_parquet(path: Path, blocks: Iterable[Rows]) -> None:
-    import pyarrow.parquet
 
     tables = map(_arrow, blocks)
     first = next(tables)
@@ -57,7 +57,6 @@ def _write_parquet(path: Path, blocks: Iterable[Rows]) -> None:
 
 
 def _write_geopackage(path: Path, blocks: Iterable[Rows]) -> None:
-    import shapely
 
     for rows in blocks:
         placed = (np.abs(rows["latitude"]) <= 90) & (np.abs(rows["longitude"]) <= 360)

@@ -2,7 +2,8 @@
 
 import math
 import re
-from typing import Any
+
+from quakegrid.outputs.schema import Origin, Summary
 
 BUILDING_NAMES = {
     "rubble": "Rubble stone",
@@ -33,21 +34,21 @@ def count(value: float) -> str:
     return "<1" if 0 < value < 1 else rounded(value)
 
 
-def headline(summary: dict[str, Any]) -> str:
+def headline(summary: Summary) -> str:
     if summary["deaths"] < 1:
         return "No deaths expected"
     toll = rounded(summary["deaths"], 1 if summary["deaths"] < 1e5 else 2)
     return f"About {toll} death{'' if toll == '1' else 's'}"
 
 
-def range_sentence(summary: dict[str, Any]) -> str:
+def range_sentence(summary: Summary) -> str:
     low, high = rounded(summary["low"]), rounded(summary["high"])
     if high == "0":
         return "More than 9 in 10 earthquakes like this kill nobody by shaking."
     return f"9 in 10 earthquakes like this kill between {low} and {high}."
 
 
-def reconnaissance_sentence(summary: dict[str, Any]) -> str:
+def reconnaissance_sentence(summary: Summary) -> str:
     radius = summary["reconnaissance_radius_km"]
     if radius is None:
         return "This model does not estimate collapse."
@@ -56,7 +57,7 @@ def reconnaissance_sentence(summary: dict[str, Any]) -> str:
     return f"Collapse is expected up to {rounded(radius)} km from the epicentre: the area to reconnoitre."
 
 
-def event_line(event: dict[str, Any]) -> str:
+def event_line(event: Origin) -> str:
     from quakegrid.models.scales import MAGNITUDE_NAMES  # It needs NumPy, which --help does without.
 
     latitude, longitude = event["latitude"], event["longitude"]
@@ -70,7 +71,7 @@ def event_line(event: dict[str, Any]) -> str:
     return ", ".join(parts)
 
 
-def title_of(summary: dict[str, Any]) -> str:
+def title_of(summary: Summary) -> str:
     event, place = summary["event"], ""
     if summary["towns"]:
         town = min(summary["towns"][:5], key=lambda town: town["distance_km"])

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 from quakegrid import world
 from quakegrid.errors import InputError, require_between
 from quakegrid.grid import Grid, Window
+from quakegrid.inputs.accepted import RasterLike, TableLike
 from quakegrid.inputs.mixes import MixLike
 from quakegrid.inputs.rasters import open_raster
 from quakegrid.inputs.tables.numbers import parse_number
@@ -40,15 +40,15 @@ class Layers:
         The grid to work on, such as ``"1km"`` or ``"30s"`` and ``"EPSG:32645"``. By default, the population's.
     """
 
-    population: Any = None
+    population: RasterLike | None = None
     population_unit: str | None = None
     population_year: int | None = None
-    buildings: Any = None
-    legend: Any = None
+    buildings: MixLike | TableLike | RasterLike | None = None
+    legend: TableLike | None = None
     occupants: MixLike | None = None
-    site: Any = None
-    vs30: Any = None
-    dem: Any = None
+    site: float | RasterLike | None = None
+    vs30: RasterLike | None = None
+    dem: RasterLike | None = None
     cell: str | None = None
     crs: str | None = None
 

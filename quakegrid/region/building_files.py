@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from quakegrid import world
 from quakegrid.errors import InputError, unknown
 from quakegrid.grid import Grid
 from quakegrid.inputs import polygons
+from quakegrid.inputs.accepted import RasterLike, TableLike
 from quakegrid.inputs.mixes import (
     MixLike,
     not_whole,
@@ -36,7 +37,12 @@ _LEGEND_COLUMNS = {"class": ("class", "value", "code", "id")}
 
 
 def load_buildings(
-    source: Any, legend: Any, occupants: MixLike | None, base: Buildings, area: Grid, text_format: TextFormat
+    source: MixLike | TableLike | RasterLike,
+    legend: TableLike | None,
+    occupants: MixLike | None,
+    base: Buildings,
+    area: Grid,
+    text_format: TextFormat,
 ) -> tuple[Buildings, str]:
     """The layer over the national stock in ``base``, and words for where it came from."""
     types = base.types
@@ -50,7 +56,9 @@ def load_buildings(
     # Path.exists raises on a mix that is too long to be a name.
     is_text = isinstance(source, str) and not os.path.exists(source) and ("=" in source or "." not in source)  # noqa: PTH110
     if is_text or (isinstance(source, Mapping) and not hasattr(source, "coords")):
-        buildings = own(parse_mix(source, types)[None], mix_map=ByProvince(np.zeros(len(world.provinces()[1]), int)))
+        buildings = own(
+            parse_mix(cast(MixLike, source), types)[None], mix_map=ByProvince(np.zeros(len(world.provinces()[1]), int))
+        )
         return buildings, ", ".join(f"{k}={v:.3g}" for k, v in zip(types, buildings.mixes[-1], strict=True) if v)
     if hasattr(source, "columns") or (path and path.suffix.lower() in _TABLE_SUFFIXES):
         table = read_table(source, _PLACE_COLUMNS | type_columns, (), text_format)

@@ -22,7 +22,7 @@ class MixMap(Protocol):
     def rows(self, grid: Grid, zone: np.ndarray) -> np.ndarray:
         """The row of the user's mixes for each cell; -1 where there is none."""
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         """A value that differs if the map does, apart from any raster that it reads."""
 
 
@@ -33,7 +33,7 @@ class ByProvince:
     def rows(self, grid: Grid, zone: np.ndarray) -> np.ndarray:
         return self.row_of_province.take(zone >> 1)
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return self.row_of_province.tobytes()
 
 
@@ -52,7 +52,7 @@ class ByClass:
             raise InputError(f"{self.raster.name} holds the class {values[strange][0]:g}: add it to the legend.")
         return np.where(listed, rows, -1)
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return self.classes.tobytes()
 
 
@@ -64,7 +64,7 @@ class ByPolygon:
     def rows(self, grid: Grid, zone: np.ndarray) -> np.ndarray:
         return np.append(self.row_of_polygon, -1)[self.polygons.burn(grid)]
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return self.polygons.crs, [shape.wkb for shape in self.polygons.shapes], self.row_of_polygon.tobytes()
 
 
@@ -129,7 +129,7 @@ class Buildings:
             shares = whole_shares(shares * self.band_weights[:, None, None])[0]
         return shares.astype(np.float32, copy=False)
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         sources = self.mix_map and self.mix_map.identity()
         weights = None if self.band_weights is None else self.band_weights.tolist()
         return self.types, self.mixes.tobytes(), self.typical.tobytes(), sources, list(self.band_types), weights

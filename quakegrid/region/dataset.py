@@ -80,7 +80,7 @@ def check_version(dataset: xr.Dataset, name: str) -> None:
         raise InputError(f"{name} has format version {version}, which this quakegrid does not know: upgrade quakegrid.")
 
 
-def from_dataset(dataset: xr.Dataset, largest_site: float | None = None, origin: Any = None) -> Region:
+def from_dataset(dataset: xr.Dataset, largest_site: float | None = None, origin: object = None) -> Region:
     """Only ``population`` is needed. The other layers come from the built-in world when they are missing."""
     check_version(dataset, "The region")
     if "population" not in dataset:

@@ -9,6 +9,7 @@ from quakegrid.grid import Grid, Window
 from quakegrid.inputs.rasters import FileRaster, Raster
 from quakegrid.region.regrid import regrid
 from quakegrid.world import DATA
+from quakegrid.world.places import land_fraction
 
 COUNT, PER_KM2, PER_LAND_KM2 = UNITS = "count", "per-km2", "per-land-km2"
 
@@ -36,8 +37,6 @@ class Population:
     def _land(self, window: Window) -> np.ndarray:
         grid = self.raster.grid
         if grid.cell_km > _COAST_KM:
-            from quakegrid.world.places import land_fraction
-
             # A density where the map has no land is an islet: keep a trace of it.
             return np.maximum(land_fraction(grid.window(window)), 1 / grid.cell_km**2)
         # The raster's own edge is the coast. A cell with sea on half its sides has only a corner of land.

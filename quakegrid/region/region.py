@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -92,7 +91,7 @@ class Region:
             filter(None, (self.population.raster, self.site.raster, self.country, self.buildings.bands, classes))
         )
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         """A value that differs if any layer does."""
         rasters = [raster.identity() for raster in self.rasters()]
         settings = self.population.unit, self.site.largest, self.population_year, self.only_country

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from affine import Affine
@@ -39,7 +38,7 @@ class _Derived(Raster):
     def __init__(self, source: Raster) -> None:
         self.source, self.grid, self.name, self.is_lazy = source, source.grid, source.name, source.is_lazy
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return type(self).__name__, self.source.identity()
 
     def _refuse(self, values: np.ndarray, wrong: np.ndarray, what: str) -> None:

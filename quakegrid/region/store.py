@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
+import zarr
 
 from quakegrid.errors import InputError
 from quakegrid.grid import Window
+from quakegrid.inputs.accepted import RegionLike
 from quakegrid.region.dataset import LayerReader, check_version, from_dataset, to_dataset
 from quakegrid.region.region import Region
 from quakegrid.runtime.checkpoint import Arrays, resumable
@@ -28,7 +31,6 @@ class _TileWriter:
         self._arrays: dict[str, Any] = {}
 
     def __call__(self, window: Window) -> Arrays:
-        import zarr
 
         layers = self.read(window)
         for name, values in layers.items():
@@ -70,8 +72,7 @@ def write_region(region: Region, path: Path, compute: Compute, overwrite: bool) 
         store.replace(path)
 
 
-def open_store(path: PathLike, *, lazy: bool = True) -> Any:
-    import xarray as xr
+def open_store(path: PathLike, *, lazy: bool = True) -> xr.Dataset:
 
     path = Path(path)
     if not _is_region(path):
@@ -88,10 +89,10 @@ def open_store(path: PathLike, *, lazy: bool = True) -> Any:
     return dataset.set_coords("spatial_ref")
 
 
-def load_region(source: Any) -> Region:
+def load_region(source: RegionLike) -> Region:
     """A region from its store or its dataset."""
     if not isinstance(source, str | os.PathLike):
-        if not hasattr(source, "data_vars"):
+        if not isinstance(source, xr.Dataset):
             raise InputError("A region is a path or an xarray Dataset: give a single grid as Layers(population=…).")
         return from_dataset(source)
     dataset = open_store(source, lazy=False)

@@ -3,15 +3,19 @@
 import operator
 import uuid
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from quakegrid.grid import TILE, Grid, Window, parse_crs
 from quakegrid.runtime.parallel import Opaque
 
-Variables = dict[str, tuple[Any, dict[str, str]]]
+if TYPE_CHECKING:
+    import dask.array as da
+
+Variables = dict[str, tuple[DTypeLike, dict[str, str]]]
 """The dtype and attributes of each gridded variable."""
 
 
@@ -29,7 +33,7 @@ def coordinates(grid: Grid) -> dict[str, Any]:
     }
 
 
-def gridded(values: Any, attrs: dict[str, Any], leading: str = "building_type") -> xr.Variable:
+def gridded(values: "np.ndarray | da.Array", attrs: dict[str, str], leading: str = "building_type") -> xr.Variable:
     return xr.Variable((leading, "y", "x")[-values.ndim :], values, attrs | {"grid_mapping": "spatial_ref"})
 
 
@@ -46,7 +50,7 @@ def lazy_variables(
     # The work stands in the graph once, so a cluster sends it to each worker once.
     name = f"quakegrid-{uuid.uuid4().hex}"
     tiles = {((part.row - window.row) // tile, (part.col - window.col) // tile): part for part in window.tiles(tile)}
-    shared: dict[Any, Any] = {name: (Opaque(work),)}
+    shared: dict[object, tuple[object, ...]] = {name: (Opaque(work),)}
     shared |= {(f"{name}-tile", *index): (_call_on, name, *part) for index, part in tiles.items()}
     arrays = {}
     for key, (dtype, attrs) in variables.items():
@@ -61,5 +65,5 @@ def lazy_variables(
     return arrays
 
 
-def _call_on(work: Callable[[Window], Any], *window: int) -> Any:
+def _call_on(work: Callable[[Window], dict[str, np.ndarray]], *window: int) -> dict[str, np.ndarray]:
     return work(Window(*window))

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -52,13 +51,13 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _fingerprint(inputs: Any) -> str:
+def _fingerprint(inputs: object) -> str:
     with np.printoptions(threshold=2**62, precision=17):
         return hashlib.sha256(repr((__version__, inputs)).encode()).hexdigest()
 
 
 @contextmanager
-def resumable(output: Path, inputs: Any, overwrite: bool) -> Iterator[Checkpoint]:
+def resumable(output: Path, inputs: object, overwrite: bool) -> Iterator[Checkpoint]:
     """Keep parts in ``OUTPUT.partial`` until the run succeeds, or fails on input that must change anyway."""
     output = output.resolve()
     checkpoint = Checkpoint(output.with_name(output.name + ".partial"))

@@ -12,6 +12,7 @@ from quakegrid.wording import option
 
 PathLike = str | os.PathLike[str]
 GEOTIFF = (".tif", ".tiff")
+FIGURES = (".png", ".svg", ".pdf")
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:

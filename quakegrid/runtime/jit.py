@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # Fused and reordered arithmetic lets loops vectorise; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -18,7 +18,7 @@ _OPTIONS: dict[str, Any] = {
     # No kernel allocates, so none needs to count references to the slices that it takes.
     "_nrt": False,
 }
-_OURS: set[Any] = set()
+_OURS: set[object] = set()
 
 
 def kernel(function: Function) -> Function:
@@ -40,12 +40,12 @@ def inner(function: Function) -> Function:
 class _CompileNotice(event.Listener):
     said = False
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         if not self.said and started.data["dispatcher"] in _OURS:
             self.said = True
             logging.getLogger("quakegrid").info("Compiling the kernels for this machine: a few seconds, once.")
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         pass
 
 

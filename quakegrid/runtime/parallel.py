@@ -10,12 +10,15 @@ from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from quakegrid.errors import InputError, require_between
 from quakegrid.grid import TILE
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint
 from quakegrid.wording import addressing, in_shell, option
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Item = TypeVar("Item")
 Work = Callable[[Any], Arrays]
@@ -80,15 +83,15 @@ def _do(work: Work, part: Opaque, shell: bool) -> Arrays:
 class Runner:
     """One job's ``work``, ready to run on any number of lists of parts."""
 
-    def __init__(self, work: Work, compute: Compute, client: Any, stack: ExitStack) -> None:
+    def __init__(self, work: Work, compute: Compute, client: "Client | None", stack: ExitStack) -> None:
         self.work, self.report = work, compute.progress or (lambda done: None)
         self._client, self._shell = client, in_shell()
         if client is None:
             self._workers = thread_count(compute)
-            self._shared: Any = work
+            self._shared: object = work
             pool = ThreadPoolExecutor(self._workers)
             stack.callback(pool.shutdown, cancel_futures=True)
-            self._options = {"scheduler": "threads", "pool": pool}
+            self._options: dict[str, object] = {"scheduler": "threads", "pool": pool}
         else:
             self._workers = max(sum(client.nthreads().values()), 1)
             # A task and not a scatter, so that the scheduler can make it again when a worker dies.
@@ -97,13 +100,13 @@ class Runner:
         self._drivers = ThreadPoolExecutor(_GRAPHS_IN_FLIGHT)
         stack.callback(self._drivers.shutdown, wait=False, cancel_futures=True)
 
-    def _graph(self, parts: Sequence[Any]) -> Sequence[Arrays]:
+    def _graph(self, parts: Sequence[object]) -> Sequence[Arrays]:
         import dask
 
         work = self._shared if self._client else dask.delayed(Opaque(self._shared))()
         return dask.compute(*(dask.delayed(_do)(work, Opaque(part), self._shell) for part in parts), **self._options)
 
-    def _computed(self, parts: Sequence[Any]) -> Iterator[Sequence[Arrays]]:
+    def _computed(self, parts: Sequence[object]) -> Iterator[Sequence[Arrays]]:
         if self._client is None and min(self._workers, len(parts)) == 1:
             yield from ([self.work(part)] for part in parts)
             return
@@ -118,7 +121,7 @@ class Runner:
 
     def results(
         self,
-        parts: Sequence[Any],
+        parts: Sequence[object],
         checkpoint: Checkpoint | None = None,
         label: str = "",
         span: tuple[float, float] = (0, 1),
@@ -153,7 +156,7 @@ def ahead(items: Iterator[Item], compute: Compute) -> Iterator[Item]:
             yield item
 
 
-def _client(address: str | None, stack: ExitStack) -> Any:
+def _client(address: str | None, stack: ExitStack) -> "Client | None":
     if address is not None:
         from distributed import Client
 

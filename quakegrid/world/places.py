@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import shapely
 from affine import Affine
+from rasterio.features import rasterize
 
 from quakegrid.grid import LONLAT, Grid
 from quakegrid.inputs.polygons import Polygons, clipped
@@ -63,7 +64,6 @@ def land_within(west: float, south: float, east: float, north: float) -> np.ndar
 
 def land_fraction(grid: Grid) -> np.ndarray:
     """The share of each cell that Natural Earth draws as land."""
-    from rasterio.features import rasterize
 
     shapes = land_within(*grid.lonlat_bounds(margin=0.1))
     if not len(shapes):

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from quakegrid.errors import InputError
 from quakegrid.event import Catalog, Event
+from quakegrid.inputs.accepted import CatalogLike
 from quakegrid.inputs.events.event_tables import COLUMNS, REQUIRED, catalog_from
 from quakegrid.inputs.events.geojson import geojson_records
 from quakegrid.inputs.events.quakeml import quakeml_records
@@ -42,7 +43,7 @@ def _is_document(path: Path) -> bool:
     return opening_text(path).startswith(("<", "{", "["))
 
 
-def _unnumbered_blocks(source: Any, text_format: TextFormat) -> Iterator[Catalog]:
+def _unnumbered_blocks(source: CatalogLike, text_format: TextFormat) -> Iterator[Catalog]:
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         if not _is_document(path):
@@ -52,7 +53,7 @@ def _unnumbered_blocks(source: Any, text_format: TextFormat) -> Iterator[Catalog
     elif isinstance(source, Catalog):
         whole = source
     elif isinstance(source, Sequence) and all(isinstance(item, Event) for item in source):
-        whole = Catalog.from_events(source)
+        whole = Catalog.from_events(cast("Sequence[Event]", source))
     else:
         whole = catalog_from(read_table(source, COLUMNS, REQUIRED, text_format))
     if not len(whole):
@@ -60,7 +61,7 @@ def _unnumbered_blocks(source: Any, text_format: TextFormat) -> Iterator[Catalog
     yield from (whole.take(slice(start, start + BLOCK_ROWS)) for start in range(0, len(whole), BLOCK_ROWS))
 
 
-def catalog_blocks(source: Any, text_format: TextFormat = DETECT) -> Iterator[Catalog]:
+def catalog_blocks(source: CatalogLike, text_format: TextFormat = DETECT) -> Iterator[Catalog]:
     """A file, a table in memory or a list of events, in blocks. An event without an id gets its position."""
     start = 1
     for block in _unnumbered_blocks(source, text_format):
@@ -70,7 +71,7 @@ def catalog_blocks(source: Any, text_format: TextFormat = DETECT) -> Iterator[Ca
         yield block
 
 
-def expected_rows(source: Any) -> int:
+def expected_rows(source: CatalogLike) -> int:
     """About how many events there are, for showing progress."""
     if not isinstance(source, str | os.PathLike):
         return max(source.sizes.values()) if hasattr(source, "sizes") else len(source)
@@ -80,7 +81,7 @@ def expected_rows(source: Any) -> int:
         return sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(2**20), b"")) - 1
 
 
-def read_catalog(source: Any, text_format: TextFormat = DETECT) -> Catalog:
+def read_catalog(source: CatalogLike, text_format: TextFormat = DETECT) -> Catalog:
     return Catalog.join(list(catalog_blocks(source, text_format)))
 
 

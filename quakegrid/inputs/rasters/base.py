@@ -46,7 +46,7 @@ class Raster:
         """A new float32 array. The window must lie inside the grid."""
         raise NotImplementedError
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         raise NotImplementedError
 
 
@@ -125,7 +125,7 @@ class FileRaster(StoredRaster):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_idle": []}
 
-    def _open(self) -> Any:
+    def _open(self) -> rasterio.DatasetReader:
         limit_gdal_cache()
         try:
             with _OPENING, warnings.catch_warnings():
@@ -153,7 +153,7 @@ class FileRaster(StoredRaster):
         finally:
             self._idle.append(file)
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         status = Path(self.path).stat() if Path(self.path).exists() else None
         return self.path, status and (status.st_size, status.st_mtime_ns)
 
@@ -161,7 +161,7 @@ class FileRaster(StoredRaster):
 class ArrayRaster(StoredRaster):
     """A NumPy, dask or lazily opened array of (y, x) or (band, y, x)."""
 
-    origin: Any = None
+    origin: object = None
     """Stands for the content when that is on disk, and too large to hash."""
     nodata: float | None = None
     scale, offset = 1.0, 0.0
@@ -175,7 +175,7 @@ class ArrayRaster(StoredRaster):
             part = part.compute(scheduler="synchronous")  # This already runs inside a task.
         return _cleaned(np.asarray(part), self.nodata, self.scale, self.offset)
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         from dask.base import tokenize
 
         return self.origin or tokenize(self.values), self.grid

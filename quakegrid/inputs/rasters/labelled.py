@@ -1,6 +1,6 @@
 """xarray objects as rasters."""
 
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard, cast
 
 import numpy as np
 from affine import Affine
@@ -9,16 +9,30 @@ from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, parse_crs
 from quakegrid.inputs.rasters.base import ArrayRaster, placed_grid
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def _axis(array: Any, names: tuple[str, ...]) -> str:
+
+def is_xarray(source: object) -> TypeGuard["xr.DataArray | xr.Dataset"]:
+    """By its looks, so that asking does not import xarray."""
+    return hasattr(source, "coords")
+
+
+def _is_dataset(source: object) -> TypeGuard["xr.Dataset"]:
+    return hasattr(source, "data_vars")
+
+
+def _axis(array: "xr.DataArray", names: tuple[str, ...]) -> str:
     for dim in array.dims:
         if str(dim).lower() in names and dim in array.coords:
-            return dim
+            return str(dim)
     raise InputError(f"The array has no coordinate called {' or '.join(names)}: rename its axes {array.dims}.")
 
 
-def _placement(array: Any, x: str, y: str, name: str) -> tuple[Affine, str | None]:
-    mapping: Any = next((c.attrs for c in array.coords.values() if {"crs_wkt", "spatial_ref"} & set(c.attrs)), {})
+def _placement(array: "xr.DataArray", x: str, y: str, name: str) -> tuple[Affine, str | None]:
+    mapping: dict[str, str] = next(
+        (c.attrs for c in array.coords.values() if {"crs_wkt", "spatial_ref"} & set(c.attrs)), {}
+    )
     crs = mapping.get("crs_wkt") or mapping.get("spatial_ref") or array.attrs.get("crs")
     stored = [float(number) for number in mapping.get("GeoTransform", "0 nan 0 0 0 nan").split()]
     edges = []
@@ -35,12 +49,15 @@ def _placement(array: Any, x: str, y: str, name: str) -> tuple[Affine, str | Non
     return Affine(edges[0][0], 0, edges[0][1], 0, *edges[1]), crs and str(crs)
 
 
-def from_xarray(array: Any) -> ArrayRaster:
-    if hasattr(array, "data_vars"):
-        gridded = [name for name, variable in array.data_vars.items() if variable.ndim >= 2]
-        if len(gridded) != 1:
-            raise InputError(f"The dataset holds {len(gridded)} grids: pass one of them, as dataset[name].")
-        array = array.set_coords([name for name in array.data_vars if name not in gridded])[gridded[0]]
+def _only_grid(dataset: "xr.Dataset") -> "xr.DataArray":
+    gridded = [name for name, variable in dataset.data_vars.items() if variable.ndim >= 2]
+    if len(gridded) != 1:
+        raise InputError(f"The dataset holds {len(gridded)} grids: pass one of them, as dataset[name].")
+    return dataset.set_coords([name for name in dataset.data_vars if name not in gridded])[gridded[0]]
+
+
+def from_xarray(source: "xr.DataArray | xr.Dataset") -> ArrayRaster:
+    array = _only_grid(source) if _is_dataset(source) else cast("xr.DataArray", source)
     name = f"the array '{array.name}'" if array.name else "the array"
     x, y = _axis(array, ("x", "lon", "longitude")), _axis(array, ("y", "lat", "latitude"))
     array = array.squeeze([dim for dim in array.dims if dim not in (x, y) and array.sizes[dim] == 1]).transpose(
@@ -48,7 +65,7 @@ def from_xarray(array: Any) -> ArrayRaster:
     )
     if array.ndim > 3:
         raise InputError(f"{name} has the axes {array.dims}: select one map from it.")
-    grid, *flips = placed_grid(name, array.shape[-2:], *_placement(array, x, y, name))
+    grid, *flips = placed_grid(name, (array.sizes[y], array.sizes[x]), *_placement(array, x, y, name))
     raster = ArrayRaster(array.variable, grid, name)
     raster.flip_rows, raster.flip_cols = flips
     raster.nodata = next(

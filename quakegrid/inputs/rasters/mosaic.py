@@ -1,7 +1,6 @@
 """Several tiles as one raster."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -44,5 +43,5 @@ class Mosaic(Raster):
                 np.fmax(part, tile.read(shared.relative_to(place), band), out=part)
         return values
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return [tile.identity() for tile, _ in self.tiles]

@@ -8,16 +8,18 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from quakegrid.errors import InputError
+from quakegrid.inputs.accepted import TableLike
 from quakegrid.inputs.tables.numbers import AmbiguousError, decimal_mark_of, parse_coordinate, parse_number, tidy
 from quakegrid.inputs.tables.rows import Row, read_rows
 from quakegrid.inputs.tables.times import date_order_of, parse_time
 from quakegrid.inputs.text import DETECT, TextFormat
 
+Parsed = TypeVar("Parsed")
 Aliases = Mapping[str, Sequence[str]]
 """For each wanted column, the headings that it goes by, best first."""
 
@@ -131,8 +133,8 @@ class Table:
             self.proven["decimal"] = next(filter(None, map(decimal_mark_of, cells)), None)
         return self.text_format.decimal or self.proven["decimal"]
 
-    def _each(self, key: str, texts: Sequence[str], parse: Callable[[str], Any], what: str) -> list[Any]:
-        values = []
+    def _each(self, key: str, texts: Sequence[str], parse: Callable[[str], Parsed], what: str) -> list[Parsed | None]:
+        values: list[Parsed | None] = []
         for row, text in enumerate(texts):
             try:
                 values.append(parse(text))
@@ -206,7 +208,7 @@ def read_blocks(
         block = list(itertools.islice(data, size))
 
 
-def read_table(source: Any, aliases: Aliases, required: Sequence[str], text_format: TextFormat = DETECT) -> Table:
+def read_table(source: TableLike, aliases: Aliases, required: Sequence[str], text_format: TextFormat = DETECT) -> Table:
     """A whole table from a file, a DataFrame, an xarray Dataset or a mapping of columns."""
     if isinstance(source, str) or hasattr(source, "__fspath__"):
         return next(read_blocks(Path(source), aliases, required, text_format, None))

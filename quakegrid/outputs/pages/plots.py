@@ -4,47 +4,42 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
 
 from quakegrid.models.chance import Constants
 from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import palettes, words
 from quakegrid.outputs.pages.scene import HEIGHT, WIDTH, Scene, label_point, rings
-from quakegrid.runtime.files import check_output_file, staged
+from quakegrid.outputs.schema import Summary
+from quakegrid.runtime.files import FIGURES, check_output_file, staged
 
 _BLUE, _ORANGE = "#0b4fa8", "#d95f02"
 
 
-def _figure(width: float, height: float) -> Any:
-    from matplotlib.figure import Figure
-
-    return Figure((width, height), layout="constrained")
-
-
-def check(path: Path, overwrite: bool) -> None:
-    check_output_file(path, (".png", ".svg", ".pdf"), overwrite)
-
-
-def save(figure: Any, path: Path, overwrite: bool) -> None:
-    check(path, overwrite)
+def save(figure: Figure, path: Path, overwrite: bool) -> None:
+    check_output_file(path, FIGURES, overwrite)
     with staged(path) as draft:
         figure.savefig(draft, dpi=110)
 
 
-def plot_scene(scene: Scene, summary: dict[str, Any], ax: Any = None) -> Any:
-    from matplotlib.colors import ListedColormap
-    from matplotlib.patches import Patch, PathPatch
-    from matplotlib.path import Path as Outline
-    from matplotlib.patheffects import withStroke
-
-    def draw(shapes: Any, **style: Any) -> None:
-        if parts := [Outline(ring, closed=True) for ring in rings(shapes)]:
-            ax.add_patch(PathPatch(Outline.make_compound_path(*parts), **{"fill": False} | style))
+def plot_scene(scene: Scene, summary: Summary, ax: Axes | None = None) -> Axes:
 
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=(8, 6.6), layout="constrained")[1]
-    text = {
+
+    def draw(shapes: np.ndarray, **style: Any) -> None:
+        if parts := [Outline(ring, closed=True) for ring in rings(shapes)]:
+            ax.add_patch(PathPatch(Outline.make_compound_path(*parts), **{"fill": False} | style))
+
+    text: dict[str, Any] = {
         "parse_math": False,
         "path_effects": [withStroke(linewidth=2.5, foreground="white")],
         "va": "center",
@@ -90,8 +85,8 @@ def plot_scene(scene: Scene, summary: dict[str, Any], ax: Any = None) -> Any:
     return ax
 
 
-def chance_graph(constants: Constants) -> Any:
-    figure, magnitudes = _figure(7, 4.5), np.linspace(2, 7.5, 221)
+def chance_graph(constants: Constants) -> Figure:
+    figure, magnitudes = Figure((7, 4.5), layout="constrained"), np.linspace(2, 7.5, 221)
     ax = figure.subplots()
     for intensity in range(5, 11):
         ax.semilogy(magnitudes, constants.percent(magnitudes, intensity), label=ROMAN[intensity])
@@ -103,8 +98,8 @@ def chance_graph(constants: Constants) -> Any:
     return figure
 
 
-def sensitivity_graph(result: Any) -> Any:
-    figure = _figure(10, 4.5)
+def sensitivity_graph(result: xr.Dataset) -> Figure:
+    figure = Figure((10, 4.5), layout="constrained")
     left, right = figure.subplots(1, 2)
     for k, kind in enumerate(result["building_type"].values):
         style = {
@@ -127,15 +122,15 @@ def sensitivity_graph(result: Any) -> Any:
     return figure
 
 
-def _against(ax: Any, low: float, high: float, factor: float) -> None:
+def _against(ax: Axes, low: float, high: float, factor: float) -> None:
     ends = np.array([low, high])
     ax.fill_between(ends, ends / factor, ends * factor, color="#e8e8e8", label=f"within ×{factor:g}", zorder=0)
     ax.plot(ends, ends, color="#888888", linewidth=0.8)
     ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect="equal")
 
 
-def papers_graph(cases: list[dict[str, Any]]) -> Any:
-    figure = _figure(10, 5)
+def papers_graph(cases: list[dict[str, Any]]) -> Figure:
+    figure = Figure((10, 5), layout="constrained")
     for ax, key, factor, label in zip(
         figure.subplots(1, 2), ("paper", "recorded"), (1.5, 10), ("The paper's deaths", "Recorded deaths"), strict=True
     ):
@@ -156,8 +151,8 @@ def papers_graph(cases: list[dict[str, Any]]) -> Any:
     return figure
 
 
-def hindcast_graph(estimated: np.ndarray, recorded: np.ndarray, name: str) -> Any:
-    figure = _figure(6, 6)
+def hindcast_graph(estimated: np.ndarray, recorded: np.ndarray, name: str) -> Figure:
+    figure = Figure((6, 6), layout="constrained")
     ax = figure.subplots()
     _against(ax, 0.35, 1e6, 10)
     wrong = ((recorded >= 100) & (estimated < 10)) | ((estimated >= 100) & (recorded < 10))

@@ -9,7 +9,7 @@ from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import palettes, words
 from quakegrid.outputs.pages.scene import Scene
 from quakegrid.outputs.pages.svg_map import svg_map
-from quakegrid.outputs.summary import Summary
+from quakegrid.outputs.schema import Summary
 
 _ROWS = 7
 _NOTHING = "<p>No deaths expected.</p>"

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
@@ -15,7 +14,7 @@ from quakegrid.grid import Grid, reduce_blocks
 from quakegrid.inputs.polygons import clipped, valid
 from quakegrid.inputs.rasters import ArrayRaster
 from quakegrid.outputs import palettes
-from quakegrid.outputs.summary import Summary
+from quakegrid.outputs.schema import Summary
 from quakegrid.outputs.vectors import features
 from quakegrid.region import sampling
 from quakegrid.world import places
@@ -36,8 +35,8 @@ class Scene:
     bands: list[palettes.Band]
     cell_km: float
     land: np.ndarray
-    isoseismals: dict[int, Any]
-    reconnaissance: Any
+    isoseismals: dict[int, np.ndarray]
+    reconnaissance: np.ndarray
     epicentre: tuple[float, float]
     towns: list[tuple[str, float, float, bool]]
     """Name, x, y, and whether the label stands to the left."""
@@ -84,8 +83,10 @@ def _labelled_towns(
 ) -> list[tuple[str, float, float, bool]]:
     """The worst hit, then the largest, as many as fit without touching."""
     numbers, cols, rows = features.towns_on(view)
-    candidates: list[Any] = [
-        (town["name"], *view.to_pixels(town["longitude"], town["latitude"])) for town in summary["towns"][:6]
+    candidates: list[tuple[str, float, float]] = [
+        (town["name"], float(x), float(y))
+        for town in summary["towns"][:6]
+        for x, y in [view.to_pixels(town["longitude"], town["latitude"])]
     ]
     candidates += [(places.towns().names[k], x, y) for k, x, y in zip(numbers[:80], cols, rows, strict=False)]
     taken = [shapely.Point(epicentre).buffer(11), shapely.box(0, HEIGHT - 40, WIDTH / 4 + 30, HEIGHT)]
@@ -112,7 +113,7 @@ def _labelled_towns(
     return list(labelled.values())
 
 
-def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int, Any]) -> Scene:
+def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int, shapely.MultiPolygon]) -> Scene:
     view = view_of(summary, tally, event)
     # Cells are summed until each covers two pixels, so that none falls between them.
     factor = math.ceil(2 * -view.transform.e * earth.KM_PER_DEGREE / tally.grid.cell_km)
@@ -121,7 +122,7 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
     shown = np.nan_to_num(sampling.nearest(ArrayRaster(deaths, grid, "deaths"), view))
     classes = np.searchsorted([band.start for band in bands], shown, side="right").astype(np.uint8)
 
-    def drawn(shapes: Any) -> np.ndarray:
+    def drawn(shapes: shapely.Geometry | np.ndarray) -> np.ndarray:
         pixels = shapely.transform(shapes, lambda points: np.column_stack(~view.transform @ tuple(points.T)))
         inside = clipped(valid(shapely.get_parts(pixels)), (-9, -9, WIDTH + 9, HEIGHT + 9))
         return shapely.simplify(inside, 0.3, preserve_topology=False)
@@ -141,11 +142,11 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
     )
 
 
-def rings(shapes: Any) -> list[np.ndarray]:
+def rings(shapes: np.ndarray) -> list[np.ndarray]:
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shapes))]
 
 
-def label_point(area: Any) -> tuple[float, float] | None:
+def label_point(area: np.ndarray) -> tuple[float, float] | None:
     """Where to name an isoseismal: its lowest point within the frame."""
     points = shapely.get_coordinates(area)
     points = points[

@@ -3,9 +3,9 @@
 import base64
 import io
 from html import escape
-from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import palettes
@@ -16,7 +16,7 @@ _STAR = "M0-11 2.6-3.6 10.5-3.4 4.2 1.4 6.5 8.9 0 4.4-6.5 8.9-4.2 1.4-10.5-3.4-2
 _MOST_POINTS = 9000
 
 
-def _path(shapes: Any) -> str:
+def _path(shapes: np.ndarray) -> str:
     drawn, budget = [], _MOST_POINTS
     for ring in sorted(rings(shapes), key=len, reverse=True):
         if budget > 0 and np.ptp(ring, axis=0).max() > 1:
@@ -28,7 +28,6 @@ def _path(shapes: Any) -> str:
 
 
 def _picture(scene: Scene) -> str:
-    from PIL import Image
 
     image, packed = Image.fromarray(scene.classes), io.BytesIO()
     image.putpalette(bytes.fromhex("ffffff" + "".join(band.colour[1:] for band in scene.bands)))

@@ -3,21 +3,21 @@
 import json
 from pathlib import Path
 
+import netCDF4
 import numpy as np
+import xarray as xr
 
 from quakegrid.engine.scenario import Scenario
 from quakegrid.grid import TILE, Window
 from quakegrid.outputs.rasters.geotiffs import contents, variable_attrs
-from quakegrid.outputs.summary import FORMAT_VERSION, Summary, tags_of
+from quakegrid.outputs.schema import Summary
+from quakegrid.outputs.summary import FORMAT_VERSION, tags_of
+from quakegrid.runtime.arrays import coordinates
 from quakegrid.runtime.checkpoint import Arrays
 
 
 class NetcdfWriter:
     def __init__(self, path: Path, scenario: Scenario) -> None:
-        import netCDF4
-        import xarray as xr
-
-        from quakegrid.runtime.arrays import coordinates
 
         grid, self.names = scenario.grid, scenario.rasters
         types = {"building_type": list(scenario.setup.tables.types)} if scenario.by_type else {}
@@ -47,4 +47,6 @@ class NetcdfWriter:
             self.file[name][(..., *window.slices)] = tile.get(name, 0)
 
     def describe(self, summary: Summary) -> None:
-        self.file.setncatts({key: summary[key] for key in ("low", "high", "alert")} | {"summary": json.dumps(summary)})
+        self.file.setncatts(
+            {"low": summary["low"], "high": summary["high"], "alert": summary["alert"], "summary": json.dumps(summary)}
+        )

@@ -10,6 +10,7 @@ from rasterio.features import rasterize
 
 from quakegrid.grid import LONLAT, Grid
 from quakegrid.inputs.polygons import Polygons, clipped, read_polygons, valid
+from quakegrid.outputs.schema import Place
 from quakegrid.outputs.vectors import features
 from quakegrid.outputs.vectors.geopackage import VectorLayer
 from quakegrid.outputs.words import cell_text
@@ -59,7 +60,7 @@ class Districts:
             if (part := deaths[window.slices]).any():
                 self.deaths[number] += (weights_on(shape, tile.window(window), part > 0) * part).sum()
 
-    def records(self) -> list[dict[str, object]]:
+    def records(self) -> list[Place]:
         return [{"name": name, "deaths": float(deaths)} for name, deaths in zip(self.names, self.deaths, strict=True)]
 
     def layer(self, grid: Grid) -> VectorLayer:

@@ -1,16 +1,18 @@
 """Places and outlines drawn from an estimate's preview. Longitudes are on the same turn as the rasters'."""
 
 from functools import partial
-from typing import Any
 
+import contourpy
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from quakegrid import earth, world
 from quakegrid.engine.scenario import LOWEST_LEVEL
 from quakegrid.engine.tally import Tally
 from quakegrid.event import Event
 from quakegrid.grid import Grid
+from quakegrid.outputs.schema import Town
 from quakegrid.world import places
 
 COLLAPSE_EXPECTED = 0.01
@@ -21,7 +23,7 @@ _TOWN_PEOPLE_PER_KM2 = 2500
 _CONTOUR_SIDE = 400
 
 
-def same_turn(longitude: Any, grid: Grid) -> np.ndarray:
+def same_turn(longitude: ArrayLike, grid: Grid) -> np.ndarray:
     west, _, east, _ = grid.lonlat_bounds()
     return earth.unwrap(longitude, (west + east) / 2)
 
@@ -36,7 +38,7 @@ def towns_on(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return near[inside], col[inside], row[inside]
 
 
-def worst_towns(tally: Tally, event: Event) -> list[dict[str, Any]]:
+def worst_towns(tally: Tally, event: Event) -> list[Town]:
     """Towns by the deaths in and round them. No cell counts for two, so they never exceed the toll."""
     towns, grid, preview = places.towns(), tally.grid, tally.preview
     numbers, col, row = towns_on(grid)
@@ -46,7 +48,7 @@ def worst_towns(tally: Tally, event: Event) -> list[dict[str, Any]]:
         :_CANDIDATE_TOWNS
     ]
     likely = np.sort(likely[intensity[likely] >= LOWEST_LEVEL - 1.5])
-    free, found = preview["deaths"].copy(), []
+    free, found = preview["deaths"].copy(), list[Town]()
     for k in likely:
         number = numbers[k]
         down = max(np.sqrt(towns.population[number] / _TOWN_PEOPLE_PER_KM2 / np.pi), 1.5) / grid.cell_km
@@ -107,7 +109,6 @@ def circle(longitude: float, latitude: float, radius_km: float) -> shapely.Polyg
 
 def isoseismals(tally: Tally) -> dict[int, shapely.MultiPolygon]:
     """The area of each level of intensity or more."""
-    import contourpy
 
     level, grid = tally.preview["intensity"], tally.grid
     rows, cols = (np.flatnonzero((level >= LOWEST_LEVEL - 0.5).any(axis=axis)) for axis in (1, 0))

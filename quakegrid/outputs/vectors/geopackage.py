@@ -2,10 +2,10 @@
 
 import sqlite3
 import struct
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
@@ -44,11 +44,11 @@ class VectorLayer:
 
     name: str
     kind: str | None
-    shapes: Any
+    shapes: Sequence[shapely.Geometry] | np.ndarray
     columns: dict[str, np.ndarray]
 
 
-def _blob(shape: Any, kind: str) -> bytes | None:
+def _blob(shape: shapely.Geometry | None, kind: str) -> bytes | None:
     if shape is None or shape.is_empty:
         return None
     if kind == "MultiPolygon" and shape.geom_type != kind:

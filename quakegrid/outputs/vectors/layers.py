@@ -1,7 +1,7 @@
 """The vector layers of an estimate, in a GeoPackage that carries its own QGIS styles."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
@@ -9,13 +9,14 @@ import shapely
 from quakegrid.engine.tally import Tally
 from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import styles
-from quakegrid.outputs.summary import Summary, ranked
+from quakegrid.outputs.schema import Summary
+from quakegrid.outputs.summary import ranked
 from quakegrid.outputs.vectors import features
 from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
 from quakegrid.world import places
 
 
-def columns_of(records: list[dict[str, Any]], **kinds: type) -> dict[str, np.ndarray]:
+def columns_of(records: Sequence[Mapping[str, object]], **kinds: type) -> dict[str, np.ndarray]:
     return {
         name: np.array([record[name] for record in records], object if kind is str else kind)
         for name, kind in kinds.items()
@@ -25,7 +26,7 @@ def columns_of(records: list[dict[str, Any]], **kinds: type) -> dict[str, np.nda
 def _epicentre(summary: Summary, tally: Tally) -> VectorLayer:
     event = summary["event"]
     numbers = dict.fromkeys(("magnitude", "depth_km", "deaths", "low", "high"), float)
-    about = columns_of([event | summary], id=str, name=str, time=str, **numbers, alert=str)
+    about = columns_of([{**event, **summary}], id=str, name=str, time=str, **numbers, alert=str)
     point = shapely.Point(features.same_turn(event["longitude"], tally.grid), event["latitude"])
     return VectorLayer("epicentre", "Point", [point], about)
 
@@ -78,4 +79,4 @@ def write_geopackage(path: Path, layers: list[VectorLayer]) -> None:
         for layer in layers
     ]
     columns = columns_of(records, **dict.fromkeys(records[0], str)) | {"useAsDefault": np.ones(len(layers), bool)}
-    add_layers(path, [*layers, VectorLayer("layer_styles", None, None, columns)])
+    add_layers(path, [*layers, VectorLayer("layer_styles", None, (), columns)])

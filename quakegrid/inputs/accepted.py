@@ -1,0 +1,18 @@
+"""What the public functions accept as a raster, a table or a region. Naming them imports nothing heavy."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias, Union
+
+from numpy.typing import ArrayLike
+
+from quakegrid.event import Catalog, Event
+from quakegrid.runtime.files import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+RasterLike: TypeAlias = Union[PathLike, "xr.DataArray", "xr.Dataset", Sequence["RasterLike"]]
+TableLike: TypeAlias = Union[PathLike, "pd.DataFrame", "xr.Dataset", Mapping[str, ArrayLike]]
+RegionLike: TypeAlias = Union[PathLike, "xr.Dataset"]
+CatalogLike: TypeAlias = TableLike | Sequence[Event] | Catalog

@@ -1,0 +1,79 @@
+"""The shape of ``summary.json``. See docs/formats.md."""
+
+from typing import NotRequired, TypedDict
+
+
+class Origin(TypedDict):
+    id: str | None
+    name: str | None
+    magnitude: float
+    magnitude_type: str
+    latitude: float
+    longitude: float
+    depth_km: float
+    time: str | None
+    strike: float | None
+    axis_ratio: float | None
+    magnitude_error: float
+    location_error_km: float
+
+
+Decade = TypedDict("Decade", {"from": int, "to": int | None, "probability": float})
+
+
+class Toll(TypedDict):
+    deaths: float
+    low: float
+    high: float
+    alert: str
+    median: float
+    range: str
+    alert_probabilities: dict[str, float]
+    decade_probabilities: list[Decade]
+
+
+class Method(TypedDict):
+    model: str
+    model_source: str
+    intensity_model: str
+    intensity_scale: str
+    scatter: float
+
+
+class Place(TypedDict):
+    name: str
+    deaths: float
+
+
+class Country(Place):
+    code: str
+
+
+class Province(Place):
+    country: str
+
+
+class Town(Province):
+    intensity: float
+    population: int
+    distance_km: float
+    latitude: float
+    longitude: float
+
+
+class Summary(Toll, Method):
+    format_version: int
+    event: Origin
+    warnings: list[str]
+    reconnaissance_radius_km: float | None
+    deaths_by_building_type: dict[str, float] | None
+    deaths_by_country: list[Country]
+    deaths_by_province: list[Province]
+    towns: list[Town]
+    people_by_intensity: dict[str, float]
+    layers: dict[str, str | int | None]
+    grid: dict[str, str | float]
+    credits: str
+    quakegrid: str
+    zones: NotRequired[list[Place]]
+    deaths_outside_zones: NotRequired[float]
