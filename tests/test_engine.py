@@ -205,16 +205,22 @@ def test_a_national_region_warns_of_its_neighbours():
     assert [country["code"] for country in summary["deaths_by_country"]] == ["NP"]
 
 
-def test_the_vector_loops_are_vectorised():
+@pytest.mark.parametrize("step", ["locate", "_distance_to_facet"])
+def test_the_arithmetic_loops_are_vectorised(step):
     import platform
 
     import numba
 
-    from quakegrid.engine import kernels
+    from quakegrid.engine.kernels import arrays, steps
 
     if platform.machine() != "x86_64":
         pytest.skip("the instruction names are those of x86-64")
-    fresh = numba.njit(error_model="numpy", fastmath=kernels.measure.targetoptions["fastmath"])(kernels.measure.py_func)
-    row = np.zeros(64, np.float32)
-    fresh(np.zeros((5, 3, 4), np.float32), 1, np.zeros((3, 1, 64), np.float32), 0, 0, 64, row[0], row)
+    points, forms, zero = arrays.blank(arrays.POINTS), np.zeros((1, 3, 4)), np.uint64(0)
+    arguments = {
+        "locate": (np.zeros((3, 1, 64), np.float32), forms, forms, 0, zero, zero, zero, points["place"]),
+        "_distance_to_facet": (points, zero, zero, np.zeros(1, arrays.FACET)[0]),
+    }
+    step, arguments = getattr(steps, step), arguments[step]
+    fresh = numba.njit(error_model="numpy", fastmath=step.targetoptions["fastmath"])(step.py_func)
+    fresh(*arguments)
     assert "mulps" in fresh.inspect_asm(fresh.signatures[0])

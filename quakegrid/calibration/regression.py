@@ -92,7 +92,7 @@ class Regression:
         self.computed = Entries(
             event, self.rings.key, intensity, self.rings.people * terms.fade(intensity, FADES_OUT_AT)
         )
-        self.table = np.array([setup.tables.row(key)[0][:: round(STEPS * _STEP)] for key in self.keys], float)
+        self.table = np.array([setup.tables.row(key)["deaths"][:: round(STEPS * _STEP)] for key in self.keys], float)
         self.typical = setup.tables.typical[[key.mix for key in self.keys]]
         self.countries = [country for country in world.countries().values() if country.number]
         position = {country.number: k for k, country in enumerate(self.countries)}

@@ -14,7 +14,7 @@ from quakegrid.region import sampling
 
 class ComputedField:
     def __init__(self, setup: Setup, source: Sources, tile: Grid) -> None:
-        self.geometry = geometry_of(tile, NEAR_FOR_RASTERS)
+        self.geometry = geometry_of(tile, NEAR_FOR_RASTERS, source.longitude[0])
         self.shaking = setup.shaking(source, np.array([[0, 0, *tile.shape]]))
 
     def apply(self, exposure: Exposure, out: Outputs) -> None:
@@ -45,9 +45,7 @@ class ObservedField:
                 np.clip(np.nan_to_num(level) * STEPS + self.shift + 0.5, 0, LEVELS - 1).astype(np.intp)
                 + exposure.row.astype(np.intp) * LEVELS
             )
-            if out.deaths.size:
-                out.deaths[:] += people * exposure.death_rates[index]
-            if exposure.collapse_rates.size:
-                out.collapse[:] += people * exposure.collapse_rates[index]
+            if out.rasters.size:
+                out.rasters[:] += people * exposure.rates[:, index]
             if out.people_by_level.size:
                 out.people_by_level[:] += np.bincount(index.ravel(), people.ravel(), out.people_by_level.size)

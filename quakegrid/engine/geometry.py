@@ -10,8 +10,11 @@ from quakegrid.grid import Grid
 NEAR_FOR_RASTERS, NEAR_FOR_TOTALS = 48, 24
 
 
-def geometry_of(tile: Grid, near_cells: int = NEAR_FOR_TOTALS) -> Geometry:
-    """Positions are offsets from the tile's middle, which keeps float32 good to a fraction of a metre."""
+def geometry_of(tile: Grid, near_cells: int = NEAR_FOR_TOTALS, meridian: float | None = None) -> Geometry:
+    """Positions are offsets from the tile's middle, which keeps float32 good to a fraction of a metre.
+
+    Tiles of longitude and latitude that share a ``meridian`` for their middle also round alike.
+    """
     grid = tile.window(tile.whole.grown(1, 1))
     frames = np.zeros((grid.height, 3, 4))
     if not grid.is_lonlat:
@@ -22,7 +25,7 @@ def geometry_of(tile: Grid, near_cells: int = NEAR_FOR_TOTALS) -> Geometry:
             (positions - middle[:, None, None]).astype(np.float32, order="C"), frames, grid.cell_km, near_cells
         )
     lon, lat = grid.to_lonlat(*grid.centres())
-    middle = np.radians(lon[0, grid.width // 2])
+    middle = np.radians(lon[0, grid.width // 2] if meridian is None else meridian)
     turn = np.radians(lon) - middle
     radius, height = earth.parallel_radius_and_height(lat)
     frames[:, :2, 0] = frames[:, :2, 3] = radius * [np.cos(middle), np.sin(middle)]

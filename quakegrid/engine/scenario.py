@@ -113,9 +113,9 @@ class Scenario:
         result = {"intensity": np.empty(tile.shape, np.float32)}
         cells = setup.region.inhabited_cells(window)
         if cells is None:
-            nobody, rates = np.zeros(tile.shape, np.float32), np.zeros(kernels.LEVELS, np.float32)
-            exposure = kernels.Exposure(nobody, setup.region.site.on(tile), nobody.astype(np.uint16), rates, rates[:0])
-            field.apply(exposure, kernels.outputs(1, **result))
+            nobody, rates = np.zeros(tile.shape, np.float32), np.zeros((0, kernels.LEVELS), np.float32)
+            exposure = kernels.Exposure(nobody, setup.region.site.on(tile), nobody.astype(np.uint16), rates)
+            field.apply(exposure, kernels.outputs(1, 0, **result))
         else:
             result |= self._losses(field, cells, result["intensity"])
         return result | tally.preview_of(result, window.relative_to(self.window), tally.preview_factor(self.window))
@@ -126,10 +126,8 @@ class Scenario:
         sums = tally.Sums(setup, self.source)
         for stratum in strata(cells, setup.tables):
             part, by_level = np.zeros((2, *shape), np.float32), np.zeros((len(stratum.keys), kernels.LEVELS))
-            out = kernels.outputs(
-                1, deaths=part[0], collapse=part[1], intensity=intensity, people_by_level=by_level.ravel()
-            )
-            field.apply(stratum.exposure(cells.site, setup.tables, collapse=setup.model.has_collapse), out)
+            out = kernels.outputs(1, 2, rasters=part, intensity=intensity, people_by_level=by_level.ravel())
+            field.apply(stratum.exposure(cells.site, setup.tables, setup.model.losses), out)
             deaths += stratum.scaled(part[0], setup.scales(self.source, stratum.keys)[0])
             fallen += stratum.scaled(part[1], setup.damage_factors(self.source, stratum.keys)[0] ** COLLAPSE_POWER)
             population += stratum.scaled(stratum.people, setup.growth(self.source, stratum.keys)[0])
@@ -143,6 +141,8 @@ class Scenario:
             rasters["deaths_by_type"] = np.zeros((len(setup.tables.types), *shape), np.float32)
             for kind, stratum in strata_by_type(cells, setup.tables):
                 band = rasters["deaths_by_type"][kind]
-                field.apply(stratum.exposure(cells.site, setup.tables, collapse=False), kernels.outputs(1, deaths=band))
+                field.apply(
+                    stratum.exposure(cells.site, setup.tables, ["deaths"]), kernels.outputs(1, 1, rasters=band[None])
+                )
                 band[:] = stratum.scaled(band, setup.scales(self.source, stratum.keys)[0])
         return rasters | sums.arrays

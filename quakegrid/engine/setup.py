@@ -7,7 +7,7 @@ import numpy as np
 
 from quakegrid import world
 from quakegrid.engine.geometry import field_axes
-from quakegrid.engine.kernels import LEVELS, NODE_Q, Q_FIRST, STEPS, Shaking
+from quakegrid.engine.kernels import FACET, LEVELS, NODE_Q, Q_FIRST, STEPS, Shaking
 from quakegrid.engine.tables import Key, RateTables
 from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, Catalog
 from quakegrid.models.model import Model
@@ -153,7 +153,7 @@ class Setup:
         worst_rate = max((curve.fatality_at_collapse for curve in self.model.buildings.values()), default=1)
         return max(1 / max(worst_rate * worst_hour, 1e-9), 1)
 
-    def shaking(self, sources: Sources, boxes: np.ndarray, scales: np.ndarray | None = None) -> Shaking:
+    def shaking(self, sources: Sources, boxes: np.ndarray) -> Shaking:
         return Shaking(
             field_axes(sources.longitude, sources.latitude, sources.strike, sources.stretch),
             self.intensity(sources, NODE_KM).astype(np.float32, copy=False),
@@ -161,5 +161,6 @@ class Setup:
             np.ascontiguousarray(sources.reach_km),
             np.ascontiguousarray(sources.stretch),
             np.ascontiguousarray(sources.shift),
-            np.empty((len(boxes), 0), np.float32) if scales is None else np.ascontiguousarray(scales, np.float32),
+            np.empty((0, 0, 0), np.float32),
+            np.empty(0, FACET),
         )

@@ -1,6 +1,6 @@
 """A tile's people, sorted into the rows of the rate tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,10 +26,9 @@ class Stratum:
         factors = by_row.astype(np.float32)
         return raster * (factors[0] if np.all(factors == factors[0]) else factors.take(self.row))
 
-    def exposure(self, site: np.ndarray, tables: RateTables, *, collapse: bool) -> Exposure:
-        deaths, fallen = zip(*map(tables.row, self.keys), strict=True)
-        collapse_rates = np.concatenate(fallen) if collapse else np.empty(0, np.float32)
-        return Exposure(self.people, site, self.row, np.concatenate(deaths), collapse_rates)
+    def exposure(self, site: np.ndarray, tables: RateTables, losses: Sequence[str]) -> Exposure:
+        rates = np.array([np.concatenate([tables.row(key)[loss] for key in self.keys]) for loss in losses])
+        return Exposure(self.people, site, self.row, rates)
 
 
 def _runs(labels: np.ndarray) -> np.ndarray:

@@ -69,7 +69,7 @@ class TileSweeper:
             return {"totals": totals}
         geometry = geometry_of(setup.region.grid.window(batch.window))
         parts = [
-            (part.keys, part.exposure(cells.site, setup.tables, collapse=False)) for part in strata(cells, setup.tables)
+            (part.keys, part.exposure(cells.site, setup.tables, ["deaths"])) for part in strata(cells, setup.tables)
         ]
         summed = np.zeros(cells.population.shape)
         weights = np.ones(len(totals)) if batch.weights is None else batch.weights
@@ -80,14 +80,16 @@ class TileSweeper:
             chosen = inhabited[start : start + _EVENTS_PER_CALL]
             sources = batch.sources.take(chosen)
             shaking = setup.shaking(sources, batch.boxes[chosen])
-            raster = {} if batch.weights is None else {"deaths": np.zeros(summed.shape, np.float32)}
-            out = kernels.outputs(len(chosen), **raster)
+            raster = {} if batch.weights is None else {"rasters": np.zeros((1, *summed.shape), np.float32)}
+            out = kernels.outputs(len(chosen), 1, **raster)
             for keys, exposure in parts:
-                scales = np.ascontiguousarray(setup.scales(sources, keys) * weights[chosen, None], np.float32)
+                scales = np.ascontiguousarray(setup.scales(sources, keys) * weights[chosen, None], np.float32)[
+                    :, None
+                ].copy()
                 kernels.shake(geometry, exposure, shaking._replace(scales=scales), out)
-            totals[chosen] = out.totals / weights[chosen]
+            totals[chosen] = out.totals[:, 0] / weights[chosen]
             if raster:
-                summed += raster["deaths"]
+                summed += raster["rasters"][0]
         return {"totals": totals} | ({} if batch.weights is None else {"deaths": summed * batch.weights.max()})
 
 

@@ -81,7 +81,7 @@ class RateTables:
         self.first_pure = len(own)
         self.mixes = np.vstack([own, np.eye(count), np.eye(count)]).astype(np.float32)
         self.typical = np.concatenate([buildings.typical, np.zeros(count, bool), np.ones(count, bool)])
-        self._rows: dict[Key, tuple[np.ndarray, np.ndarray]] = {}
+        self._rows: dict[Key, dict[str, np.ndarray]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_rows": {}}
@@ -98,26 +98,21 @@ class RateTables:
     def country_shift(self, key: Key) -> int:
         return round(self.country_terms(key)[0] * STEPS)
 
-    def row(self, key: Key) -> tuple[np.ndarray, np.ndarray]:
-        """Death and collapse rates; the second is empty if the model has no collapse stage."""
+    def row(self, key: Key) -> dict[str, np.ndarray]:
+        """The rate of each of the model's ``losses``."""
         if (row := self._rows.get(key)) is None:
             if len(self._rows) > _MOST_CACHED_ROWS:
                 self._rows.clear()
-            row = self._rows[key] = self._faded(*self._new_row(key))
+            row = self._rows[key] = {loss: rates * self.fading for loss, rates in self._new_row(key).items()}
         return row
 
     @cached_property
     def fading(self) -> np.ndarray:
         return self.model.adjustments.fading(INTENSITY).astype(np.float32)
 
-    def _faded(self, deaths: np.ndarray, collapse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return deaths * self.fading, collapse * self.fading[: len(collapse)]
-
-    def _new_row(self, key: Key) -> tuple[np.ndarray, np.ndarray]:
+    def _new_row(self, key: Key) -> dict[str, np.ndarray]:
         if not self.model.has_collapse:
-            return shifted(self._empirical(world.country_code(key.country)), self.country_shift(key)), np.empty(
-                0, np.float32
-            )
+            return {"deaths": shifted(self._empirical(world.country_code(key.country)), self.country_shift(key))}
         shares = self.mixes[key.mix]
         for kind, share in zip(self.types, shares, strict=True):
             if share and kind not in self.model.buildings:
@@ -126,7 +121,7 @@ class RateTables:
                     f'define it, add extends = "shiono1991" to the model, or give {option("--buildings")}.'
                 )
         deaths, collapse = (shifted(np.einsum("t,ti->i", shares, c), self.country_shift(key)) for c in self.curves)
-        return deaths, collapse
+        return {"deaths": deaths, "collapse": collapse}
 
     def _empirical(self, code: str) -> np.ndarray:
         rates, model = self.model.rates, self.model

@@ -48,9 +48,9 @@ class Sums:
             intensity = INTENSITY[steps] - self.source.shift[0] / STEPS
             level = np.clip(intensity + 0.5, 0, _HIGHEST_LEVEL).astype(int)
             sums["sum_people_by_level"] += growth * np.bincount(level, exposed, _HIGHEST_LEVEL + 1)
-            deaths = scale * exposed * tables.row(key)[0][steps]
+            deaths = scale * exposed * tables.row(key)["deaths"][steps]
             sums["sum_in_national_stock"] += deaths.sum() * tables.typical[key.mix]
-            sums["sum_rates"] += scale * exposed.sum() * tables.row(key)[0][::RATE_STRIDE]
+            sums["sum_rates"] += scale * exposed.sum() * tables.row(key)["deaths"][::RATE_STRIDE]
             if fitted := setup.model.intensity_range:
                 own = convert_intensity(intensity, tables.scale, setup.model.scale)
                 sums["sum_extrapolated"] += deaths[(own < fitted[0] - 0.5) | (own > fitted[1] + 0.5)].sum()

@@ -119,7 +119,7 @@ class Zonation:
         )
         entries = np.clip(samples + np.round(sites * STEPS).astype(int)[:, None], 0, LEVELS - 1)
         rates = [
-            np.array([setup.tables.row(key)[0][entries] for key in part.keys])
+            np.array([setup.tables.row(key)["deaths"][entries] for key in part.keys])
             * setup.scales(source, part.keys)[0][:, None, None]
             for part in parts
         ]
@@ -155,9 +155,11 @@ class Zonation:
         shaking = self.setup.shaking(replace(source, longitude=lon, latitude=lat), np.array([[0, 0, *tile.shape]]))
         geometry, stencils = geometry_of(tile), np.zeros((len(basis), *tile.shape), np.float32)
         ones = np.ones(tile.shape, np.float32)
-        flat = kernels.Exposure(ones, 0 * ones, np.zeros(tile.shape, np.uint16), basis[0], basis[0, :0])
+        flat = kernels.Exposure(ones, 0 * ones, np.zeros(tile.shape, np.uint16), basis[:1])
         for function, stencil in zip(basis, stencils, strict=True):
-            kernels.shake(geometry, flat._replace(death_rates=function), shaking, kernels.outputs(1, deaths=stencil))
+            kernels.shake(
+                geometry, flat._replace(rates=function[None]), shaking, kernels.outputs(1, 1, rasters=stencil[None])
+            )
         return stencils
 
     def _convolved(self, window: Window, margin: tuple[int, int], source: Sources, cells: Cells) -> np.ndarray:

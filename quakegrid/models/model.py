@@ -46,6 +46,11 @@ class Model:
         return self.rates is None
 
     @property
+    def losses(self) -> tuple[str, ...]:
+        """What it has a rate for."""
+        return ("deaths", "collapse") if self.has_collapse else ("deaths",)
+
+    @property
     def uses_mix(self) -> bool:
         return self.has_collapse and ALL_BUILDINGS not in self.buildings
 

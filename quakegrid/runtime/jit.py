@@ -1,7 +1,10 @@
 """The numba decorators. No kernel starts threads of its own: dask owns them."""
 
+import inspect
 import logging
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,6 +26,9 @@ _OURS: set[object] = set()
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk wherever numba can."""
+    # numba notices a change to this function's file alone, so its cache is named after the whole folder.
+    sources = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
+    function.__qualname__ += f"_{zlib.crc32(b''.join(path.read_bytes() for path in sources)):x}"
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # A read-only install and no writable cache folder: compile in each process.
@@ -34,6 +40,12 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """A part of a kernel. Python cannot call it, which spares compiling a wrapper."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A part so small that a call would cost more than its work, or keep its caller's loop from vectorising."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -1,0 +1,29 @@
+"""The kernel. It knows no model: it measures distance, looks up intensity, looks up rates and sums."""
+
+from quakegrid.engine.kernels.arrays import (
+    FACET,
+    LEVELS,
+    NODE_Q,
+    Q_FIRST,
+    STEPS,
+    Exposure,
+    Geometry,
+    Outputs,
+    Shaking,
+    outputs,
+)
+from quakegrid.engine.kernels.loop import shake
+
+__all__ = [
+    "FACET",
+    "LEVELS",
+    "NODE_Q",
+    "Q_FIRST",
+    "STEPS",
+    "Exposure",
+    "Geometry",
+    "Outputs",
+    "Shaking",
+    "outputs",
+    "shake",
+]

@@ -1,0 +1,141 @@
+"""What goes into the kernel, what comes out, and its working space."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+f32 = np.float32
+# An unsigned index cannot count from the end, so loops over one vectorise.
+u64: Any = np.uint64
+Record = Any
+"""One element of a structured array. It travels as a single pointer, where a tuple of arrays would be copied."""
+
+# Intensity is tabulated against q = distance² + Q_FIRST. The top bits of a float32 are a piecewise linear
+# logarithm, so q's own bits index the table: no logarithm and no square root is ever taken.
+NODES_PER_OCTAVE = 32
+DROPPED_BITS = 23 - 5
+Q_FIRST, Q_LAST = 2.0**-10, 2.0**22
+FIRST_NODE = int(f32(Q_FIRST).view(np.uint32)) >> DROPPED_BITS
+NODE_Q = ((np.arange(32 * NODES_PER_OCTAVE + 2, dtype=np.uint32) + FIRST_NODE) << DROPPED_BITS).view(f32)
+
+# Rates are tabulated so finely against intensity that the nearest entry will do.
+STEPS = 1024
+LEVELS = 16 * STEPS + 1
+
+# Rows are cut into runs this short so that the processor fetches the next cells while it works on these.
+RUN = 256
+MOST_LOSSES = 3
+
+
+class Geometry(NamedTuple):
+    """Earth-centred position of cell (i, j) = frames[i] @ (*basis[:, i, j], 1), with a margin of one cell.
+
+    On a longitude-latitude grid the basis has one row, shared by all. Within ``near_cells`` of the source a
+    cell's centre does not stand for its mean, so the cell is integrated.
+    """
+
+    basis: np.ndarray
+    frames: np.ndarray
+    cell_km: float
+    near_cells: int
+
+
+class Exposure(NamedTuple):
+    """People and site increment of each cell, and its ``row`` of the tables.
+
+    ``rates`` is of (loss, row × intensity), where a loss is deaths, collapse or the like.
+    """
+
+    people: np.ndarray
+    site: np.ndarray
+    row: np.ndarray
+    rates: np.ndarray
+
+
+FACET = np.dtype(
+    [(axis, f32, 3) for axis in ("along", "down", "normal")]
+    + [(name, f32) for name in ("width", "length", "start_slant", "end_slant", "start_pull", "end_pull")]
+)
+"""A flat trapezoid of a rupture. Each axis turns (x, y, 1) on the ground into km from the facet's first corner.
+
+At ``d`` km down, up to ``width``, the facet spans from ``start_slant × d`` to ``length + end_slant × d`` along.
+Each ``pull`` is slant / (1 + slant²). Ends that converge must do so at under 90°.
+"""
+
+
+class Shaking(NamedTuple):
+    """Events, along the first axis, and the ``facets`` of a rupture; with none, each source is a point.
+
+    ``axes`` turns a position into km along the field, km across it, and 1 − cos of the arc. ``curves`` is
+    intensity at ``NODE_Q``. ``boxes`` is top, left, bottom, right. ``scales`` is of (event, loss, row), or empty.
+    """
+
+    axes: np.ndarray
+    curves: np.ndarray
+    boxes: np.ndarray
+    reach_km: np.ndarray
+    stretch: np.ndarray
+    shift: np.ndarray
+    scales: np.ndarray
+    facets: np.ndarray
+
+
+class Outputs(NamedTuple):
+    """``totals`` is of (event, loss) and ``rasters`` of (loss, y, x).
+
+    An empty array is skipped. All but ``intensity`` are added to.
+    """
+
+    totals: np.ndarray
+    rasters: np.ndarray
+    intensity: np.ndarray
+    people_by_level: np.ndarray
+
+
+def outputs(events: int, losses: int, **wanted: np.ndarray) -> Outputs:
+    unwanted = np.empty((0, 0, 0), f32), np.empty((0, 0), f32), np.empty(0)
+    return Outputs(np.zeros((events, losses)), *unwanted)._replace(**wanted)
+
+
+FIELD = np.dtype(
+    [
+        ("lines", f32, (len(NODE_Q), 2)),  # Intercept and slope of intensity against q, from each node to the next.
+        ("shift", f32),
+        ("core_km", f32),  # The radius of the curve's flat top.
+        ("inmost_q", f32),
+        ("near_q", f32),
+        ("reach_q", f32),
+    ],
+    align=True,
+)
+"""One event."""
+
+ABOVE, HERE, BELOW = range(3)
+X, Y = range(2)
+# Room for a run, for its two neighbours, and for the lookups, which go four at a time.
+_ROOM = RUN + 8
+
+POINTS = np.dtype(
+    [("place", f32, (2, _ROOM))]
+    + [(name, f32, _ROOM) for name in ("site", "q", "intensity", "weight")]
+    + [(name, f32, _ROOM) for name in ("along", "level", "below")]  # On one facet of a rupture.
+    + [(name, np.uint32, _ROOM) for name in ("table", "entry", "cell")]
+)
+"""Places on the ground, on their way through the steps. A sample stands for the share ``weight`` of its ``cell``."""
+
+CELLS = np.dtype(
+    [("centres", f32, (3, 2, _ROOM))]  # Of (row, axis, cell), from one cell before the run to one after it.
+    + [(name, f32, (2, _ROOM)) for name in ("down", "across", "twist")]
+    + [(name, f32, _ROOM) for name in ("taper", "people", "q")]
+    + [(name, f32, (MOST_LOSSES, _ROOM)) for name in ("mean_rates", "sampled_rates")]
+)
+"""A run of cells. The point (s, t) of one, each from −½ to ½, is at centre + s·down + t·(across + s·twist)."""
+
+
+def blank(kind: np.dtype) -> Record:
+    """A record that starts on a line of the processor's cache."""
+    memory = np.zeros(kind.itemsize + 64, np.uint8)
+    record = memory[-memory.ctypes.data % 64 :][: kind.itemsize].view(kind)[0]
+    if kind is POINTS:
+        record["q"] = Q_LAST  # The lookups run a little past the last point.
+    return record

@@ -1,0 +1,176 @@
+"""Place → distance → intensity → rate → sum, for the points from ``first`` up to ``last``.
+
+Each step is a short loop of its own. The arithmetic ones then compile to vector instructions, which one lookup
+among them would prevent.
+"""
+
+import numpy as np
+
+from quakegrid.engine.kernels.arrays import (
+    DROPPED_BITS,
+    FIRST_NODE,
+    LEVELS,
+    NODE_Q,
+    Q_FIRST,
+    Q_LAST,
+    STEPS,
+    Record,
+    X,
+    Y,
+    f32,
+    u64,
+)
+from quakegrid.runtime.jit import inlined, inner
+
+_OUT_OF_REACH_KM = 4096.0
+
+
+@inner
+def fit_lines(curves: np.ndarray, event: int, field: Record) -> None:
+    """Write a curve as straight lines between its nodes, and find its flat top."""
+    core_q, last_slope, last_width = f32(0.25**2), f32(0), f32(np.inf)
+    for node in range(len(NODE_Q) - 1):
+        width = NODE_Q[node + 1] - NODE_Q[node]
+        slope = (curves[event, node + 1] - curves[event, node]) / width
+        # A chord lies wholly on one side of a bent curve, so it is moved by its mean distance from it.
+        sag = (slope - last_slope) * width * width / (f32(6) * (width + last_width))
+        field.lines[node, 0], field.lines[node, 1] = curves[event, node] - slope * NODE_Q[node] - sag, slope
+        last_slope, last_width = slope, width
+        if curves[event, node] > curves[event, 0] - f32(0.05):
+            core_q = max(core_q, NODE_Q[node])
+    field.core_km = np.sqrt(core_q)
+
+
+@inlined
+def _form(axes: np.ndarray, event: int, axis: int, frames: np.ndarray, row: int) -> tuple[f32, f32, f32, f32]:
+    """One axis of an event as a linear form on a row's basis."""
+    x, y, z = axes[event, axis, 0], axes[event, axis, 1], axes[event, axis, 2]
+    return (
+        f32(x * frames[row, 0, 0] + y * frames[row, 1, 0] + z * frames[row, 2, 0]),
+        f32(x * frames[row, 0, 1] + y * frames[row, 1, 1] + z * frames[row, 2, 1]),
+        f32(x * frames[row, 0, 2] + y * frames[row, 1, 2] + z * frames[row, 2, 2]),
+        f32(x * frames[row, 0, 3] + y * frames[row, 1, 3] + z * frames[row, 2, 3] + axes[event, axis, 3]),
+    )
+
+
+@inner
+def locate(
+    basis: np.ndarray,
+    frames: np.ndarray,
+    axes: np.ndarray,
+    event: int,
+    row: int,
+    left: int,
+    count: int,
+    places: np.ndarray,
+) -> None:
+    """Centres of cells, counted from the margin, on a map that keeps distance and bearing from the epicentre."""
+    along, across = _form(axes, event, u64(0), frames, row), _form(axes, event, u64(1), frames, row)
+    drop = _form(axes, event, u64(2), frames, row)
+    row = row if basis.shape[1] > 1 else u64(0)
+    for j in range(count):
+        u, v, w = basis[0, row, left + j], basis[1, row, left + j], basis[2, row, left + j]
+        versine = drop[0] * u + drop[1] * v + drop[2] * w + drop[3]
+        arc_over_chord = f32(1) + versine * (f32(1 / 3) + versine * f32(2 / 15))
+        x = (along[0] * u + along[1] * v + along[2] * w + along[3]) * arc_over_chord
+        # The far side of the Earth would fold back onto the map.
+        places[X, j] = x if versine < f32(0.5) else f32(_OUT_OF_REACH_KM)
+        places[Y, j] = (across[0] * u + across[1] * v + across[2] * w + across[3]) * arc_over_chord
+
+
+@inlined
+def _lower(points: Record, j: int, aside: f32, below: f32, normal: f32) -> None:
+    # Positive floats sort as their bits do, with NaN last. A plain min compiles to a slow masked store.
+    q = f32(aside * aside + below * below + normal * normal + f32(Q_FIRST))
+    points.q[j] = np.uint32(min(q.view(np.uint32), f32(points.q[j]).view(np.uint32))).view(f32)
+
+
+@inner
+def _distance_to_facet(points: Record, first: int, last: int, facet: Record) -> None:
+    """Lower q to that of one facet, where it is nearer."""
+    along_x, along_y, along_0 = facet.along[0], facet.along[1], facet.along[2]
+    down_x, down_y, down_0 = facet.down[0], facet.down[1], facet.down[2]
+    normal_x, normal_y, normal_0 = facet.normal[0], facet.normal[1], facet.normal[2]
+    width, length, start_slant, end_slant = facet.width, facet.length, facet.start_slant, facet.end_slant
+    start_pull, end_pull = facet.start_pull, facet.end_pull
+    if start_slant == 0 and end_slant == 0:  # Most facets are rectangles, which take half the work.
+        for j in range(first, last):
+            x, y = points.place[X, j], points.place[Y, j]
+            along, down = along_x * x + along_y * y + along_0, down_x * x + down_y * y + down_0
+            aside, below = along - min(max(along, f32(0)), length), down - min(max(down, f32(0)), width)
+            _lower(points, j, aside, below, normal_x * x + normal_y * y + normal_0)
+        return
+    # The nearest point is at the same level, unless it lies on a slanting end, which pulls it up or down.
+    for j in range(first, last):
+        x, y = points.place[X, j], points.place[Y, j]
+        along, down = along_x * x + along_y * y + along_0, down_x * x + down_y * y + down_0
+        before, after = min(along - start_slant * down, f32(0)), max(along - length - end_slant * down, f32(0))
+        level = min(max(down + start_pull * before + end_pull * after, f32(0)), width)
+        points.along[j], points.below[j], points.level[j] = along, down - level, level
+    for j in range(first, last):
+        along, level = points.along[j], points.level[j]
+        aside = along - min(max(along, start_slant * level), length + end_slant * level)
+        _lower(
+            points, j, aside, points.below[j], normal_x * points.place[X, j] + normal_y * points.place[Y, j] + normal_0
+        )
+
+
+@inner
+def _distance_to_rupture(points: Record, first: int, last: int, facets: np.ndarray) -> None:
+    for j in range(first, last):
+        points.q[j] = Q_LAST
+    for number in range(len(facets)):
+        _distance_to_facet(points, first, last, facets[number])
+
+
+@inlined
+def _distance_to_epicentre(points: Record, first: int, last: int) -> None:
+    for j in range(first, last):
+        q = points.place[X, j] ** 2 + points.place[Y, j] ** 2 + f32(Q_FIRST)
+        points.q[j] = q if q < f32(Q_LAST) else f32(Q_LAST)  # NaN, beyond a map's edge, ends up there too.
+
+
+@inlined
+def _intensity(points: Record, first: int, last: int, field: Record) -> None:
+    """On average ground. LLVM neither vectorises nor unrolls a lookup, so it goes four at a time by hand."""
+    for four in range(first, last, u64(4)):
+        for k in range(4):
+            j = four + u64(k)
+            node = u64((f32(points.q[j]).view(np.uint32) >> DROPPED_BITS) - FIRST_NODE)
+            points.intensity[j] = field.lines[node, 0] + field.lines[node, 1] * points.q[j]
+
+
+@inlined
+def _table_entry(points: Record, first: int, last: int, shift: f32) -> None:
+    for j in range(first, last):
+        level = (points.intensity[j] + points.site[j]) * f32(STEPS) + shift
+        points.entry[j] = points.table[j] + np.uint32(np.int32(min(max(level, f32(0)), f32(LEVELS - 1))))
+
+
+@inner
+def rate_points(
+    points: Record, first: int, last: int, field: Record, facets: np.ndarray, rates: np.ndarray, found: np.ndarray
+) -> None:
+    """From each point's place to its rates, which go into ``found``."""
+    if len(facets):
+        _distance_to_rupture(points, first, last, facets)
+    else:
+        _distance_to_epicentre(points, first, last)
+    _intensity(points, first, last, field)
+    _table_entry(points, first, last, field.shift)
+    for loss in range(len(rates)):
+        for four in range(first, last, u64(4)):
+            for k in range(4):
+                found[loss, four + u64(k)] = rates[loss, points.entry[four + u64(k)]]
+
+
+@inlined
+def sum_losses(cells: Record, count: int, loss: int, rasters: np.ndarray, row: int, left: int) -> float:
+    """People times their rate: the sum, and added to a raster if there is one."""
+    total = 0.0
+    for j in range(count):
+        total += float(cells.mean_rates[loss, j] * cells.people[j])
+    if len(rasters):
+        for j in range(count):
+            rasters[loss, row, left + j] += cells.mean_rates[loss, j] * cells.people[j]
+    return total
