@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,38 +22,63 @@ from quakegrid.engine.strata import strata
 from quakegrid.event import Catalog
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.events.catalogs import read_catalog
+from quakegrid.inputs.ruptures.drawing import planes_under
 from quakegrid.models.library import built_in_model, built_in_relation
 from quakegrid.region.region import Cells, Region
+from quakegrid.rupture import Rupture
+
+KERNEL_GRID = Grid(2048, 2048, Affine(0.001, 0, 84, 0, -0.001, 29))
 
 
 def published():
     return Setup(Region.of_world(), built_in_model("shiono1991"), built_in_relation("allen2012"))
 
 
-def _kernel_seconds(grid):
-    """The kernel, the plain formula and an array multiply on one grid, and how far the two tolls differ."""
-    setup, random = published(), np.random.default_rng(0)
+def _kernel_run(grid, rupture=None):
+    """A call of the kernel on random people, ground and mixes, and those three."""
+    setup, random = replace(published(), rupture=rupture), np.random.default_rng(0)
     people, site = (random.uniform(*limits, grid.shape).astype("f4") for limits in ((0, 100), (-0.5, 0.5)))
     mix, zeros = random.integers(300, 308, grid.shape).astype("u2"), np.zeros(grid.shape, "u2")
     source = setup.sources(Catalog.from_events([qg.Event(magnitude=7.5, latitude=28, longitude=85, depth_km=10)]))
-    exposure = strata(Cells(people, mix, None, site, zeros, zeros), setup.tables)[0].exposure(
-        site, setup.tables, collapse=False
-    )
-    out, lonlat = kernels.outputs(1, deaths=np.zeros(grid.shape, "f4")), grid.to_lonlat(*grid.centres())
+    (stratum,) = strata(Cells(people, mix, None, site, zeros, zeros), setup.tables)
+    exposure, deaths = stratum.exposure(site, setup.tables, ["deaths"]), np.zeros((1, *grid.shape), "f4")
 
-    def ours():
+    def run():
+        out = kernels.outputs(1, 1, rasters=deaths)
         ComputedField(setup, source, grid).apply(exposure, out)
+        return out.totals[0, 0]
+
+    return run, people, site, mix
+
+
+def _kernel_seconds(grid):
+    """The kernel, the plain formula and an array multiply on one grid, and the two tolls."""
+    ours, people, site, mix = _kernel_run(grid)
+    lonlat, product = grid.to_lonlat(*grid.centres()), np.zeros_like(people)
 
     def plain():
-        return reference.deaths(7.5, 10, 85, 28, *lonlat, people, site, mix, world.mixes())
+        return reference.deaths(7.5, 10, 85, 28, *lonlat, people, site, mix, world.mixes()).sum()
 
-    ours()
-    tolls = out.totals[0], plain().sum()
-    return best(ours, 20), best(plain, 2), best(lambda: np.multiply(people, site, out=out.deaths), 20), *tolls
+    tolls = ours(), plain()
+    return best(ours, 20), best(plain, 2), best(lambda: np.multiply(people, site, out=product), 20), *tolls
+
+
+def rupture(data):
+    def seconds(surface):
+        return sum(best(_kernel_run(KERNEL_GRID.window(tile), surface)[0], 10) for tile in KERNEL_GRID.whole.tiles())
+
+    line = np.column_stack([np.linspace(84.5, 85.5, 11), 28 + 0.02 * (-1) ** np.arange(11)])
+    segments = np.concatenate([planes_under(line[k : k + 2], 50, 2, 20, 2) for k in range(10)])
+    point = seconds(None)
+    for label, planes in (
+        ("rectangles", segments),
+        ("slanting planes under one bent line", planes_under(line, 50, 2, 20, 2)),
+    ):
+        yield f"Kernel time for ten {label}, against a point", f"×{seconds(Rupture(planes)) / point:.1f}"
 
 
 def kernel(data):
-    grid = Grid(2048, 2048, Affine(0.001, 0, 84, 0, -0.001, 29))
+    grid = KERNEL_GRID
     for label, size in (("in the engine's tiles", 512), ("as one array, from main memory", 2048)):
         ours, theirs, limit, *tolls = np.sum(
             [_kernel_seconds(grid.window(tile)) for tile in grid.whole.tiles(size)], axis=0
@@ -60,7 +86,6 @@ def kernel(data):
         cost = f"{ours / grid.whole.size * 1e9:.1f} ns a cell, {ours / limit:.0f} times an array multiply"
         yield (
             f"Kernel against NumPy/SciPy, {label}",
-            "×120",
             f"×{theirs / ours:.0f} ({cost}; tolls differ by {abs(tolls[0] / tolls[1] - 1):.2%})",
         )
 
@@ -71,12 +96,8 @@ def startup(data):
     first = quakegrid(command, **options).seconds
     imports = process(sys.executable, "-c", "import numba, xarray, rasterio, pyproj", repeats=7).seconds
     second = quakegrid(command, repeats=7, **options).seconds
-    yield (
-        "First estimate against importing the core libraries",
-        "at most 10",
-        f"{first / imports:.1f} ({first:.1f} s)",
-    )
-    yield "Later estimates against the same", "at most 2", f"{second / imports:.2f} ({second:.2f} s)"
+    yield "First estimate against importing the core libraries", f"{first / imports:.1f} ({first:.1f} s)"
+    yield "Later estimates against the same", f"{second / imports:.2f} ({second:.2f} s)"
 
 
 def _numpy_loop(catalog, preloaded):
@@ -102,9 +123,9 @@ def _numpy_loop(catalog, preloaded):
 
 def _threads(catalog):
     one, two = (best(lambda n=n: qg.sweep(catalog, compute=qg.Compute(threads=n)), 2) for n in (1, 2))
-    yield "Two threads against one: sweep with `global`, in process", "×1.7", f"×{one / two:.2f} ({two:.1f} s)"
+    yield "Two threads against one: sweep with `global`, in process", f"×{one / two:.2f} ({two:.1f} s)"
     one, two = (quakegrid(f"sweep x10.csv -o r.csv --threads {n}").seconds for n in (1, 2))
-    yield "Two threads against one: the same, whole process", "×1.7", f"×{one / two:.2f} ({two:.1f} s)"
+    yield "Two threads against one: the same, whole process", f"×{one / two:.2f} ({two:.1f} s)"
 
 
 def sweep(data):
@@ -115,7 +136,6 @@ def sweep(data):
     plain, preloaded, random = _numpy_loop(catalog, False), _numpy_loop(catalog, True), np.random.default_rng(0)
     yield (
         "A NumPy loop that reads each window (or has the world in memory)",
-        "",
         f"{plain:,.0f} ({preloaded:,.0f}) events/s",
     )
     for times in (1, 10, 100):
@@ -129,7 +149,6 @@ def sweep(data):
         run = quakegrid(f"sweep x{times}.csv -o r.csv --model shiono1991")
         yield (
             f"Sweep of {len(many):,} events against it",
-            "×30",
             f"×{warm / plain:.0f} (×{warm / preloaded:.0f}), {warm:,.0f} events/s; "
             f"whole process {run.seconds:.1f} s, {run.gib:.2f} GiB",
         )
@@ -149,11 +168,10 @@ def zonation(data):
     worst = np.abs(deaths[rows, cols][sample] / exact - 1).max()
     yield (
         "M7 zonation of the globe against sweeping its cells",
-        "×10, under 2 GiB",
         f"×{deaths.size / run.seconds / swept:.0f} ({run.seconds:.0f} s, {run.gib:.2f} GiB)",
     )
-    yield "300 of its cells with over 0.1 deaths against `estimate`", "within 1 %", f"within {worst:.2%}"
-    yield "Two threads against one: zonation, whole process", "×1.7", f"×{one.seconds / run.seconds:.2f}"
+    yield "300 of its cells with over 0.1 deaths against `estimate`", f"within {worst:.2%}"
+    yield "Two threads against one: zonation, whole process", f"×{one.seconds / run.seconds:.2f}"
 
 
 def country(data):
@@ -168,13 +186,11 @@ def country(data):
         cells = grid["width"] * grid["height"] / 1e6
         yield (
             f"M7.5 on Tunisia, {cells:.0f} M cells",
-            "under 1 GiB",
             f"{run.gib:.2f} GiB, {run.seconds:.1f} s ({1000 * run.seconds / cells:.0f} ns a cell)",
         )
     yield (
         "Two threads against one: Tunisia, whole process",
-        "×1.7",
         f"×{quakegrid(command, tunisia, '--threads', 1).seconds / runs[0].seconds:.2f}",
     )
     run = quakegrid("build --cell 30s -o tile.zarr --population", next((data / "population").glob("GHS_POP_E2030*")))
-    yield "Mollweide tile of 100 M cells to 30″", "under 1 GiB", f"{run.gib:.2f} GiB, {run.seconds:.1f} s"
+    yield "Mollweide tile of 100 M cells to 30″", f"{run.gib:.2f} GiB, {run.seconds:.1f} s"

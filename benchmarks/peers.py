@@ -64,13 +64,11 @@ def pager(data):
     gap = max(abs(mine / others - 1) for mine, others in levels if others)
     yield (
         "Loma Prieta against PAGER, whole process",
-        "×3",
         f"×{theirs.seconds / ours.seconds:.1f} ({ours.seconds:.2f} s)",
     )
-    yield ("The same in a warm process", "×30", f"×{warm['seconds'] / ours_warm:.0f} ({1000 * ours_warm:.0f} ms)")
+    yield ("The same in a warm process", f"×{warm['seconds'] / ours_warm:.0f} ({1000 * ours_warm:.0f} ms)")
     yield (
         "Its people at each level from V",
-        "within 1 %",
         f"within {gap:.2%}; deaths {summary['deaths']:.1f} against {warm['deaths']:.1f}",
     )
 
@@ -134,6 +132,5 @@ def openquake(data):
     gap = json.loads(ours.out)["deaths"] / toll - 1
     yield (
         "M7 on 240 × 240 cells against OpenQuake, whole process",
-        "×8, toll within 1 %",
         f"×{theirs.seconds / ours.seconds:.1f} ({ours.seconds:.2f} s); tolls differ by {abs(gap):.2%}",
     )

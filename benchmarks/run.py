@@ -10,7 +10,8 @@ import own
 import peers
 
 ALL = {
-    f.__name__: f for f in (own.kernel, own.startup, peers.pager, peers.openquake, own.sweep, own.zonation, own.country)
+    f.__name__: f
+    for f in (own.kernel, own.rupture, own.startup, peers.pager, peers.openquake, own.sweep, own.zonation, own.country)
 }
 
 if __name__ == "__main__":
@@ -22,7 +23,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     data = options.data.resolve()
     logging.getLogger("quakegrid").setLevel(logging.ERROR)
-    print("| Work | Target | Measured |\n|---|---|---|")
+    print("| Work | Measured |\n|---|---|")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for name in options.names or ALL:
             for row in ALL[name](data):

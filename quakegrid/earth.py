@@ -52,3 +52,15 @@ def travel(
     longitude, latitude, azimuth, km = np.broadcast_arrays(longitude, latitude, azimuth, km)
     lon, lat, _ = _GEOD.fwd(longitude, latitude, azimuth, km * 1000)
     return unwrap(lon, longitude), np.asarray(lat)
+
+
+def offsets(lon0: ArrayLike, lat0: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:
+    """Km east and north on the map that keeps distance and bearing from a place, along a new first axis."""
+    lon0, lat0, longitude, latitude = np.broadcast_arrays(lon0, lat0, longitude, latitude)
+    azimuth, _, metres = _GEOD.inv(lon0, lat0, longitude, latitude)
+    return np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]) * metres / 1000
+
+
+def moved(lon0: ArrayLike, lat0: ArrayLike, east: ArrayLike, north: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of `offsets`."""
+    return travel(lon0, lat0, np.degrees(np.arctan2(east, north)), np.hypot(east, north))

@@ -100,6 +100,7 @@ class Catalog:
     """Events as columns, so that no Python runs per event. Unknown values are NaN, NaT or empty.
 
     A row that could not be read keeps its place, says why in ``problem``, and names its ``faulty`` fields.
+    A ``remark`` says how its strike was chosen.
     """
 
     id: np.ndarray
@@ -114,6 +115,7 @@ class Catalog:
     time: np.ndarray
     has_hour: np.ndarray
     annual_rate: np.ndarray
+    remark: np.ndarray
     problem: np.ndarray
     faulty: np.ndarray
 
@@ -121,7 +123,7 @@ class Catalog:
     def of(cls, count: int, **given: Any) -> Catalog:
         """A catalogue of ``count`` rows in which the columns not given are unknown."""
         blank: dict[str, Any] = {name: np.full(count, np.nan) for name in (*LIMITS, "annual_rate")}
-        blank |= {name: _text(count) for name in ("id", "name", "magnitude_type", "problem", "faulty")}
+        blank |= {name: _text(count) for name in ("id", "name", "magnitude_type", "remark", "problem", "faulty")}
         blank |= {"time": np.full(count, "NaT", "datetime64[ms]"), "has_hour": np.zeros(count, bool)}
         return cls(**blank | given)
 

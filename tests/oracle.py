@@ -3,6 +3,7 @@
 import numpy as np
 from pyproj import Geod, Transformer
 from scipy.integrate import quad
+from scipy.spatial import KDTree
 from scipy.stats import norm
 
 GEOD = Geod(ellps="WGS84")
@@ -88,3 +89,18 @@ def cell_rates(x, y, crs, event, mix, site=0.0, samples=10):
             r = distances(x[None, :] + across, y[:, None] + down, crs, event)
             total = total + death_rate(msk(allen(event.magnitude, r, event.depth_km) + site), mix)
     return total / samples**2
+
+
+def allen_by_rupture(mw, distance):
+    return 3.950 + 0.913 * mw - 1.107 * np.log(np.hypot(distance, 1 + 0.813 * np.exp(mw - 5)))
+
+
+def rupture_distances(lon, lat, planes, steps=150):
+    """Straight lines through the Earth to the nearest of many points on each plane."""
+    to_metres = Transformer.from_crs(4979, 4978, always_xy=True).transform
+    s, t = (axis.reshape(-1, 1) for axis in np.meshgrid(*[np.linspace(0, 1, steps)] * 2))
+    points = np.concatenate(
+        [(a + (b - a) * s) * (1 - t) + (d + (c - d) * s) * t for a, b, c, d in np.array(planes, float)]
+    )
+    tree = KDTree(np.column_stack(to_metres(points[:, 0], points[:, 1], -1000 * points[:, 2])))
+    return tree.query(np.stack(to_metres(*np.broadcast_arrays(lon, lat, 0.0)), axis=-1))[0] / 1000

@@ -1,18 +1,16 @@
 """One earthquake."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, Any
 
 from quakegrid.api.common import make_setup
-from quakegrid.api.events import Field, read_event, typed_fields
+from quakegrid.api.events import Field
+from quakegrid.api.origins import gather
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event
-from quakegrid.inputs.accepted import RasterLike, RegionLike
-from quakegrid.inputs.rasters import Raster, open_raster
-from quakegrid.inputs.shakemap import is_shakemap, read_shakemap
+from quakegrid.inputs.accepted import RasterLike, RegionLike, RuptureLike
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.models.scales import checked_scale
@@ -20,28 +18,12 @@ from quakegrid.outputs.folder import check_folder, write_folder
 from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.region.sampling import overlaps
 from quakegrid.runtime.files import PathLike
-from quakegrid.runtime.notes import collecting
+from quakegrid.runtime.notes import collecting, note
 from quakegrid.runtime.parallel import DEFAULT, Compute
 from quakegrid.wording import option
 
 if TYPE_CHECKING:
     from quakegrid.api.result import Estimate
-
-
-def _is_shakemap(source: object) -> TypeGuard[PathLike]:
-    return isinstance(source, str | os.PathLike) and is_shakemap(Path(source))
-
-
-def _observed(source: RasterLike) -> Raster:
-    return read_shakemap(Path(source)) if _is_shakemap(source) else open_raster(source)
-
-
-def _event(event: Event | PathLike | None, shakemap: object, text_format: TextFormat, origin: dict[str, Any]) -> Event:
-    if isinstance(event, Event):
-        return replace(event, **typed_fields(origin, text_format))
-    if event is None and origin.get("event_id") is None and _is_shakemap(shakemap):
-        event = shakemap
-    return read_event(event, text_format=text_format, **origin)
 
 
 def _plan(
@@ -54,6 +36,10 @@ def _plan(
     scatter: float | None = None,
     shakemap: RasterLike | None = None,
     shakemap_scale: str = "MMI",
+    rupture: RuptureLike | None = None,
+    rupture_dip: float | None = None,
+    rupture_top_km: float | None = None,
+    rupture_bottom_km: float | None = None,
     by_type: bool = False,
     magnitude_error: float = 0.0,
     location_error_km: float = 0.0,
@@ -64,12 +50,14 @@ def _plan(
     require_between(option("--mag-error"), magnitude_error, 0, 2)
     require_between(option("--location-error"), location_error_km, 0, 500)
     scale = checked_scale(shakemap_scale)
-    if shakemap is None and _is_shakemap(event):
-        shakemap = event
+    fault = {"dip": rupture_dip, "top_km": rupture_top_km, "bottom_km": rupture_bottom_km}
     with collecting() as notes:
-        event = _event(event, shakemap, text_format, origin)
-        setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
-        observed = None if shakemap is None else _observed(shakemap)
+        event, observed, surface = gather(event, shakemap, rupture, fault, text_format, origin)
+        setup = replace(make_setup(region, layers, model, intensity_model, scatter, text_format), rupture=surface)
+        if surface and observed:
+            note("The shaking is the map's, so the rupture is only drawn.")
+    if surface and location_error_km:
+        raise InputError(f"The rupture fixes the place of the shaking: leave out {option('--location-error')}.")
     if observed is not None:
         if magnitude_error or location_error_km:
             raise InputError(
@@ -101,6 +89,10 @@ def estimate(
     scatter: float | None = None,
     shakemap: RasterLike | None = None,
     shakemap_scale: str = "MMI",
+    rupture: RuptureLike | None = None,
+    rupture_dip: float | None = None,
+    rupture_top_km: float | None = None,
+    rupture_bottom_km: float | None = None,
     by_type: bool = False,
     magnitude_error: float = 0.0,
     location_error_km: float = 0.0,
@@ -113,7 +105,7 @@ def estimate(
     Parameters
     ----------
     event
-        An `Event`, or a file that holds one. A ShakeMap also supplies its shaking.
+        An `Event`, or a file that holds one. A ShakeMap also supplies its shaking, and a rupture file its rupture.
     region
         A stored region or its Dataset. By default, the built-in world.
     layers
@@ -124,6 +116,11 @@ def estimate(
         Standard deviation of intensity to average over, in place of the model's own.
     shakemap, shakemap_scale
         A ShakeMap ``grid.xml`` or an intensity raster that replaces the computed field, and its scale.
+    rupture
+        ShakeMap's ``rupture.json`` or ``fault.txt``, an NRML rupture, or the top of the fault as a line: in a
+        vector file, or as anything with a ``__geo_interface__``.
+    rupture_dip, rupture_top_km, rupture_bottom_km
+        The fault under a line, which dips to the right of the way it was drawn, or to the left above 90°.
     by_type
         Also return ``deaths_by_type``.
     magnitude_error, location_error_km
@@ -147,6 +144,10 @@ def estimate(
         scatter=scatter,
         shakemap=shakemap,
         shakemap_scale=shakemap_scale,
+        rupture=rupture,
+        rupture_dip=rupture_dip,
+        rupture_top_km=rupture_top_km,
+        rupture_bottom_km=rupture_bottom_km,
         by_type=by_type,
         magnitude_error=magnitude_error,
         location_error_km=location_error_km,

@@ -12,6 +12,7 @@ from quakegrid.inputs.events.event_tables import REQUIRED
 from quakegrid.inputs.tables.times import parse_time
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.runtime.files import PathLike
+from quakegrid.runtime.notes import note
 from quakegrid.wording import option
 
 Field = float | str | datetime | date | None
@@ -70,6 +71,8 @@ def read_event(
     # Options excuse a row's fault only if they replace every field that is at fault.
     if catalog.problem[row] and not set(catalog.faulty[row].split()) <= given.keys():
         raise InputError(f"{name} {catalog.problem[row]}")
+    if catalog.remark[row] and "strike" not in given:
+        note(catalog.remark[row])
     if "magnitude" in given:
         known.pop("magnitude_type", None)  # The file's type described the file's magnitude.
     return Event(**known | given)

@@ -12,7 +12,7 @@ from quakegrid.engine.tables import INTENSITY
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event
 from quakegrid.inputs.model_files import load_model, load_relation
-from quakegrid.outputs.vectors.features import COLLAPSE_EXPECTED
+from quakegrid.outputs.vectors.reconnaissance import COLLAPSE_EXPECTED
 from quakegrid.region.synthetic import even_land
 from quakegrid.runtime.files import PathLike
 from quakegrid.wording import option

@@ -67,9 +67,7 @@ class Sweep:
                 good = block.problem == ""
                 catalog = block.take(good)
                 sources, weights = setup.sources(catalog), self._weights(catalog)
-                batches = batches_by_tile(
-                    setup.region.grid, sources, weights if self.raster else None, self.compute.tile
-                )
+                batches = batches_by_tile(setup, sources, weights if self.raster else None, self.compute.tile)
                 start, end = np.minimum(np.array([self.events, self.events + len(block)]) / max(expected, 1), 1)
                 deaths = sweep_totals(
                     runner,
@@ -83,7 +81,9 @@ class Sweep:
                 self._count(block, deaths, weights)
                 low, high = setup.model.errors.range(deaths)
                 results = {"deaths": deaths, "low": low, "high": high, "alert": alert_colour(deaths)}
-                yield _rows(block, good, results, row_caveats(setup, sources))
+                warnings = row_caveats(setup, sources)
+                both = (warnings != "") & (catalog.remark != "")
+                yield _rows(block, good, results, warnings + np.where(both, "; ", "") + catalog.remark)
 
     def _count(self, block: Catalog, deaths: np.ndarray, weights: np.ndarray) -> None:
         for problem in block.problem[block.problem != ""]:

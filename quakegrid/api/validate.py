@@ -109,9 +109,7 @@ def validate_catalog(
                 f"{option('quakegrid fit catalog')} gives scores out of fold."
             )
     with running(TileSweeper(setup), compute) as runner:
-        estimated = sweep_totals(
-            runner, batches_by_tile(setup.region.grid, setup.sources(events), tile=compute.tile), len(events)
-        )
+        estimated = sweep_totals(runner, batches_by_tile(setup, setup.sources(events), tile=compute.tile), len(events))
     if plot:
         from quakegrid.outputs.pages import plots
 

@@ -38,7 +38,9 @@ _STYLES = {
 @grouped
 def estimate(
     *,
-    event_file: Annotated[Path | None, Argument(help="QuakeML, GeoJSON, a ShakeMap grid.xml or a table.")] = None,
+    event_file: Annotated[
+        Path | None, Argument(help="QuakeML, GeoJSON, a ShakeMap grid.xml, a rupture or a table.")
+    ] = None,
     mag: Annotated[float | None, option(EVENT, "Magnitude.", metavar="M")] = None,
     lat: Annotated[float | None, option(EVENT, "Latitude; south is negative.", metavar="DEG")] = None,
     lon: Annotated[float | None, option(EVENT, "Longitude; west is negative.", metavar="DEG")] = None,
@@ -78,6 +80,16 @@ def estimate(
         Path | None, option(EVENT, "Observed shaking: a grid.xml or any intensity raster.", metavar="FILE")
     ] = None,
     shakemap_scale: Annotated[str, option(EVENT, "The scale of that raster.", metavar="mmi|msk")] = "mmi",
+    rupture: Annotated[
+        Path | None, option(EVENT, "rupture.json, fault.txt, NRML, or the fault's top as a line.", metavar="FILE")
+    ] = None,
+    dip: Annotated[
+        float | None, option(EVENT, "Of the fault under a line, to its right; 90 if unknown.", metavar="DEG")
+    ] = None,
+    rupture_top: Annotated[float | None, option(EVENT, "Depth of that line; 0 if unknown.", metavar="KM")] = None,
+    rupture_bottom: Annotated[
+        float | None, option(EVENT, "Depth of that fault's bottom; by default from the magnitude.", metavar="KM")
+    ] = None,
     output: Annotated[Path, option(OUTPUT, "The folder for the results.", "--output", "-o", metavar="DIR")],
     zones: Annotated[Path | None, option(OUTPUT, "Total the deaths over these polygons.", metavar="FILE")] = None,
     by_type: Annotated[bool, option(OUTPUT, "Also write deaths_by_type.tif.", "--by-type")] = False,
@@ -96,7 +108,8 @@ def estimate(
             event_id=event_id, fdsn_url=fdsn_url, fdsn_timeout=fdsn_timeout, magnitude=mag, latitude=lat,
             longitude=lon, depth_km=depth, time=time, magnitude_type=mag_type, strike=strike, axis_ratio=axis_ratio,
             name=name, shakemap=shakemap, shakemap_scale=shakemap_scale, by_type=by_type, magnitude_error=mag_error,
-            location_error_km=location_error, **gridded(layers, models, text),
+            location_error_km=location_error, rupture=rupture, rupture_dip=dip, rupture_top_km=rupture_top,
+            rupture_bottom_km=rupture_bottom, **gridded(layers, models, text),
         )  # fmt: skip
     if json:
         terminal.print_json(summary)
@@ -139,6 +152,7 @@ def _print_summary(summary: Summary, output: Path) -> None:
         Columns(tables, padding=(1, 5)),
         "",
         f"Model: {summary['model']}. Shaking: {summary['intensity_model']}.",
+        *([words.rupture_sentence(summary["rupture"])] if summary["rupture"] else []),
         f"Population: {layers['population']}. Buildings: {layers['buildings']}. Ground: {layers['site']}.",
         *(f"Open {output / name} in {program}." for name, program in _OPENERS.items() if (output / name).exists()),
     )

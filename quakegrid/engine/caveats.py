@@ -99,7 +99,9 @@ def _source(scenario: Scenario) -> Iterator[str]:
     ground = scenario.setup.region.site.raster
     if ground and not _within(ground.grid, source.longitude, source.latitude)[0]:
         yield f"The epicentre is outside {ground.name}; ground that it does not cover was taken as average."
-    if event.depth_km is None:
+    if scenario.setup.rupture and relation.rupture is None:
+        yield f"{relation.name} has no form for ruptures, so it was given the distance to the rupture's outline."
+    if event.depth_km is None and not (scenario.setup.rupture and relation.rupture):
         yield f"No depth was given, so {DEFAULT_DEPTH_KM:g} km was assumed."
     if source.mw[0] >= _TSUNAMI_MAGNITUDE and setting_at(source.longitude, source.latitude)[0, 0] > 0.3:
         yield "The epicentre is at sea or near it, and deaths by tsunami are not included."
@@ -165,9 +167,9 @@ def share_cut_off(setup: Setup, sources: Sources, rates: np.ndarray) -> np.ndarr
     beyond = setup.deaths_beyond(sources, rates, min(max(setup.region.site.largest, 0), 1))[:, ::2]
     angle, stretch = np.radians(azimuth), sources.stretch[:, None, None]
     along, across = np.cos(angle) * stretch, np.sin(angle) / stretch
+    epicentres = sources.longitude[:, None, None], sources.latitude[:, None, None]
     lon, lat = earth.travel(
-        sources.longitude[:, None, None],
-        sources.latitude[:, None, None],
+        *(setup.rupture.outermost(azimuth) if setup.rupture else epicentres),
         sources.strike[:, None, None] + np.degrees(np.arctan2(across, along)),
         RING_KM[1::2, None] * np.hypot(along, across),
     )

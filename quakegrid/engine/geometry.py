@@ -80,6 +80,20 @@ def boxes_around(grid: Grid, longitude: np.ndarray, latitude: np.ndarray, radius
     return np.column_stack([np.floor(top), np.floor(left), np.ceil(bottom), np.ceil(right)]).astype(np.int64)
 
 
+def box_around_all(grid: Grid, longitude: np.ndarray, latitude: np.ndarray, radius_km: float) -> np.ndarray:
+    """One box, as those of `boxes_around`, for points that lie together. It is on the first one's turn."""
+    boxes = boxes_around(grid, longitude, latitude, np.full(len(longitude), radius_km))
+    if grid.is_lonlat:
+        period, middles = round(grid.columns_per_turn), boxes[:, 1::2].mean(axis=1)
+        boxes[:, 1::2] -= (np.round((middles - middles[0]) / period).astype(int) * period)[:, None]
+    elif boxes.any():
+        boxes = boxes[boxes.any(axis=1)]
+    box = np.concatenate([boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)])
+    if grid.is_lonlat and box[3] - box[1] >= period:
+        box[1::2] = 0, grid.width
+    return box
+
+
 def pieces_on(grid: Grid, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The parts of boxes that lie on the grid, and the box that each came from. One across the seam has two."""
     period = round(grid.columns_per_turn) if grid.is_lonlat else 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from quakegrid.engine import kernels, tally
 from quakegrid.engine.fields import ComputedField, ObservedField
-from quakegrid.engine.geometry import boxes_around, pieces_on
+from quakegrid.engine.geometry import pieces_on
 from quakegrid.engine.setup import RING_KM, Setup, Sources
 from quakegrid.engine.strata import strata, strata_by_type
 from quakegrid.errors import InputError
@@ -59,8 +59,7 @@ class Scenario:
                 )
             window = framing.window_over(grid, self.observed.grid.lonlat_bounds())
         else:
-            source = self.source
-            box = boxes_around(grid, source.longitude, source.latitude, source.reach_km * source.stretch)
+            box = self.setup.boxes(self.source)
             pieces, _ = pieces_on(grid, box)
             if not len(pieces):
                 raise InputError(

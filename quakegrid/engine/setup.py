@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from quakegrid import world
-from quakegrid.engine.geometry import field_axes
+from quakegrid.engine.facets import facets_of
+from quakegrid.engine.geometry import box_around_all, boxes_around, field_axes
 from quakegrid.engine.kernels import FACET, LEVELS, NODE_Q, Q_FIRST, STEPS, Shaking
 from quakegrid.engine.tables import Key, RateTables
 from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, Catalog
@@ -14,6 +15,7 @@ from quakegrid.models.model import Model
 from quakegrid.models.relations import Relation
 from quakegrid.models.scales import convert_magnitude, rupture_axis_ratio
 from quakegrid.region.region import Region
+from quakegrid.rupture import Rupture
 from quakegrid.world.setting import setting_at
 
 NODE_KM = np.sqrt(NODE_Q - Q_FIRST)
@@ -54,16 +56,19 @@ class Sources:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """With a ``rupture``, every distance is measured to it, and the events differ in magnitude alone."""
+
     region: Region
     model: Model
     relation: Relation
+    rupture: Rupture | None = None
 
     @cached_property
     def tables(self) -> RateTables:
         return RateTables(self.model, self.relation.scale, self.region.buildings)
 
     def identity(self) -> object:
-        return self.region.identity(), self.model, self.relation
+        return self.region.identity(), self.model, self.relation, self.rupture and self.rupture.corners
 
     def sources(self, catalog: Catalog) -> Sources:
         relation = self.relation
@@ -77,6 +82,8 @@ class Setup:
             mw[stated] = convert_magnitude(catalog.magnitude[stated], kind, "mw")
         depth = np.maximum(np.nan_to_num(catalog.depth_km, nan=DEFAULT_DEPTH_KM), 0)
         strike = np.nan_to_num(catalog.strike, nan=np.nan if relation.strike is None else relation.strike)
+        if self.rupture:
+            strike[:] = np.nan
         ratio = np.where(
             np.isnan(catalog.axis_ratio), relation.axis_ratio or rupture_axis_ratio(mw), catalog.axis_ratio
         )
@@ -110,6 +117,8 @@ class Setup:
         magnitude, depth = (
             values[:, None].astype(distance_km.dtype) for values in (sources.magnitude, sources.depth_km)
         )
+        if self.rupture and self.relation.rupture:
+            return self.relation.rupture(magnitude, distance_km)
         return self.relation.formula(magnitude, distance_km, depth)
 
     def deaths_beyond(self, sources: Sources, rates: np.ndarray, site: float) -> np.ndarray:
@@ -153,6 +162,19 @@ class Setup:
         worst_rate = max((curve.fatality_at_collapse for curve in self.model.buildings.values()), default=1)
         return max(1 / max(worst_rate * worst_hour, 1e-9), 1)
 
+    def boxes(self, sources: Sources) -> np.ndarray:
+        """The cells within reach of each event, as `boxes_around` gives them."""
+        grid = self.region.grid
+        if self.rupture is None:
+            return boxes_around(grid, sources.longitude, sources.latitude, sources.reach_km * sources.stretch)
+        longitude, latitude = np.column_stack([(sources.longitude[0], sources.latitude[0]), self.rupture.rim])
+        return np.array([box_around_all(grid, longitude, latitude, reach) for reach in sources.reach_km])
+
+    def _facets(self, sources: Sources) -> np.ndarray:
+        if self.rupture is None:
+            return np.empty(0, FACET)
+        return facets_of(self.rupture, sources.longitude[0], sources.latitude[0], self.relation.rupture is None)
+
     def shaking(self, sources: Sources, boxes: np.ndarray) -> Shaking:
         return Shaking(
             field_axes(sources.longitude, sources.latitude, sources.strike, sources.stretch),
@@ -162,5 +184,5 @@ class Setup:
             np.ascontiguousarray(sources.stretch),
             np.ascontiguousarray(sources.shift),
             np.empty((0, 0, 0), np.float32),
-            np.empty(0, FACET),
+            self._facets(sources),
         )

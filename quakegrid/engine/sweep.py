@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from quakegrid.engine import kernels
-from quakegrid.engine.geometry import boxes_around, geometry_of, pieces_on
+from quakegrid.engine.geometry import geometry_of, pieces_on
 from quakegrid.engine.setup import Setup, Sources
 from quakegrid.engine.strata import strata
-from quakegrid.grid import TILE, Grid, Window, reduce_blocks
+from quakegrid.grid import TILE, Window, reduce_blocks
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint
 from quakegrid.runtime.parallel import Runner
 
@@ -28,9 +28,9 @@ class Batch(NamedTuple):
     weights: np.ndarray | None
 
 
-def batches_by_tile(grid: Grid, sources: Sources, weights: np.ndarray | None = None, tile: int = TILE) -> list[Batch]:
-    boxes = boxes_around(grid, sources.longitude, sources.latitude, sources.reach_km * sources.stretch)
-    pieces, events = pieces_on(grid, boxes)
+def batches_by_tile(setup: Setup, sources: Sources, weights: np.ndarray | None = None, tile: int = TILE) -> list[Batch]:
+    grid = setup.region.grid
+    pieces, events = pieces_on(grid, setup.boxes(sources))
     first, last = pieces[:, :2] // tile, (pieces[:, 2:] - 1) // tile
     spans = last - first + 1
     counts = spans.prod(axis=1)
@@ -122,6 +122,6 @@ def sweep_totals(
 def totals_in_place(setup: Setup, sources: Sources) -> np.ndarray:
     """The same on the calling thread, for work that already runs inside a task."""
     totals = np.zeros(len(sources.mw))
-    for batch in batches_by_tile(setup.region.grid, sources):
+    for batch in batches_by_tile(setup, sources):
         np.add.at(totals, batch.events, TileSweeper(setup)(batch)["totals"])
     return totals

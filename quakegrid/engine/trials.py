@@ -23,4 +23,4 @@ def trial_tolls(scenario: Scenario, compute: Compute) -> np.ndarray:
     moved_km = scenario.location_error_km * np.sqrt(-2 * np.log(distance))
     catalog.longitude[:], catalog.latitude[:] = earth.travel(event.longitude, event.latitude, 360 * bearing, moved_km)
     with running(TileSweeper(setup), Compute(scheduler=compute.scheduler, threads=compute.threads)) as runner:
-        return sweep_totals(runner, batches_by_tile(setup.region.grid, setup.sources(catalog)), _TRIALS)
+        return sweep_totals(runner, batches_by_tile(setup, setup.sources(catalog)), _TRIALS)

@@ -21,7 +21,7 @@ from quakegrid.models.curves import (
 )
 from quakegrid.models.model import ALL_BUILDINGS, Model
 from quakegrid.models.ranges import Errors
-from quakegrid.models.relations import Epicentral, Hypocentral, Relation
+from quakegrid.models.relations import Epicentral, Hypocentral, Relation, RuptureDistance
 from quakegrid.models.scales import SCALES
 from quakegrid.wording import option
 
@@ -50,6 +50,10 @@ def relation_from(document: Document) -> Relation:
     for key in ("strike", "axis_ratio"):
         if key in about:
             require_between(key, about[key], *LIMITS[key])
+    if "rupture" in table:
+        about["rupture"] = _construct(RuptureDistance, table.pop("rupture"), "intensity.rupture")
+        if about["rupture"].c2 >= 0 or about["rupture"].c3 < 0:
+            raise InputError("[intensity.rupture] does not fall with distance: check the signs of c2 and c3.")
     relation = Relation(formula=_of_form(_FORMULAS, table, "intensity", "epicentral"), **head, **about)
     with np.errstate(all="ignore"):
         curve = relation.intensity(np.mean(relation.magnitude_range or 7), np.geomspace(0.01, 300, 50))

@@ -1,13 +1,14 @@
 """The built-in models. They are written in the same TOML format as users' own."""
 
 import tomllib
+from dataclasses import fields
 from functools import cache
 from pathlib import Path
 
 from quakegrid.errors import unknown
 from quakegrid.models.documents import Document, model_from, relation_from
 from quakegrid.models.model import Model
-from quakegrid.models.relations import Relation
+from quakegrid.models.relations import Hypocentral, Relation
 
 TABLES = Path(__file__).parent / "tables"
 DEFAULT_MODEL = "global"
@@ -24,6 +25,7 @@ RELATIONS = (
     "china",
     "algeria",
 )
+_COEFFICIENTS = {field.name for field in fields(Hypocentral)}
 
 
 def document(name: str) -> Document:
@@ -36,9 +38,12 @@ def with_base(own: Document) -> Document:
         return own
     if own["extends"] not in MODELS + RELATIONS:
         raise unknown("model to extend", str(own["extends"]), MODELS + RELATIONS)
-    return _merged(
-        with_base(document(own["extends"])), {"format_version": None} | {k: v for k, v in own.items() if k != "extends"}
-    )
+    base = with_base(document(own["extends"]))
+    # The base's form for ruptures would silently outvote coefficients that are meant to replace its own.
+    changed = own.get("intensity")
+    if isinstance(changed, dict) and "rupture" not in changed and changed.keys() & _COEFFICIENTS:
+        base.get("intensity", {}).pop("rupture", None)
+    return _merged(base, {"format_version": None} | {k: v for k, v in own.items() if k != "extends"})
 
 
 def _merged(base: Document, own: Document) -> Document:

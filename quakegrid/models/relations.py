@@ -37,6 +37,20 @@ class Hypocentral:
 
 
 @dataclass(frozen=True)
+class RuptureDistance:
+    """I = c0 + c1·M + c2·ln√(R² + (1 + c3·e^(M−5))²), with R to the rupture (Allen, Wald & Worden 2012)."""
+
+    c0: float
+    c1: float
+    c2: float
+    c3: float
+
+    def __call__(self, magnitude: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        saturation = 1 + self.c3 * np.exp(magnitude - 5)
+        return self.c0 + self.c1 * magnitude + self.c2 / 2 * np.log(distance**2 + saturation**2)
+
+
+@dataclass(frozen=True)
 class Epicentral:
     """I = I0 + a + b·r + c·log10(r + d), with r the epicentral distance (Shiono et al. 1991).
 
@@ -71,7 +85,10 @@ class Epicentral:
 
 @dataclass(frozen=True)
 class Relation:
-    """An intensity model. ``strike`` and ``axis_ratio`` apply to events that bring none of their own."""
+    """An intensity model. ``strike`` and ``axis_ratio`` apply to events that bring none of their own.
+
+    ``rupture`` is its form for a known rupture, if it has one.
+    """
 
     name: str
     formula: Hypocentral | Epicentral
@@ -82,6 +99,7 @@ class Relation:
     depth_range: tuple[float, float] | None = None
     strike: float | None = None
     axis_ratio: float | None = None
+    rupture: RuptureDistance | None = None
 
     def intensity(self, magnitude: ArrayLike, distance_km: ArrayLike, depth_km: ArrayLike = 10.0) -> np.ndarray:
         """Intensity on the relation's own scale. The arguments broadcast."""

@@ -43,10 +43,15 @@ def rupture_length_km(mw: ArrayLike) -> np.ndarray:
     return 10 ** (-2.44 + 0.59 * np.asarray(mw))
 
 
+def rupture_width_km(mw: ArrayLike) -> np.ndarray:
+    """Down the dip (Wells & Coppersmith 1994)."""
+    return 10 ** (-1.01 + 0.32 * np.asarray(mw))
+
+
 def rupture_axis_ratio(mw: ArrayLike) -> np.ndarray:
     """Elongation of the outline that lies one rupture width outside the rupture.
 
     The rupture's own length over width would overstate it, since isoseismals round off with distance.
     """
-    width = 10 ** (-1.01 + 0.32 * np.asarray(mw))
+    width = rupture_width_km(mw)
     return np.maximum((rupture_length_km(mw) + 2 * width) / (3 * width), 1.0)

@@ -54,7 +54,8 @@ def write_maps(
     layers, stored, scene, figure = dict[str, VectorLayer](), list[VectorLayer](), None, ""
     for name, make in LAYERS.items():
         with _optional(f"The layer '{name}'", summary):
-            layers[name] = make(summary, tally)
+            if layer := make(summary, tally):
+                layers[name] = layer
     if districts:
         with _optional("The layer 'zones'", summary):
             layers["zones"] = districts.layer(tally.grid)
@@ -77,7 +78,10 @@ def _stacked(vectors: list[VectorLayer], looks: dict[str, list[Element]], summar
     """The project's layers, top first: outlines over the rasters, and land under them."""
     drawn = {
         layer.name: MapLayer(
-            layer.name.title(), f"{GEOPACKAGE}|layername={layer.name}", styles.vector_style(layer.name), layer.kind
+            layer.name.replace("_", " ").capitalize(),
+            f"{GEOPACKAGE}|layername={layer.name}",
+            styles.vector_style(layer.name),
+            layer.kind,
         )
         for layer in vectors
     }

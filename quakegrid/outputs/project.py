@@ -33,7 +33,9 @@ def _crs(text: str) -> Element:
 
 def _map_layer(key: str, layer: MapLayer, crs: str) -> Element:
     kind = (
-        {"type": "vector", "geometry": layer.geometry.removeprefix("Multi")} if layer.geometry else {"type": "raster"}
+        {"type": "vector", "geometry": layer.geometry.removeprefix("Multi").removesuffix("String")}
+        if layer.geometry
+        else {"type": "raster"}
     )
     return node(
         "maplayer",

@@ -18,6 +18,17 @@ class Origin(TypedDict):
     location_error_km: float
 
 
+class Fault(TypedDict):
+    name: str
+    length_km: float
+    area_km2: float
+    top_km: float
+    bottom_km: float
+    strike: float
+    dip: float
+    planes: list[list[list[float]]]
+
+
 Decade = TypedDict("Decade", {"from": int, "to": int | None, "probability": float})
 
 
@@ -64,8 +75,10 @@ class Town(Province):
 class Summary(Toll, Method):
     format_version: int
     event: Origin
+    rupture: Fault | None
     warnings: list[str]
     reconnaissance_radius_km: float | None
+    reconnaissance_from_rupture_km: float | None
     deaths_by_building_type: dict[str, float] | None
     deaths_by_country: list[Country]
     deaths_by_province: list[Province]

@@ -111,6 +111,8 @@ def vector_style(layer: str) -> list[Element]:
     return {
         "epicentre": [_single(_marker("star", "#ffffff", palettes.INK, 6))],
         "towns": [_single(_marker("circle", palettes.INK, "#ffffff", 1.8)), _labels("name", around_point)],
+        "rupture": [_single(_symbol("line", line_color=_rgba(palettes.RUPTURE), line_width=1.0, capstyle="round"))],
+        "rupture_outline": [_single(_area(palettes.RUPTURE, 0.35))],
         "reconnaissance": [_single(_area("#0b4fa8", 0.6, line="dash"))],
         "isoseismals": [_isoseismals(), _labels("label", along_outline, 10)],
         "zones": [_single(_area("#444444", 0.3))],

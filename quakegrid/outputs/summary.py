@@ -12,9 +12,10 @@ from quakegrid.engine.trials import trial_tolls
 from quakegrid.grid import parse_crs
 from quakegrid.models.ranges import ALERTS, DECADES, Forecast, alert_colour
 from quakegrid.models.scales import ROMAN
-from quakegrid.outputs.schema import Method, Origin, Summary, Toll
-from quakegrid.outputs.vectors import features
+from quakegrid.outputs.schema import Fault, Method, Origin, Summary, Toll
+from quakegrid.outputs.vectors import features, reconnaissance
 from quakegrid.runtime.parallel import Compute
+from quakegrid.rupture import Rupture
 from quakegrid.version import __version__
 
 FORMAT_VERSION = 1
@@ -49,6 +50,20 @@ def describe_event(scenario: Scenario) -> Origin:
     }
 
 
+def describe_rupture(rupture: Rupture) -> Fault:
+    depths = rupture.corners[..., 2]
+    return {
+        "name": rupture.name,
+        "length_km": round(rupture.length_km, 2),
+        "area_km2": round(float(rupture.areas_km2.sum()), 2),
+        "top_km": round(float(depths.min()), 2),
+        "bottom_km": round(float(depths.max()), 2),
+        "strike": round(rupture.strike, 1) % 360,
+        "dip": round(float(np.average(rupture.dips, weights=rupture.areas_km2)), 1),
+        "planes": rupture.corners.round(6).tolist(),
+    }
+
+
 def describe_model(scenario: Scenario) -> Method:
     model, relation, observed = scenario.setup.model, scenario.setup.relation, scenario.observed
     return {
@@ -63,6 +78,7 @@ def describe_model(scenario: Scenario) -> Method:
 def tags_of(scenario: Scenario) -> dict[str, str]:
     """The event and the model, for the metadata of a raster."""
     described = {**describe_event(scenario), **describe_model(scenario)}
+    described["rupture"] = scenario.setup.rupture and scenario.setup.rupture.name
     names = {"id": "event_id", "name": "event_name", "time": "event_time"}
     return {names.get(key, key): str(value) for key, value in described.items() if value is not None}
 
@@ -100,14 +116,16 @@ def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
     setup, sums, grid = scenario.setup, tally.sums, scenario.grid
     names, country_of = world.provinces()
     by_type = sums["by_type"] * tally.deaths / max(sums["by_type"].sum(), 1e-300)  # They differ by rounding alone.
-    levels = sums["people_by_level"]
+    levels, collapses = sums["people_by_level"], setup.model.has_collapse
     return {
         "format_version": FORMAT_VERSION,
         **_toll(scenario, tally.deaths, compute),
         "event": describe_event(scenario),
+        "rupture": describe_rupture(setup.rupture) if setup.rupture else None,
         "warnings": caveats(scenario, tally),
-        "reconnaissance_radius_km": features.reconnaissance_radius(tally, scenario.event)
-        if setup.model.has_collapse
+        "reconnaissance_radius_km": reconnaissance.radius(tally, scenario.event) if collapses else None,
+        "reconnaissance_from_rupture_km": reconnaissance.margin(tally, setup.rupture)
+        if collapses and setup.rupture
         else None,
         "deaths_by_building_type": {setup.tables.types[k]: float(by_type[k]) for k in ranked(by_type)}
         if setup.model.uses_mix

@@ -3,7 +3,7 @@
 import math
 import re
 
-from quakegrid.outputs.schema import Origin, Summary
+from quakegrid.outputs.schema import Fault, Origin, Summary
 
 BUILDING_NAMES = {
     "rubble": "Rubble stone",
@@ -54,7 +54,16 @@ def reconnaissance_sentence(summary: Summary) -> str:
         return "This model does not estimate collapse."
     if not radius:
         return "No widespread collapse is expected."
-    return f"Collapse is expected up to {rounded(radius)} km from the epicentre: the area to reconnoitre."
+    km = summary["reconnaissance_from_rupture_km"]
+    reach = f"{rounded(km)} km from the rupture" if km else f"{rounded(radius)} km from the epicentre"
+    return f"Collapse is expected up to {reach}: the area to reconnoitre."
+
+
+def rupture_sentence(rupture: Fault) -> str:
+    return printable(
+        f"Rupture: {rupture['name']}, {rounded(rupture['length_km'], 3)} km long, {rupture['top_km']:.0f} to "
+        f"{rupture['bottom_km']:.0f} km deep, strike {rupture['strike']:.0f}°, dip {rupture['dip']:.0f}°."
+    )
 
 
 def event_line(event: Origin) -> str:

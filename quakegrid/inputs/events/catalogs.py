@@ -32,10 +32,16 @@ def catalog_from_document(text: str, name: str) -> Catalog:
         records = geojson_records(text, name)
     if not records:
         raise InputError(f"{name} holds no events: give QuakeML, GeoJSON, a ShakeMap or a table with some.")
+    return catalog_from_records(records, name)
+
+
+def catalog_from_records(records: list[dict[str, str]], name: str) -> Catalog:
     headings = list(records[0])
     columns: list[Sequence[str]] = [[record[key] for record in records] for key in headings]
     numbers = range(1, len(records) + 1)
-    return catalog_from(Table(name, headings, columns, numbers, match_columns(headings, COLUMNS), row_word="event"))
+    catalog = catalog_from(Table(name, headings, columns, numbers, match_columns(headings, COLUMNS), row_word="event"))
+    catalog.remark[:] = [record.get("remark", "") for record in records]
+    return catalog
 
 
 def _is_document(path: Path) -> bool:

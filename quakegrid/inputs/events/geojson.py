@@ -4,12 +4,15 @@ import json
 from typing import Any
 
 from quakegrid.errors import InputError
+from quakegrid.inputs.events.mechanisms import strike_fields
 
 
-def _strike(products: dict[str, Any]) -> Any:
+def _strike(products: dict[str, Any]) -> dict[str, str]:
     mechanisms = products.get("moment-tensor") or products.get("focal-mechanism") or [{}]
     preferred = max(mechanisms, key=lambda product: float(product.get("preferredWeight", 0)))
-    return preferred.get("properties", {}).get("nodal-plane-1-strike")
+    about = preferred.get("properties", {})
+    first = [about.get(f"nodal-plane-1-{angle}") for angle in ("strike", "dip", "rake")]
+    return strike_fields(first, about.get("nodal-plane-2-strike"))
 
 
 def _record(feature: dict[str, Any]) -> dict[str, str]:
@@ -24,7 +27,7 @@ def _record(feature: dict[str, Any]) -> dict[str, str]:
         "longitude": longitude,
         "depth_km": about.get("depth", depth),
         "time": about.get("time"),
-        "strike": _strike(about.get("products") or {}),
+        **_strike(about.get("products") or {}),
     }
     return {key: "" if value is None else str(value).encode(errors="replace").decode() for key, value in record.items()}
 

@@ -3,6 +3,8 @@
 import re
 from xml.etree.ElementTree import Element
 
+from quakegrid.inputs.events.mechanisms import strike_fields
+
 
 def _preferred(event: Element, tag: str) -> Element:
     wanted = (event.findtext(f"preferred{tag[0].upper()}{tag[1:]}ID") or "").strip()
@@ -17,12 +19,19 @@ def _identifier(event: Element) -> str:
     return queried[1] if queried else re.sub(r"\.(quakeml|xml)$", "", public.rpartition("/")[2])
 
 
+def _strike(mechanism: Element) -> dict[str, str]:
+    planes = next(mechanism.iter("nodalPlanes"), Element("nodalPlanes"))
+    preferred = planes.get("preferredPlane")
+    if preferred in ("1", "2") and (chosen := planes.findtext(f"nodalPlane{preferred}/strike/value")):
+        return {"strike": chosen, "remark": "The file's preferred nodal plane was taken as the fault."}
+    first = [planes.findtext(f"nodalPlane1/{angle}/value") for angle in ("strike", "dip", "rake")]
+    return strike_fields(first, planes.findtext("nodalPlane2/strike/value"))
+
+
 def quakeml_records(root: Element) -> list[dict[str, str]]:
     records = []
     for event in root.iter("event"):
         origin, magnitude, mechanism = (_preferred(event, tag) for tag in ("origin", "magnitude", "focalMechanism"))
-        planes = mechanism.find("nodalPlanes")
-        plane = "2" if planes is not None and planes.get("preferredPlane") == "2" else "1"
         records.append(
             {
                 "id": _identifier(event),
@@ -33,7 +42,7 @@ def quakeml_records(root: Element) -> list[dict[str, str]]:
                 "longitude": origin.findtext("longitude/value", ""),
                 "depth_m": origin.findtext("depth/value", ""),
                 "time": origin.findtext("time/value", ""),
-                "strike": mechanism.findtext(f"nodalPlanes/nodalPlane{plane}/strike/value", ""),
+                **_strike(mechanism),
             }
         )
     return records

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
@@ -57,6 +58,8 @@ def plot_scene(scene: Scene, summary: Summary, ax: Axes | None = None) -> Axes:
     )
     draw(scene.land, edgecolor="#666666", linewidth=0.8)
     draw(scene.reconnaissance, edgecolor=_BLUE, linestyle="--", linewidth=1.5)
+    draw(scene.rupture_outline, edgecolor=palettes.RUPTURE, linewidth=0.9)
+    ax.add_collection(LineCollection(list(scene.rupture_tops), color=palettes.RUPTURE, linewidth=2.5, capstyle="round"))
     for level, area in scene.isoseismals.items():
         draw(area, edgecolor="#333333", linewidth=0.6)
         if point := label_point(area):

@@ -112,6 +112,10 @@ def map_figure(summary: Summary, scene: Scene) -> str:
     if keys:
         keys = [f"<span>Deaths per {scene.cell_km:.2g} km cell:</span>", *keys, "<br>"]
     keys.append("<span>☆ Epicentre</span>")
+    if summary["rupture"]:
+        keys.append(
+            f'<span><i class="line" style="border-top:3px solid {palettes.RUPTURE}"></i>Top of the rupture</span>'
+        )
     if scene.isoseismals:
         keys.append(f'<span><i class="line"></i>Intensity ({summary["intensity_scale"]})</span>')
     if summary["reconnaissance_radius_km"]:
@@ -125,6 +129,7 @@ def _inputs(summary: Summary) -> str:
     sentences = [
         f"Model: {summary['model']}. Shaking: {summary['intensity_model']}.",
         f"Strike {event['strike']:.0f}°, axis ratio {event['axis_ratio']:.1f}." if event["strike"] is not None else "",
+        words.rupture_sentence(summary["rupture"]) if summary["rupture"] else "",
         f"Population: {layers['population']}{year}. Buildings: {layers['buildings']}. Ground: {layers['site']}.",
         f"The {summary['range'].removeprefix('low to high is a ').replace(', from', ' comes from', 1)}.",
         "Deaths by tsunami, landslide and fire are not included.",

@@ -15,7 +15,7 @@ from quakegrid.inputs.polygons import clipped, valid
 from quakegrid.inputs.rasters import ArrayRaster
 from quakegrid.outputs import palettes
 from quakegrid.outputs.schema import Summary
-from quakegrid.outputs.vectors import features
+from quakegrid.outputs.vectors import features, reconnaissance
 from quakegrid.region import sampling
 from quakegrid.world import places
 
@@ -37,6 +37,9 @@ class Scene:
     land: np.ndarray
     isoseismals: dict[int, np.ndarray]
     reconnaissance: np.ndarray
+    rupture_tops: np.ndarray
+    """Of (plane, end, x | y)."""
+    rupture_outline: np.ndarray
     epicentre: tuple[float, float]
     towns: list[tuple[str, float, float, bool]]
     """Name, x, y, and whether the label stands to the left."""
@@ -52,29 +55,34 @@ class Scene:
         return -self.view.transform.e * earth.KM_PER_DEGREE
 
 
-def _radius_km(summary: Summary, tally: Tally, event: Event) -> float:
-    """Far enough to show most deaths, the area to reconnoitre and the worst towns; or else where it was felt."""
-    deaths, wanted = tally.preview["deaths"], [_SMALLEST_RADIUS_KM, summary["reconnaissance_radius_km"] or 0]
+def _radius_km(summary: Summary, tally: Tally, longitude: float, latitude: float) -> float:
+    """Far enough to show the rupture, most deaths and the area to reconnoitre; or else where it was felt."""
+    deaths, wanted = tally.preview["deaths"], [_SMALLEST_RADIUS_KM]
+    outlines = [*reconnaissance.area(summary, tally.grid)]
+    if rupture := features.rupture_in(summary, tally.grid):
+        outlines.append(rupture.surroundings(10))
+    east, north = earth.offsets(longitude, latitude, *shapely.get_coordinates(outlines).T)
+    wanted += [np.abs(east).max(initial=0) * HEIGHT / WIDTH, np.abs(north).max(initial=0)]
     if summary["deaths"] >= 1:
         notable = deaths > 1e-4 * deaths.max()
-        distances = features.distances_of(notable, tally.grid, event)
+        distances = features.distances_of(notable, tally.grid, longitude, latitude)
         wanted.append(np.quantile(distances, 0.9, weights=deaths[notable], method="inverted_cdf"))
     else:
-        wanted.append(features.distances_of(tally.preview["intensity"] >= 4.5, tally.grid, event).max(initial=0))
+        felt = tally.preview["intensity"] >= 4.5
+        wanted.append(features.distances_of(felt, tally.grid, longitude, latitude).max(initial=0))
         towns = places.towns()
-        far = np.hypot(
-            towns.latitude - event.latitude,
-            (earth.unwrap(towns.longitude, event.longitude) - event.longitude) * math.cos(math.radians(event.latitude)),
-        )
-        wanted.append(far.min() * earth.KM_PER_DEGREE)  # So that the map has a landmark.
+        across = (earth.unwrap(towns.longitude, longitude) - longitude) * math.cos(math.radians(latitude))
+        wanted.append(np.hypot(towns.latitude - latitude, across).min() * earth.KM_PER_DEGREE)  # For a landmark.
     return min(1.15 * max(wanted), _LARGEST_RADIUS_KM)
 
 
 def view_of(summary: Summary, tally: Tally, event: Event) -> Grid:
-    dy = 2 * _radius_km(summary, tally, event) / earth.KM_PER_DEGREE / HEIGHT
-    north = np.clip(event.latitude + dy * HEIGHT / 2, -90 + dy * HEIGHT, 90)
+    rupture = features.rupture_in(summary, tally.grid)
+    longitude, latitude = rupture.middle if rupture else (event.longitude, event.latitude)
+    dy = 2 * _radius_km(summary, tally, longitude, latitude) / earth.KM_PER_DEGREE / HEIGHT
+    north = np.clip(latitude + dy * HEIGHT / 2, -90 + dy * HEIGHT, 90)
     dx = min(dy / math.cos(math.radians(north - dy * HEIGHT / 2)), 360 / WIDTH)
-    west = float(features.same_turn(event.longitude, tally.grid)) - dx * WIDTH / 2
+    west = float(features.same_turn(longitude, tally.grid)) - dx * WIDTH / 2
     return Grid(HEIGHT, WIDTH, Affine(dx, 0, west, 0, -dy, north))
 
 
@@ -127,8 +135,9 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
         inside = clipped(valid(shapely.get_parts(pixels)), (-9, -9, WIDTH + 9, HEIGHT + 9))
         return shapely.simplify(inside, 0.3, preserve_topology=False)
 
-    longitude, radius = (view.bounds[0] + view.bounds[2]) / 2, summary["reconnaissance_radius_km"]
-    x, y = map(float, view.to_pixels(longitude, event.latitude))
+    x, y = map(float, view.to_pixels(event.longitude, event.latitude))
+    rupture = features.rupture_in(summary, tally.grid)
+    corners = rupture.corners if rupture else np.empty((0, 4, 3))
     return Scene(
         view,
         classes,
@@ -136,7 +145,9 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
         grid.cell_km,
         drawn(places.land_within(*view.lonlat_bounds(margin=10 * view.transform.a))),
         {level: outline for level, area in isoseismals.items() if len(outline := drawn(area))},
-        drawn(features.circle(longitude, event.latitude, radius) if radius else shapely.Polygon()),
+        drawn(shapely.MultiPolygon(reconnaissance.area(summary, tally.grid))),
+        np.dstack(view.to_pixels(corners[:, :2, 0], corners[:, :2, 1])),
+        drawn(rupture.surroundings(0.01) if rupture else shapely.Polygon()),
         (x, y),
         _labelled_towns(summary, view, (x, y)),
     )

@@ -45,6 +45,10 @@ def svg_map(scene: Scene) -> str:
         f'<path d="{land}" fill="none" stroke="#666" stroke-width="1"/>',
         f'<path d="{_path(scene.reconnaissance)}" class="search"/>',
     ]
+    if len(scene.rupture_tops):
+        tops = "".join("M{} {} {} {}".format(*top.round(1).ravel()) for top in scene.rupture_tops)
+        pen = f'fill="none" stroke="{palettes.RUPTURE}" stroke-linecap="round"'
+        parts.append(f'<path d="{_path(scene.rupture_outline)}" {pen}/><path d="{tops}" {pen} stroke-width="3.5"/>')
     last_label = -np.inf
     for level, area in reversed(scene.isoseismals.items()):
         parts.append(f'<path d="{_path(area)}" class="iso"/>')

@@ -12,11 +12,9 @@ from quakegrid.engine.scenario import LOWEST_LEVEL
 from quakegrid.engine.tally import Tally
 from quakegrid.event import Event
 from quakegrid.grid import Grid
-from quakegrid.outputs.schema import Town
+from quakegrid.outputs.schema import Summary, Town
+from quakegrid.rupture import Rupture
 from quakegrid.world import places
-
-COLLAPSE_EXPECTED = 0.01
-"""Collapse is expected where at least this share of people are in buildings that fall."""
 
 _CANDIDATE_TOWNS = 300
 _TOWN_PEOPLE_PER_KM2 = 2500
@@ -79,32 +77,26 @@ def worst_towns(tally: Tally, event: Event) -> list[Town]:
     return sorted(found, key=lambda town: -town["deaths"])
 
 
-def distances_of(cells: np.ndarray, grid: Grid, event: Event) -> np.ndarray:
-    """Km from the epicentre to each marked cell. The chord's arc is within 0.01 % of the geodesic, and far faster."""
+def distances_of(cells: np.ndarray, grid: Grid, longitude: float, latitude: float) -> np.ndarray:
+    """Km from a place to each marked cell. The chord's arc is within 0.01 % of the geodesic, and far faster."""
     rows, cols = np.nonzero(cells)
-    offsets = earth.cartesian(*grid.to_lonlat(cols + 0.5, rows + 0.5)).T - earth.cartesian(
-        event.longitude, event.latitude
-    )
+    offsets = earth.cartesian(*grid.to_lonlat(cols + 0.5, rows + 0.5)).T - earth.cartesian(longitude, latitude)
     half_chord = np.linalg.norm(offsets, axis=1) / 2 / earth.MEAN_RADIUS
     return np.nan_to_num(2 * earth.MEAN_RADIUS * np.arcsin(np.minimum(half_chord, 1)))
 
 
-def reconnaissance_radius(tally: Tally, event: Event) -> float:
-    """Km to the far side of the furthest inhabited cell where collapse is expected; zero if there is none."""
-    collapse = tally.preview["collapse"]
-    # Where people die though collapse is rare everywhere, teams should still go to the worst of it.
-    threshold = min(COLLAPSE_EXPECTED, collapse.max() / 2) if tally.deaths >= 1 else COLLAPSE_EXPECTED
-    distances = distances_of(collapse >= threshold, tally.grid, event)
-    return round(float(distances.max()) + tally.grid.cell_km / 2, 1) if len(distances) else 0.0
+def rupture_in(summary: Summary, grid: Grid) -> Rupture | None:
+    if summary["rupture"] is None:
+        return None
+    corners = np.array(summary["rupture"]["planes"])
+    corners[..., 0] = earth.unwrap(corners[..., 0], same_turn(corners[0, 0, 0], grid))
+    return Rupture(corners)
 
 
-def circle(longitude: float, latitude: float, radius_km: float) -> shapely.Polygon:
-    lon, lat = earth.travel(longitude, latitude, np.arange(0.5, 360, 3), radius_km)
-    pole = np.copysign(90, latitude)
-    if earth.distance(longitude, latitude, longitude, pole) > radius_km:
-        return shapely.Polygon(np.column_stack([lon, lat]))
-    order = np.argsort(lon)  # Round a pole, the circle is a wavy line with everything beyond it inside.
-    return shapely.Polygon([*zip(lon[order], lat[order], strict=True), (lon.max(), pole), (lon.min(), pole)])
+def rupture_shapes(rupture: Rupture) -> tuple[np.ndarray, np.ndarray]:
+    """The top edge of each plane, and the ground above it."""
+    corners = rupture.corners[..., :2]
+    return shapely.linestrings(corners[:, :2]), shapely.convex_hull(shapely.multipoints(corners))
 
 
 def isoseismals(tally: Tally) -> dict[int, shapely.MultiPolygon]:

@@ -1,6 +1,6 @@
 """The vector layers of an estimate, in a GeoPackage that carries its own QGIS styles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import styles
 from quakegrid.outputs.schema import Summary
 from quakegrid.outputs.summary import ranked
-from quakegrid.outputs.vectors import features
+from quakegrid.outputs.vectors import features, reconnaissance
 from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
 from quakegrid.world import places
 
@@ -38,10 +38,25 @@ def _towns(summary: Summary, tally: Tally) -> VectorLayer:
 
 
 def _reconnaissance(summary: Summary, tally: Tally) -> VectorLayer:
-    event, radius = summary["event"], summary["reconnaissance_radius_km"]
-    longitude = float(features.same_turn(event["longitude"], tally.grid))
-    circles = [features.circle(longitude, event["latitude"], radius)] if radius else []
-    return VectorLayer("reconnaissance", "Polygon", circles, {"radius_km": np.array([radius] * len(circles), float)})
+    parts = reconnaissance.area(summary, tally.grid)
+    km = summary["reconnaissance_from_rupture_km"] or summary["reconnaissance_radius_km"]
+    return VectorLayer("reconnaissance", "Polygon", parts, {"radius_km": np.array([km] * len(parts), float)})
+
+
+def _rupture(summary: Summary, tally: Tally) -> VectorLayer | None:
+    """Its fields are those that a drawn line may have, so the layer can be edited and given back."""
+    if (rupture := features.rupture_in(summary, tally.grid)) is None:
+        return None
+    depths = rupture.corners[..., 2]
+    about = {"dip": rupture.dips, "dip_dir": rupture.dip_directions}
+    about |= {"top_km": depths[:, :2].mean(axis=1), "bottom_km": depths[:, 2:].mean(axis=1)}
+    return VectorLayer("rupture", "LineString", features.rupture_shapes(rupture)[0], about)
+
+
+def _rupture_outline(summary: Summary, tally: Tally) -> VectorLayer | None:
+    if (rupture := features.rupture_in(summary, tally.grid)) is None or not (dipping := rupture.dips < 89.9).any():
+        return None
+    return VectorLayer("rupture_outline", "MultiPolygon", features.rupture_shapes(rupture)[1][dipping], {})
 
 
 def _isoseismals(summary: Summary, tally: Tally) -> VectorLayer:
@@ -60,9 +75,11 @@ def _land(summary: Summary, tally: Tally) -> VectorLayer:
     return VectorLayer("land", "MultiPolygon", places.land_within(*tally.grid.lonlat_bounds(margin=3)), {})
 
 
-LAYERS = {
+LAYERS: dict[str, Callable[[Summary, Tally], VectorLayer | None]] = {
     "epicentre": _epicentre,
     "towns": _towns,
+    "rupture": _rupture,
+    "rupture_outline": _rupture_outline,
     "reconnaissance": _reconnaissance,
     "isoseismals": _isoseismals,
     "provinces": _provinces,

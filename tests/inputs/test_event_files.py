@@ -1,5 +1,6 @@
 """Event files, typed tables and the FDSN service."""
 
+import json
 import threading
 import time
 import zipfile
@@ -223,7 +224,44 @@ def test_real_event_files(shared, name, count, first):
     assert first is None or (catalog.magnitude[0], catalog.latitude[0], catalog.longitude[0]) == first
 
 
+@pytest.mark.parametrize(
+    ("planes", "strike", "said"),
+    [
+        ({"1-strike": 290, "2-strike": 100}, 285, "their mean"),
+        ({"1-strike": 355, "2-strike": 185}, 0, "their mean"),
+        ({"1-strike": 40, "2-strike": 131}, None, "neither"),
+        ({"1-strike": 40, "1-dip": 90, "1-rake": 180}, None, "neither"),
+        ({"1-strike": 40, "1-dip": 30, "1-rake": 90}, 40, "their mean"),
+    ],
+)
+def test_both_nodal_planes_count_or_neither(cli, planes, strike, said):
+    detail = json.loads((FIXTURES / "detail.geojson").read_text())
+    tensor = {"properties": {f"nodal-plane-{key}": str(value) for key, value in planes.items()}}
+    detail["properties"]["products"] = {"moment-tensor": [tensor]}
+    Path("detail.json").write_text(json.dumps(detail))
+    summary = cli.json("estimate detail.json -o out")
+    assert summary["event"]["strike"] == strike
+    assert said in " ".join(summary["warnings"])
+    assert said in qg.sweep("detail.json").warning.item()
+    assert "nodal" not in " ".join(cli.json("estimate detail.json --strike 10 -o given")["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("preferred", "strike"), [("", None), (' preferredPlane="1"', 40), (' preferredPlane="2"', 131)]
+)
+def test_a_preferred_nodal_plane_is_the_fault(tmp_path, preferred, strike):
+    planes = "".join(
+        f"<nodalPlane{k}><strike><value>{s}</value></strike></nodalPlane{k}>" for k, s in ((1, 40), (2, 131))
+    )
+    origin = "<origin><latitude><value>1</value></latitude><longitude><value>2</value></longitude></origin>"
+    (tmp_path / "q.xml").write_text(
+        f"<quakeml><event>{origin}<magnitude><mag><value>7</value></mag></magnitude>"
+        f"<focalMechanism><nodalPlanes{preferred}>{planes}</nodalPlanes></focalMechanism></event></quakeml>"
+    )
+    assert qg.read_event(tmp_path / "q.xml").strike == strike
+
+
 def test_real_depths_and_strikes(shared):
     puebla = qg.read_event(shared / "data/events/usgs_detail_us2000ar20.geojson")
-    assert (puebla.depth_km, puebla.strike) == (48, 299.27)
+    assert (puebla.depth_km, puebla.strike) == (48, 293.81)  # Midway between 299.27 and 108.35 + 180.
     assert qg.read_event(shared / "data/events/usgs_quakeml.xml", event_id="usc000lvb5").depth_km == 187

@@ -66,7 +66,7 @@ def test_places_in_a_summary():
 
 
 def test_few_people_are_misplaced(shared):
-    spec = importlib.util.spec_from_file_location("population", Path(__file__).parents[1] / "benchmarks/population.py")
+    spec = importlib.util.spec_from_file_location("population", Path(__file__).parents[2] / "benchmarks/population.py")
     spec.loader.exec_module(measure := importlib.util.module_from_spec(spec))
     italy, tunisia = (
         measure.misplaced(shared / "data/population" / name, *rest) for _, name, *rest in measure.REFERENCES[:2]

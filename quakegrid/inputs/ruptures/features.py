@@ -1,0 +1,145 @@
+"""Ruptures as map features: ShakeMap 4's ``rupture.json``, and lines in any vector format."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from quakegrid.errors import InputError
+from quakegrid.grid import LONLAT, reproject
+from quakegrid.inputs.ruptures.drawing import Drawing, Trace
+from quakegrid.inputs.tables.table import simplified
+from quakegrid.runtime.notes import note
+
+MAX_FEATURES = 2000
+Feature = tuple[shapely.Geometry, Mapping[str, object]]
+
+_ORIGIN = {
+    "magnitude": ("mag", "magnitude", "mw"),
+    "latitude": ("lat", "latitude"),
+    "longitude": ("lon", "longitude"),
+    "depth_km": ("depth",),
+    "time": ("time", "eventtime"),
+    "id": ("id", "eventid"),
+    "name": ("locstring", "title"),
+}
+# A Shapefile cuts names to ten letters, so these are matched that far.
+_FAULT = {
+    "dip": ("dip", "dip_deg", "dip_angle", "average_dip", "avg_dip"),
+    "dip_direction": ("dip_dir", "dipdir", "dip_direction"),
+    "top_km": (
+        "top_km",
+        "top",
+        "top_depth",
+        "upper_depth",
+        "upper_seis_depth",
+        "upperseismodepth",
+        "min_depth",
+        "ztor",
+    ),
+    "bottom_km": (
+        *("bottom_km", "bottom", "bottom_depth", "lower_depth", "lower_seis_depth"),
+        *("lowerseismodepth", "max_depth", "zbot"),
+    ),
+}
+_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+
+
+def _picked(values: Mapping[str, object], names: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
+    texts = {simplified(key)[:10]: str(value).strip() for key, value in values.items()}
+    known = {key: text for key, text in texts.items() if text.lower() not in ("", "none", "nan")}
+    return {field: known[name[:10]] for field in names for name in reversed(names[field]) if name[:10] in known}
+
+
+def _number(text: str, field: str, name: str) -> float:
+    """Fault databases write a direction as NE, and a value with its bounds as (45,30,60)."""
+    if field == "dip_direction" and text.upper() in _COMPASS.split():
+        return 22.5 * _COMPASS.split().index(text.upper())
+    try:
+        return float(re.split("[,)]", text[1:])[0] if text[0] == "(" else text.replace(",", ".").rstrip("° km"))
+    except ValueError:
+        raise InputError(f"{name} gives '{text}' as a line's {field}: give a number.") from None
+
+
+def _parts(shape: shapely.Geometry) -> Iterator[shapely.Geometry]:
+    if hasattr(shape, "geoms"):
+        yield from (part for member in shape.geoms for part in _parts(member))
+    elif shape is not None and not shape.is_empty:
+        yield shape
+
+
+def _drawing(features: Iterable[Feature], name: str) -> Drawing:
+    drawing, points = Drawing(name), list[np.ndarray]()
+    for shape, about in features:
+        for part in _parts(shape):
+            if part.geom_type == "Point":
+                points.append(shapely.get_coordinates(part, include_z=part.has_z)[0])
+                continue
+            for line in shapely.get_rings(part) if part.geom_type == "Polygon" else [part]:
+                corners = shapely.get_coordinates(line, include_z=True)
+                if not line.is_closed:
+                    fault = {key: _number(text, key, name) for key, text in _picked(about, _FAULT).items()}
+                    drawing.traces.append(Trace(corners[:, :2], **fault))
+                elif np.ptp(corners[:, 2]) > 0:
+                    drawing.add_ring(corners)
+                else:
+                    raise InputError(f"{name} holds a closed shape without depths: draw the fault's top as a line.")
+        drawing.origin |= _picked(about, {"magnitude": _ORIGIN["magnitude"]})
+    if len(points) == 1:
+        drawing.origin |= dict(zip(("longitude", "latitude", "depth_km"), map(str, points[0]), strict=False))
+    elif not len(drawing.places):
+        raise InputError(f"{name} holds no line or plane: draw the top of the fault as a line.")
+    return drawing
+
+
+@np.errstate(invalid="ignore")
+def geojson_drawing(document: Any, name: str) -> Drawing:
+    try:
+        listed = [f if "geometry" in f else {"geometry": f} for f in document.get("features", [document])]
+        features = [
+            (shapely.geometry.shape(f["geometry"]), {**(f.get("properties") or {})}) for f in listed if f["geometry"]
+        ]
+        origin = _picked(document.get("metadata") or {}, _ORIGIN)
+    except (KeyError, IndexError, TypeError, AttributeError, ValueError, OverflowError, shapely.errors.ShapelyError):
+        raise InputError(f"{name} is not a GeoJSON rupture: give ShakeMap's rupture.json, or a line.") from None
+    for blank in (("latitude", "longitude", "depth_km"), ("magnitude",)):  # Templates leave zeros in place.
+        if all(re.fullmatch(r"0\.?0*", origin.get(key, "0")) for key in blank[:2]):
+            origin = {key: text for key, text in origin.items() if key not in blank}
+    drawing = _drawing(features, name)
+    drawing.origin |= origin
+    return drawing
+
+
+def _layer_features(path: Path, layer: str) -> list[Feature]:
+    import pyogrio
+
+    meta, _, binary, columns = pyogrio.raw.read(path, layer=layer, max_features=MAX_FEATURES + 1)
+    if len(binary) > MAX_FEATURES:
+        raise InputError(f"{path} has over {MAX_FEATURES:,} features: save the fault that broke on its own.")
+    if not meta["crs"]:
+        note(f"{path.name} has no CRS; its coordinates were taken as longitude and latitude.")
+
+    def to_lonlat(points: np.ndarray) -> np.ndarray:
+        return np.column_stack([*reproject(meta["crs"] or LONLAT, LONLAT, *points[:, :2].T), points[:, 2:]])
+
+    shapes = shapely.transform(shapely.from_wkb(binary, on_invalid="fix"), to_lonlat, include_z=None)
+    return [(shape, dict(zip(meta["fields"], row, strict=True))) for shape, *row in zip(shapes, *columns, strict=True)]
+
+
+def vector_drawing(path: Path) -> Drawing:
+    import pyogrio
+
+    try:
+        kinds = {layer: kind for layer, kind in pyogrio.list_layers(path) if kind}
+        lines = [layer for layer, kind in kinds.items() if "Line" in kind or "Curve" in kind or kind == "Unknown"]
+        features = [feature for layer in lines or list(kinds)[:1] for feature in _layer_features(path, layer)]
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError, shapely.errors.ShapelyError):
+        raise InputError(
+            f"{path} is not a readable rupture: give rupture.json, fault.txt, NRML, or a line in a vector file."
+        ) from None
+    if len(lines) > 1:
+        note(f"{path.name} has {len(lines)} layers of lines, and all were taken as the rupture: {', '.join(lines)}.")
+    return _drawing(features, path.name)
