@@ -77,6 +77,9 @@ def _segment(points: np.ndarray) -> Part:
 def _warp(corners: np.ndarray) -> float:
     """How far a twisted surface lies from the two triangles through its corners."""
     first, second = corners[2] - corners[0], corners[3] - corners[1]
+    turns = np.cross(np.roll(corners, -1, axis=0) - corners, np.roll(corners, 1, axis=0) - corners)
+    if (turns @ turns.T).min() < 0:  # A corner points inward, and the surface folds.
+        return np.inf
     return float(abs(_axes(first, second)[2] @ (corners[1] - corners[0]))) / 2
 
 
