@@ -10,6 +10,7 @@ from quakegrid.inputs.rasters import FileRaster
 from quakegrid.region import framing
 from quakegrid.region.population import Population, world_population
 from quakegrid.region.region import zones_on
+from quakegrid.world.names import find_country
 
 REFERENCES = [
     ("Italy and western Balkans, GHS-POP", "ghs_pop_2025_30ss_R5_C20_italy_balkans_int.tif", "count", None),
@@ -27,7 +28,7 @@ def misplaced(path, unit, country):
     grid = framing.regridded(coarse, "2.5min", None)
     theirs, ours = truth.on(grid).astype(float), world_population().on(grid).astype(float)
     if country:
-        ours *= world.zone_tables()[0][zones_on(grid)] == world.find_country(country).number
+        ours *= world.zone_tables()[0][zones_on(grid)] == find_country(country).number
     else:
         west, south, east, north = truth.raster.grid.bounds
         lon, lat = grid.to_lonlat(*grid.centres())

@@ -13,6 +13,7 @@ from quakegrid.errors import InputError, require_between, unknown
 
 MAGNITUDE_TYPES = ("mw", "ms", "mb", "ml")
 DEFAULT_DEPTH_KM = 10.0
+REGIMES = ("active crust", "stable crust", "subduction interface", "slab")
 
 # Networks do report negative magnitudes, and depths above sea level.
 LIMITS = {
@@ -45,6 +46,14 @@ def check_magnitude_type(kind: str) -> None:
         raise unknown("magnitude type", kind, MAGNITUDE_TYPES)
 
 
+def regime_named(text: str) -> str:
+    """One of ``REGIMES``, from a name that holds its telling word."""
+    for word, regime in zip(("active", "stable", "interface", "slab"), REGIMES, strict=True):
+        if word in text.lower():
+            return regime
+    raise InputError(f"Unknown regime '{text}': give active, stable, interface or slab.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Event:
     """One earthquake.
@@ -61,6 +70,8 @@ class Event:
         ``mw``, ``ms``, ``mb`` or ``ml``. Left out, the magnitude is what the intensity model expects.
     strike, axis_ratio
         Azimuth of the field's long axis in degrees, and its length over the short one.
+    regime
+        ``active`` or ``stable`` crust, subduction ``interface``, or ``slab``. Left out, place and depth decide.
     """
 
     magnitude: float
@@ -73,6 +84,7 @@ class Event:
     axis_ratio: float | None = None
     id: str = ""
     name: str = ""
+    regime: str | None = None
 
     def __post_init__(self) -> None:
         for name in LIMITS:
@@ -84,11 +96,16 @@ class Event:
         if self.magnitude_type is not None:
             object.__setattr__(self, "magnitude_type", self.magnitude_type.lower())
             check_magnitude_type(self.magnitude_type)
+        if self.regime is not None:
+            object.__setattr__(self, "regime", regime_named(self.regime))
         if isinstance(self.time, datetime):
             zoned = self.time if self.time.tzinfo else self.time.replace(tzinfo=UTC)
             object.__setattr__(self, "time", zoned.astimezone(UTC))
         elif not isinstance(self.time, date | None):
             raise InputError(f"The time {self.time!r} is not a datetime: use datetime.fromisoformat on text.")
+
+
+_TEXTS = ("id", "name", "magnitude_type", "regime")
 
 
 def _text(count: int) -> np.ndarray:
@@ -107,6 +124,7 @@ class Catalog:
     name: np.ndarray
     magnitude: np.ndarray
     magnitude_type: np.ndarray
+    regime: np.ndarray
     latitude: np.ndarray
     longitude: np.ndarray
     depth_km: np.ndarray
@@ -123,17 +141,14 @@ class Catalog:
     def of(cls, count: int, **given: Any) -> Catalog:
         """A catalogue of ``count`` rows in which the columns not given are unknown."""
         blank: dict[str, Any] = {name: np.full(count, np.nan) for name in (*LIMITS, "annual_rate")}
-        blank |= {name: _text(count) for name in ("id", "name", "magnitude_type", "remark", "problem", "faulty")}
+        blank |= {name: _text(count) for name in (*_TEXTS, "remark", "problem", "faulty")}
         blank |= {"time": np.full(count, "NaT", "datetime64[ms]"), "has_hour": np.zeros(count, bool)}
         return cls(**blank | given)
 
     @classmethod
     def from_events(cls, events: Sequence[Event]) -> Catalog:
         numbers = {name: np.array([getattr(event, name) for event in events], float) for name in LIMITS}
-        texts = {
-            name: np.array([getattr(event, name) or "" for event in events], object)
-            for name in ("id", "name", "magnitude_type")
-        }
+        texts = {name: np.array([getattr(event, name) or "" for event in events], object) for name in _TEXTS}
         times = [event.time for event in events]
         naive = [time.replace(tzinfo=None) if isinstance(time, datetime) else time for time in times]
         has_hour = np.array([isinstance(time, datetime) for time in times], bool)
@@ -155,7 +170,7 @@ class Catalog:
         known: dict[str, Any] = {
             name: float(value) for name in LIMITS if not np.isnan(value := getattr(self, name)[row])
         }
-        known |= {name: text for name in ("id", "name", "magnitude_type") if (text := getattr(self, name)[row])}
+        known |= {name: text for name in _TEXTS if (text := getattr(self, name)[row])}
         if not np.isnat(self.time[row]):
             moment = self.time[row].item()
             known["time"] = moment if self.has_hour[row] else moment.date()

@@ -18,7 +18,7 @@ from quakegrid.engine.tables import INTENSITY
 from quakegrid.models import adjustments as terms
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.library import built_in_model
-from quakegrid.world.setting import setting_at
+from quakegrid.world.setting import sea_at
 
 # The coefficients of each idea that may be left out.
 IDEAS = {
@@ -104,7 +104,7 @@ class Regression:
         self.factor_terms = (
             {"overall": np.ones(len(sources.mw))} | terms.size_terms(sources.mw) | terms.hour_terms(sources.solar_hour)
         )
-        self.factor_terms |= terms.setting_terms(*setting_at(sources.longitude, sources.latitude))
+        self.factor_terms |= terms.setting_terms(*sea_at(sources.longitude, sources.latitude))
 
     @cached_property
     def _country_design(self) -> tuple[list[str], np.ndarray]:

@@ -55,6 +55,9 @@ def estimate(
     axis_ratio: Annotated[
         float | None, option(EVENT, "Long axis over short; by default from the rupture's size.", metavar="X")
     ] = None,
+    regime: Annotated[
+        str | None, option(EVENT, "active, stable, interface or slab; by default from place and depth.", metavar="NAME")
+    ] = None,
     mag_error: Annotated[
         float, option(EVENT, "Standard deviation of the magnitude; widens the range.", metavar="M")
     ] = 0.0,
@@ -107,7 +110,8 @@ def estimate(
             event_file, output, zones=zones, netcdf=netcdf, overwrite=overwrite, compute=compute,
             event_id=event_id, fdsn_url=fdsn_url, fdsn_timeout=fdsn_timeout, magnitude=mag, latitude=lat,
             longitude=lon, depth_km=depth, time=time, magnitude_type=mag_type, strike=strike, axis_ratio=axis_ratio,
-            name=name, shakemap=shakemap, shakemap_scale=shakemap_scale, by_type=by_type, magnitude_error=mag_error,
+            regime=regime, name=name,
+            shakemap=shakemap, shakemap_scale=shakemap_scale, by_type=by_type, magnitude_error=mag_error,
             location_error_km=location_error, rupture=rupture, rupture_dip=dip, rupture_top_km=rupture_top,
             rupture_bottom_km=rupture_bottom, **gridded(layers, models, text),
         )  # fmt: skip
@@ -151,7 +155,7 @@ def _print_summary(summary: Summary, output: Path) -> None:
     terminal.show(
         Columns(tables, padding=(1, 5)),
         "",
-        f"Model: {summary['model']}. Shaking: {summary['intensity_model']}.",
+        f"Model: {summary['model']}. Shaking: {summary['intensity_model']}. Regime: {summary['regime']}.",
         *([words.rupture_sentence(summary["rupture"])] if summary["rupture"] else []),
         f"Population: {layers['population']}. Buildings: {layers['buildings']}. Ground: {layers['site']}.",
         *(f"Open {output / name} in {program}." for name, program in _OPENERS.items() if (output / name).exists()),

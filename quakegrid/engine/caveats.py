@@ -17,7 +17,7 @@ from quakegrid.models.scales import MAGNITUDE_NAMES, ROMAN
 from quakegrid.region.population import world_population
 from quakegrid.region.region import BUILT_IN, Region
 from quakegrid.wording import option
-from quakegrid.world.setting import setting_at
+from quakegrid.world.setting import sea_at
 
 _NOTABLE_SHARE = 0.01
 _DEADLY_RATE = 1e-6
@@ -32,7 +32,7 @@ def region_caveats(region: Region) -> list[str]:
     if region.provenance["population"] != BUILT_IN:
         return []
     return [
-        "The population is modelled from towns and national totals, not counted: "
+        "The population is modelled from settlement classes, towns and national totals, not counted: "
         f"a census-based raster such as WorldPop or GHS-POP ({option('--population')}) is better."
     ]
 
@@ -103,7 +103,7 @@ def _source(scenario: Scenario) -> Iterator[str]:
         yield f"{relation.name} has no form for ruptures, so it was given the distance to the rupture's outline."
     if event.depth_km is None and not (scenario.setup.rupture and relation.rupture):
         yield f"No depth was given, so {DEFAULT_DEPTH_KM:g} km was assumed."
-    if source.mw[0] >= _TSUNAMI_MAGNITUDE and setting_at(source.longitude, source.latitude)[0, 0] > 0.3:
+    if source.mw[0] >= _TSUNAMI_MAGNITUDE and sea_at(source.longitude, source.latitude)[0, 0] > 0.3:
         yield "The epicentre is at sea or near it, and deaths by tsunami are not included."
 
 

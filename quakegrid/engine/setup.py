@@ -10,13 +10,13 @@ from quakegrid.engine.facets import facets_of
 from quakegrid.engine.geometry import box_around_all, boxes_around, field_axes
 from quakegrid.engine.kernels import FACET, LEVELS, NODE_Q, Q_FIRST, STEPS, Shaking
 from quakegrid.engine.tables import Key, RateTables
-from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, Catalog
+from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, REGIMES, Catalog
 from quakegrid.models.model import Model
 from quakegrid.models.relations import Relation
 from quakegrid.models.scales import convert_magnitude, rupture_axis_ratio
 from quakegrid.region.region import Region
 from quakegrid.rupture import Rupture
-from quakegrid.world.setting import setting_at
+from quakegrid.world.setting import regimes_at, sea_at
 
 NODE_KM = np.sqrt(NODE_Q - Q_FIRST)
 MAX_REACH_KM = 2000.0
@@ -47,11 +47,19 @@ class Sources:
     shift: np.ndarray
     year: np.ndarray
     solar_hour: np.ndarray
+    regimes: np.ndarray
     setting: np.ndarray
     reach_km: np.ndarray
 
     def take(self, rows: np.ndarray | slice) -> "Sources":
         return Sources(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def _regimes(catalog: Catalog, depth_km: np.ndarray) -> np.ndarray:
+    stated = catalog.regime[:, None] == np.array(REGIMES, object)
+    return np.where(
+        stated.any(axis=1, keepdims=True), stated, regimes_at(catalog.longitude, catalog.latitude, depth_km)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +102,7 @@ class Setup:
             *(
                 catalog.year,
                 catalog.solar_hour,
+                _regimes(catalog, depth),
                 self.setting(catalog.longitude, catalog.latitude),
                 np.empty(len(catalog)),
             ),
@@ -106,11 +115,7 @@ class Setup:
     def setting(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """The model's factor for where an epicentre lies."""
         adjustments = self.model.adjustments
-        return (
-            adjustments.setting(*setting_at(longitude, latitude))
-            if adjustments.uses_setting
-            else np.ones(len(latitude))
-        )
+        return adjustments.setting(*sea_at(longitude, latitude)) if adjustments.uses_setting else np.ones(len(latitude))
 
     def intensity(self, sources: Sources, distance_km: np.ndarray) -> np.ndarray:
         """Intensity of (event, distance) on average ground, in the precision of the distances."""

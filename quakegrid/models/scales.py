@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quakegrid.errors import unknown
+from quakegrid.models.regimes import INTERFACE, SLAB
 
 SCALES = ("MMI", "MSK")
 MAGNITUDE_NAMES = {"mw": "Mw", "ms": "Ms", "mb": "mb", "ml": "ML"}
@@ -46,6 +47,15 @@ def rupture_length_km(mw: ArrayLike) -> np.ndarray:
 def rupture_width_km(mw: ArrayLike) -> np.ndarray:
     """Down the dip (Wells & Coppersmith 1994)."""
     return 10 ** (-1.01 + 0.32 * np.asarray(mw))
+
+
+def rupture_size_km(mw: float, regime: int) -> tuple[float, float]:
+    """Length and width; those of subduction zones are from Strasser et al. (2010)."""
+    if regime == INTERFACE:
+        return 10 ** (-2.477 + 0.585 * mw), 10 ** (-0.882 + 0.351 * mw)
+    if regime == SLAB:
+        return 10 ** (-2.350 + 0.562 * mw), 10 ** (-1.058 + 0.356 * mw)
+    return float(rupture_length_km(mw)), float(rupture_width_km(mw))
 
 
 def rupture_axis_ratio(mw: ArrayLike) -> np.ndarray:

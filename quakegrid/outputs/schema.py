@@ -29,6 +29,14 @@ class Fault(TypedDict):
     planes: list[list[list[float]]]
 
 
+class Setting(TypedDict):
+    regime_weights: dict[str, float]
+    usual_strike: float | None
+    usual_dip: float | None
+    strike_agreement: float | None
+    ruggedness_m: float
+
+
 Decade = TypedDict("Decade", {"from": int, "to": int | None, "probability": float})
 
 
@@ -75,6 +83,8 @@ class Town(Province):
 class Summary(Toll, Method):
     format_version: int
     event: Origin
+    regime: str
+    setting: Setting
     rupture: Fault | None
     warnings: list[str]
     reconnaissance_radius_km: float | None

@@ -9,14 +9,16 @@ from quakegrid.engine.caveats import caveats
 from quakegrid.engine.scenario import LOWEST_LEVEL, Scenario
 from quakegrid.engine.tally import Tally
 from quakegrid.engine.trials import trial_tolls
+from quakegrid.event import REGIMES
 from quakegrid.grid import parse_crs
 from quakegrid.models.ranges import ALERTS, DECADES, Forecast, alert_colour
 from quakegrid.models.scales import ROMAN
-from quakegrid.outputs.schema import Fault, Method, Origin, Summary, Toll
+from quakegrid.outputs.schema import Fault, Method, Origin, Setting, Summary, Toll
 from quakegrid.outputs.vectors import features, reconnaissance
 from quakegrid.runtime.parallel import Compute
 from quakegrid.rupture import Rupture
 from quakegrid.version import __version__
+from quakegrid.world import setting
 
 FORMAT_VERSION = 1
 
@@ -47,6 +49,19 @@ def describe_event(scenario: Scenario) -> Origin:
         "axis_ratio": round(float(source.stretch[0] ** 2), 6) if elliptical else None,
         "magnitude_error": scenario.magnitude_error,
         "location_error_km": scenario.location_error_km,
+    }
+
+
+def describe_setting(scenario: Scenario) -> Setting:
+    event, source = scenario.event, scenario.source
+    usual = setting.usual_mechanism(event.longitude, event.latitude)
+    strike, dip, agreement = usual if usual and source.depth_km[0] <= setting.MECHANISMS_TO_KM else (None, None, None)
+    return {
+        "regime_weights": dict(zip(REGIMES, source.regimes[0].round(3).tolist(), strict=True)),
+        "usual_strike": strike,
+        "usual_dip": dip,
+        "strike_agreement": agreement,
+        "ruggedness_m": setting.ruggedness_at(event.longitude, event.latitude),
     }
 
 
@@ -121,6 +136,8 @@ def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
         "format_version": FORMAT_VERSION,
         **_toll(scenario, tally.deaths, compute),
         "event": describe_event(scenario),
+        "regime": REGIMES[scenario.source.regimes[0].argmax()],
+        "setting": describe_setting(scenario),
         "rupture": describe_rupture(setup.rupture) if setup.rupture else None,
         "warnings": caveats(scenario, tally),
         "reconnaissance_radius_km": reconnaissance.radius(tally, scenario.event) if collapses else None,

@@ -20,6 +20,7 @@ from quakegrid.region.buildings import Buildings
 from quakegrid.region.region import Region
 from quakegrid.region.units import describe, population_from
 from quakegrid.wording import option
+from quakegrid.world.names import find_country
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +107,7 @@ def area_of(grid: Grid, country: str | None, bounds: Sequence[float] | None) -> 
     if country is not None and bounds is not None:
         raise InputError(f"{option('--country')} and {option('--bounds')} both set the area: give one of them.")
     if country is not None:
-        return framing.window_over(grid, framing.country_bounds(world.find_country(country)))
+        return framing.window_over(grid, framing.country_bounds(find_country(country)))
     return grid.whole if bounds is None else framing.window_over(grid, framing.checked_bounds(bounds))
 
 
@@ -129,7 +130,7 @@ def assemble(
         region = replace(region, grid=grid, population=population, population_year=layers.population_year)
         provenance["population"] = f"{population.raster.name}, {describe(population.unit)}"
     grid = framing.regridded(region.grid.window(area_of(region.grid, country, bounds)), layers.cell, layers.crs)
-    region = replace(region, grid=grid, only_country=world.find_country(country).number if country else None)
+    region = replace(region, grid=grid, only_country=find_country(country).number if country else None)
     if layers.buildings is not None:
         national = Buildings.of_world(types)
         buildings, provenance["buildings"] = load_buildings(

@@ -22,11 +22,12 @@ from quakegrid.inputs.mixes import (
     whole_shares,
 )
 from quakegrid.inputs.rasters import Raster, open_raster
-from quakegrid.inputs.tables.table import Table, read_table, simplified
+from quakegrid.inputs.tables.table import Table, read_table
 from quakegrid.inputs.text import TextFormat
 from quakegrid.region import sampling
 from quakegrid.region.buildings import Buildings, ByClass, ByPolygon, ByProvince
 from quakegrid.wording import option
+from quakegrid.world.names import find_country, find_province
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 _PLACE_COLUMNS = {
@@ -113,7 +114,6 @@ def _by_place(table: Table) -> ByProvince:
     names, country_of = world.provinces()
     if len(table) > 1 and "country" not in table and "province" not in table:
         raise InputError(f"{table.name} has several rows but no 'country' or 'province' column: add one.")
-    plain_names = np.array([simplified(name) for name in names])
     rows = np.full(len(names), -1)
     places = list(enumerate(zip(table.labels("country"), table.labels("province"), strict=True)))
     seen = set()
@@ -122,9 +122,8 @@ def _by_place(table: Table) -> ByProvince:
         try:
             if not (country or province) and len(table) > 1:
                 raise InputError("The place is empty: name a country or a province.")
-            chosen = country_of == world.find_country(country).number if country else np.ones(len(names), bool)
-            if province:
-                chosen = _province(province, chosen, plain_names)
+            number = find_country(country).number if country else None
+            chosen = find_province(province, number) if province else (country_of == number) | (number is None)
             if (key := (bool(province), chosen.tobytes())) in seen:
                 raise InputError(f"{province or country} is listed twice: give it one row.")
         except InputError as error:
@@ -132,19 +131,3 @@ def _by_place(table: Table) -> ByProvince:
         seen.add(key)
         rows[chosen] = row
     return ByProvince(rows)
-
-
-def _province(name: str, candidates: np.ndarray, plain_names: np.ndarray) -> np.ndarray:
-    names, country_of = world.provinces()
-    chosen = candidates & (plain_names == simplified(name))
-    if not chosen.any():
-        known = sorted({names[k] for k in np.flatnonzero(candidates)})
-        error = unknown("province", name, known)
-        raise (
-            error
-            if len(known) < 40 or "did you mean" in str(error)
-            else InputError(f"Unknown province '{name}': use its Natural Earth name, or give polygons.")
-        )
-    if len(set(country_of[chosen])) > 1:
-        raise InputError(f"Several countries have a province called {name}: add a 'country' column.")
-    return chosen

@@ -1,6 +1,5 @@
 """The built-in world's grid and its tables by country and province."""
 
-import difflib
 import json
 from dataclasses import dataclass
 from functools import cache
@@ -9,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from affine import Affine
 
-from quakegrid.errors import InputError
 from quakegrid.grid import Grid
 
 DATA = Path(__file__).parent / "data"
@@ -23,7 +21,9 @@ COUNTRY_NUMBERS = 1000
 FIRST_YEAR, LAST_YEAR = 1900, 2040
 
 CREDITS = (
+    "Settlement: European Commission JRC, GHS-WUP-DEGURBA R2025A (CC BY 4.0). "
     "Towns and national totals: GeoNames (CC BY 4.0). Borders: Natural Earth (public domain). "
+    "Spellings: Unicode CLDR. Income: World Bank (CC BY 4.0). Tectonics: USGS STREC (public domain), Global CMT. "
     "Building stock and fatality rates: USGS PAGER (CC0). Growth: UN World Population Prospects 2015, "
     "by way of PAGER. Relief: NOAA ETOPO5 (public domain)."
 )
@@ -35,6 +35,7 @@ class Country:
     code: str
     code3: str
     name: str
+    other_names: list[str]
     subregion: str
     population: int
     growth: list[float]
@@ -54,19 +55,6 @@ def country_code(number: int) -> str:
 
 def country_name(number: int) -> str:
     return countries()[number].name if number in countries() else f"Country {number}"
-
-
-def find_country(text: str) -> Country:
-    """A country by its name, or by any of its three ISO codes."""
-    wanted = text.strip().casefold()
-    listed = [country for country in countries().values() if country.number]
-    for country in listed:
-        names = (country.code, country.code3, country.name, str(country.number), f"{country.number:03}")
-        if wanted in (name.casefold() for name in names):
-            return country
-    nearest = difflib.get_close_matches(text.title(), [country.name for country in listed], n=1)
-    hint = f", perhaps {nearest[0]}" if nearest and len(wanted) > 3 else ""
-    raise InputError(f"Unknown country '{text}': give an ISO 3166 code such as NP, or the English name{hint}.")
 
 
 @cache

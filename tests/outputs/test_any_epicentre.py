@@ -42,6 +42,7 @@ def events(draw):
 @given(events())
 @example(qg.Event(magnitude=6.9, latitude=39.61, longitude=15.8))
 @example(qg.Event(magnitude=5.8, latitude=42.2, longitude=12.33))
+@example(qg.Event(magnitude=5.9, latitude=-90, longitude=21.21, depth_km=2))
 def test_every_epicentre_gets_a_whole_folder(event):
     with tempfile.TemporaryDirectory() as folder:
         summary = qg.estimate(event).save(folder)

@@ -12,6 +12,7 @@ from pytest import approx
 import quakegrid as qg
 from quakegrid import world
 from quakegrid.world.builder.towns import without_double_counts
+from quakegrid.world.names import find_country
 
 
 def test_it_fits_in_25_mb():
@@ -68,8 +69,36 @@ def test_places_in_a_summary():
 def test_few_people_are_misplaced(shared):
     spec = importlib.util.spec_from_file_location("population", Path(__file__).parents[2] / "benchmarks/population.py")
     spec.loader.exec_module(measure := importlib.util.module_from_spec(spec))
-    italy, tunisia = (
-        measure.misplaced(shared / "data/population" / name, *rest) for _, name, *rest in measure.REFERENCES[:2]
+    italy, tunisia, switzerland = (
+        measure.misplaced(shared / "data/population" / name, *rest) for _, name, *rest in measure.REFERENCES[:3]
     )
-    assert np.less(italy, (0.27, 0.11)).all()
-    assert tunisia[0] < 0.40
+    assert np.less([italy, tunisia, switzerland], [(0.17, 0.086), (0.29, 0.139), (0.191, 0.103)]).all()
+
+
+def people_in(west, south, east, north):
+    return total(qg.build_region(bounds=(west, south, east, north)).population)
+
+
+@pytest.mark.parametrize("box", [(-3, 22.5, 0, 24.5), (26, 23.5, 27.5, 24.8), (-45, 70, -35, 76), (50, 19.5, 53, 21)])
+def test_deserts_and_ice_are_empty(box):
+    assert people_in(*box) < 2000
+
+
+def test_the_nile_is_a_ribbon():
+    assert people_in(30.6, 28, 30.95, 28.4) > 100 * people_in(31.3, 28, 31.65, 28.4)
+
+
+def test_cities_have_urban_stock_and_hills_rural():
+    rows = [
+        qg.build_region(bounds=(x, y, x + 0.01, y + 0.01)).mix.values[0, 0] for x, y in ((85.31, 27.7), (84.7, 28.2))
+    ]
+    nepal = find_country("NP")
+    assert world.mixes()[rows] == approx(np.array([nepal.urban, nepal.rural]), abs=1e-3)
+
+
+# Census and UN figures for about 1960, as a model recalls them.
+@pytest.mark.parametrize(("code", "people"), [("NP", 10e6), ("MA", 12.3e6), ("JP", 93e6), ("CL", 7.7e6), ("IR", 22e6)])
+def test_totals_scale_back_to_1960(code, people):
+    country = find_country(code)
+    then = country.population * world.growth(np.array([country.number]), world.POPULATION_YEAR, np.array([1960]))
+    assert then.item() == approx(people, rel=0.12)

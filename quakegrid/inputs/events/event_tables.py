@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from quakegrid.errors import InputError
-from quakegrid.event import LIMITS, MAGNITUDE_TYPES, Catalog, check_value
+from quakegrid.event import LIMITS, MAGNITUDE_TYPES, Catalog, check_value, regime_named
 from quakegrid.inputs.tables.table import Table, bare, simplified
 from quakegrid.runtime.notes import note
 
@@ -20,6 +20,7 @@ COLUMNS = {
     "depth_km": ("depth_km", "depth", "dep", "focal_depth", "focal_depth_km", "hypo_depth", "depth_m"),
     "strike": ("strike", "strike_deg"),
     "axis_ratio": ("axis_ratio",),
+    "regime": ("regime", "tectonic_regime"),
     "annual_rate": ("annual_rate", "rate", "rate_per_year", "occurrence_rate"),
     "time": ("time", "origin_time", "origintime", "datetime", "date_time", "timestamp", "time_utc", "utc"),
     "date": ("date", "origin_date", "event_date", "date_utc"),
@@ -51,6 +52,17 @@ def _magnitude_types(table: Table) -> np.ndarray:
     labels = table.texts("magnitude_type")
     kinds = {label: magnitude_type_of(label) for label in set(labels)}
     return np.array(list(map(kinds.get, labels)), object)
+
+
+def _regimes(table: Table) -> np.ndarray:
+    labels = table.labels("regime")
+    for label in set(labels) - {""} if "regime" in table else ():
+        try:
+            labels[labels == label] = regime_named(label)
+        except InputError:
+            note(f"The regime '{label}' is not active, stable, interface or slab, so place and depth decided.")
+            labels[labels == label] = ""
+    return labels
 
 
 def _time_texts(table: Table) -> tuple[str, Sequence[str]]:
@@ -98,6 +110,7 @@ def catalog_from(table: Table) -> Catalog:
         id=table.labels("id"),
         name=table.labels("name"),
         magnitude_type=_magnitude_types(table),
+        regime=_regimes(table),
         **numbers,
         time=time,
         has_hour=has_hour,

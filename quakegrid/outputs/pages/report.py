@@ -127,7 +127,7 @@ def _inputs(summary: Summary) -> str:
     event, layers = summary["event"], summary["layers"]
     year = f", scaled to {layers['population_scaled_to']}" if layers["population_scaled_to"] else ""
     sentences = [
-        f"Model: {summary['model']}. Shaking: {summary['intensity_model']}.",
+        f"Model: {summary['model']}. Shaking: {summary['intensity_model']}. Regime: {summary['regime']}.",
         f"Strike {event['strike']:.0f}°, axis ratio {event['axis_ratio']:.1f}." if event["strike"] is not None else "",
         words.rupture_sentence(summary["rupture"]) if summary["rupture"] else "",
         f"Population: {layers['population']}{year}. Buildings: {layers['buildings']}. Ground: {layers['site']}.",

@@ -107,10 +107,11 @@ def isoseismals(tally: Tally) -> dict[int, shapely.MultiPolygon]:
     if not len(rows) or min(level.shape) < 2:
         return {}
     stride = -(-max(np.ptp(rows) + 1, np.ptp(cols) + 1) // _CONTOUR_SIDE)
-    rows, cols = (
-        np.arange(max(used[0] - stride, 0), min(used[-1] + 2 * stride, size), stride)
+    spans = [
+        (max(used[0] - stride, 0), min(used[-1] + stride, size - 1))
         for used, size in zip((rows, cols), level.shape, strict=True)
-    )
+    ]
+    rows, cols = (np.append(np.arange(first, last, stride), last) for first, last in spans)
     contours = contourpy.contour_generator(cols + 0.5, rows + 0.5, level[np.ix_(rows, cols)], fill_type="OuterOffset")
 
     def to_lonlat(points: np.ndarray) -> np.ndarray:

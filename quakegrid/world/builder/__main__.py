@@ -3,10 +3,10 @@
 import argparse
 import json
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import rasterio
 import shapely
 
@@ -14,33 +14,16 @@ from quakegrid.grid import Grid
 from quakegrid.inputs.polygons import valid
 from quakegrid.models.library import TABLES
 from quakegrid.runtime.files import staged
-from quakegrid.world import COUNTRY_NUMBERS, DATA, GRID, setting
-from quakegrid.world.builder import borders, countryside, nations, relief, sources, towns
+from quakegrid.world import DATA, GRID, setting
+from quakegrid.world.builder import borders, ground, labels, nations, people, relief, sources, tectonics
 
-URBAN_TOWN = 20_000
 NAMED_TOWN = 1000
-# Rounding to 7 bits moves a cell by under 0.4 %, without bias, and lets the raster compress.
-MANTISSA_BITS = 7
+# Rounding to 5 bits moves a cell by under 1.6 %, without bias, and lets the raster compress.
+MANTISSA_BITS = 5
 
 
-def populate(
-    places: pd.DataFrame, country: np.ndarray, land: np.ndarray, countryside_weight: np.ndarray, totals: dict[int, int]
-) -> tuple[np.ndarray, np.ndarray]:
-    """People per cell, matching each national total, and whether most of them live in a town."""
-    large = places["population"] >= URBAN_TOWN
-    urban, villages = towns.spread(places[large], country, land), towns.spread(places[~large], country, land)
-    weight = countryside_weight + 1e-9 * (urban + villages)
-
-    def by_country(raster: np.ndarray) -> np.ndarray:
-        return np.bincount(country.ravel(), raster.ravel(), COUNTRY_NUMBERS)
-
-    remainder = np.array([totals.get(number, 0) for number in range(COUNTRY_NUMBERS)]) - by_country(urban + villages)
-    rural = villages + weight * (remainder / np.maximum(by_country(weight), 1e-300))[country]
-    return urban + rural, urban > rural
-
-
-def shortened(people: np.ndarray) -> np.ndarray:
-    mantissa, exponent = np.frexp(np.where(people < 0.01, 0, people))
+def shortened(counts: np.ndarray) -> np.ndarray:
+    mantissa, exponent = np.frexp(counts)
     return np.ldexp(np.round(mantissa * 2 ** (MANTISSA_BITS + 1)), exponent - MANTISSA_BITS - 1).astype(np.float32)
 
 
@@ -60,7 +43,7 @@ def write_arrays(path: Path, **arrays: np.ndarray) -> None:
         np.savez_compressed(draft, allow_pickle=False, **arrays)
 
 
-def lines(names: pd.Series) -> np.ndarray:
+def lines(names: Iterable[str]) -> np.ndarray:
     return np.frombuffer("\n".join(names).encode(), np.uint8)
 
 
@@ -73,32 +56,32 @@ def outlines(shapes: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def build(inputs: sources.Sources, data: Path, tables: Path) -> None:
-    countries = nations.countries(inputs)
-    totals = {country["number"]: country["population"] for country in countries}
-    provinces = borders.provinces(inputs.natural_earth, countries)
-    places = towns.without_double_counts(towns.read_towns(inputs.geonames, countries), totals)
-    province = borders.province_raster(provinces, places)
-    land = borders.land_fraction(provinces["shape"].to_numpy())
-    country = provinces["country"].to_numpy(np.uint16)[province]
-    heights = relief.read_relief(inputs.relief)
-    land_km2 = land * GRID.cell_areas()
-    density = countryside.attraction(places, heights) * countryside.province_weight(province, land_km2)
-    people, urban = populate(places, country, land, density * land_km2, totals)
+    laid = ground.lay_out(inputs)
+    countries, provinces, province, places = laid.countries, laid.provinces, laid.province, laid.places
+    counts, urban = people.populate(laid.land, laid.totals)
+    land, tensors = borders.land_fraction(provinces["shape"].to_numpy()), tectonics.read_tensors(inputs.strec)
+    codes = provinces["country"].map({country["number"]: country["code"] for country in countries})
 
-    write_raster(data / "population.tif", shortened(people), GRID, predictor=3)
+    write_raster(data / "population.tif", shortened(counts), GRID, predictor=1)
     write_raster(data / "zones.tif", province * 2 + urban, GRID, predictor=1)
-    write_raster(data / "setting.tif", relief.setting_bands(heights, land), setting.GRID, predictor=2)
+    write_raster(data / "setting.tif", relief.setting_bands(laid.heights, land), setting.GRID, predictor=2)
+    write_raster(data / "ruggedness.tif", relief.ruggedness(laid.heights), relief.COARSE, predictor=2)
+    write_raster(
+        data / "regimes.tif", tectonics.regime_bands(inputs.strec, tensors, laid.heights), setting.GRID, predictor=2
+    )
+    write_raster(data / "mechanisms.tif", tectonics.mechanism_bands(tensors), setting.MECHANISM_GRID, predictor=1)
     named = places[(places["population"] >= NAMED_TOWN) & ~places["district"]]
     write_arrays(
         data / "towns.npz",
-        names=lines(named["name"]),
+        names=lines(named["name"].str.partition(", ")[0]),
         **{axis: np.round(named[axis].to_numpy() * 1000).astype(np.int32) for axis in ("longitude", "latitude")},
         population=named["population"].to_numpy(np.int32),
         country=named["country"].to_numpy(np.uint16),
     )
     write_arrays(
         data / "provinces.npz",
-        names=lines(provinces["name"]),
+        names=lines(labels.province_names(provinces, codes, inputs.province_names)),
+        former_names=lines(provinces["name"]),
         country=provinces["country"].to_numpy(np.uint16),
         boxes=borders.boxes(province, len(provinces)),
         **outlines(provinces["shape"].to_numpy()),

@@ -36,7 +36,7 @@ def provinces(path: Path, countries: list[dict[str, Any]]) -> pd.DataFrame:
     table = _layer(path, "states_provinces")
     codes = table["gu_a3"].map(RECODED).fillna(table["iso_a2"])
     table = table.assign(country=codes.map(numbers).fillna(0).astype(int), name=table["name"].fillna(table["admin"]))
-    sea = pd.DataFrame({"name": [""], "country": [0], "shape": [shapely.MultiPolygon()]})
+    sea = pd.DataFrame({"name": [""], "country": [0], "shape": [shapely.MultiPolygon()], "gn_name": [""], "fips": [""]})
     return pd.concat([sea, table[list(sea)].sort_values(["country", "name"], kind="stable")], ignore_index=True)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from quakegrid.models.model import BUILDING_TYPES
+from quakegrid.world.builder.labels import COUNTRY_NAMES
 from quakegrid.world.builder.sources import Sources
 
 DISSOLVED = ("AN", "CS")
@@ -53,11 +54,13 @@ def countries(sources: Sources) -> list[dict[str, Any]]:
     records = []
     for code in sorted(set(listed) - set(DISSOLVED)):
         entry, like = listed[code], listed[STAND_INS.get(code, code)]
+        name, *others = dict.fromkeys([*COUNTRY_NAMES.get(code, ()), entry["name"].strip()])
         record = {
             "number": entry["isonumeric"] or KOSOVO_NUMBER,
             "code": code,
             "code3": entry["iso3"],
-            "name": entry["name"].strip(),
+            "name": name,
+            "other_names": others,
             "subregion": subregions.get(like["isonumeric"], ""),
             "population": entry["population"],
             "growth": rates.get(like["isonumeric"], rates[UN_WORLD]),
@@ -68,7 +71,7 @@ def countries(sources: Sources) -> list[dict[str, Any]]:
         records.append(record)
     people = [record["population"] for record in records]
     nowhere = {"number": 0, "code": "", "code3": "", "name": "No country", "subregion": "", "population": 0}
-    nowhere["growth"] = rates[UN_WORLD]
+    nowhere |= {"other_names": [], "growth": rates[UN_WORLD]}
     for place in stock:
         nowhere[place] = np.average([record[place] for record in records], 0, people).round(5).tolist()
     return [nowhere, *records]
@@ -96,3 +99,11 @@ def pager_model(sources: Sources) -> str:
         "[rates.countries]",
     ]
     return "\n".join([*head, *rows, ""])
+
+
+def incomes(sources: Sources, countries: list[dict[str, Any]]) -> pd.Series:
+    """The World Bank's last GDP per person to 2018, in dollars, by ISO number; the median where it has none."""
+    table = _sheet(sources.pager / "API_NY.GDP.PCAP.CD_DS2_en_excel_v2_4770383.xls", header=3).set_index("Country Code")
+    latest = table.loc[:, "1990":"2018"].ffill(axis=1)["2018"]
+    known = pd.Series({country["number"]: latest.get(country["code3"]) for country in countries}, dtype=float)
+    return known.fillna(known.median())

@@ -50,8 +50,11 @@ def without_double_counts(towns: pd.DataFrame, totals: dict[int, int]) -> pd.Dat
     return towns.assign(people=people * wanted / share, district=district)
 
 
-def spread(towns: pd.DataFrame, country: np.ndarray, land: np.ndarray) -> np.ndarray:
-    """People per cell. Each town is a dense core and a wider fringe, on the land of its own country."""
+def spread(towns: pd.DataFrame, country: np.ndarray, settled: np.ndarray) -> np.ndarray:
+    """People per cell. Each town is a dense core and a wider fringe, in its own country.
+
+    ``settled`` is a rough density, which draws the town's people to where its houses are.
+    """
     raster = np.zeros(GRID.shape)
     for town in towns.itertuples():
         sigma = 0.6 + 3.2 * (town.population / 1e6) ** 0.45
@@ -64,8 +67,8 @@ def spread(towns: pd.DataFrame, country: np.ndarray, land: np.ndarray) -> np.nda
             for share, k in ((0.7, 1.0), (0.3, 2.5))
         )
         cells = np.ix_(rows[:-1], cols[:-1] % GRID.width)
-        ground = np.sqrt(land[cells])
-        ground[town.row - rows[0], town.col - cols[0]] = 1  # The town itself is proof of land.
+        ground = np.sqrt(settled[cells])
+        ground[town.row - rows[0], town.col - cols[0]] += 3  # The town itself is proof of some.
         weight = weight * ground * (country[cells] == town.country)
         if (total := weight.sum()) > 1e-6:
             raster[cells] += town.people / total * weight

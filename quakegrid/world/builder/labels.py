@@ -1,0 +1,58 @@
+"""Present, properly spelled names. ``province_names.csv`` and the names here are model-labelled."""
+
+from pathlib import Path
+
+import pandas as pd
+from defusedxml import ElementTree
+
+from quakegrid.world.names import plain
+
+# In place of GeoNames' names, which stay accepted. Any after the first are accepted too.
+COUNTRY_NAMES = {
+    "AX": ["Åland Islands"],
+    "BL": ["Saint Barthélemy"],
+    "BQ": ["Bonaire, Sint Eustatius and Saba"],
+    "CC": ["Cocos (Keeling) Islands"],
+    "CD": ["Democratic Republic of the Congo", "DR Congo"],
+    "CI": ["Côte d'Ivoire"],
+    "CV": ["Cabo Verde", "Cape Verde"],
+    "CW": ["Curaçao"],
+    "CZ": ["Czechia", "Czech Republic"],
+    "KR": ["South Korea", "Republic of Korea"],
+    "LA": ["Laos", "Lao PDR"],
+    "MM": ["Myanmar", "Burma"],
+    "NL": ["Netherlands"],
+    "PS": ["Palestine", "State of Palestine"],
+    "RE": ["Réunion"],
+    "RU": ["Russia", "Russian Federation"],
+    "ST": ["São Tomé and Príncipe"],
+    "SY": ["Syria", "Syrian Arab Republic"],
+    "SZ": ["Eswatini", "Swaziland"],
+    "TL": ["Timor-Leste", "East Timor"],
+    "TR": ["Türkiye"],
+    "US": ["United States", "United States of America"],
+    "VA": ["Vatican City", "Holy See"],
+}
+
+
+def _accents(name: str) -> int:
+    return sum(letter.isalpha() and not letter.isascii() for letter in name)
+
+
+def province_names(provinces: pd.DataFrame, codes: pd.Series, cldr: Path) -> list[str]:
+    """Natural Earth's names, with Unicode's spelling where that restores accents, and then our corrections.
+
+    Where two outlines share a name, a correction's ``which`` is the GeoNames name or FIPS code of the one meant.
+    """
+    spelled = {
+        (entry.get("type")[:2].upper(), plain(name)): name
+        for entry in ElementTree.parse(cldr).iter("subdivision")
+        for name in [entry.text.rstrip(" †")]  # A dagger marks a unit that has been dissolved.
+    }
+    table = pd.read_csv(Path(__file__).with_name("province_names.csv"), keep_default_na=False)
+    corrected = {tuple(row[:3]): row[3] for row in table.itertuples(index=False)}
+    names = []
+    for code, name, *which in zip(codes, provinces["name"], provinces["gn_name"], provinces["fips"], strict=True):
+        best = max(name, spelled.get((code, plain(name)), name), key=_accents)
+        names.append(next((corrected[key] for one in (*which, "") if (key := (code, name, one)) in corrected), best))
+    return names

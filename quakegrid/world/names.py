@@ -1,0 +1,62 @@
+"""Finding a country or a province by any name that it has had, with or without accents."""
+
+import difflib
+from functools import cache
+
+import numpy as np
+
+from quakegrid import world
+from quakegrid.errors import InputError, unknown
+from quakegrid.inputs.tables.table import simplified
+
+
+@cache
+def _plain_names() -> tuple[np.ndarray, np.ndarray]:
+    """Present and former names of each province."""
+    with np.load(world.DATA / "provinces.npz") as stored:
+        former = stored["former_names"].tobytes().decode().split("\n")
+    return np.array([plain(name) for name in world.provinces()[0]]), np.array([plain(name) for name in former])
+
+
+def plain(name: str) -> str:
+    return simplified(name).translate(str.maketrans("ıđðłøħəʻʼ", "iddlohe__")).replace("_", "")
+
+
+@cache
+def _countries_by_name() -> dict[str, world.Country]:
+    return {
+        plain(name): c
+        for c in world.countries().values()
+        for name in (c.code, c.code3, c.name, *c.other_names, str(c.number), f"{c.number:03}")
+        if c.number
+    }
+
+
+def find_country(text: str) -> world.Country:
+    """By a name, or by any of its three ISO codes."""
+    known, wanted = _countries_by_name(), plain(text)
+    if wanted in known:
+        return known[wanted]
+    nearest = difflib.get_close_matches(wanted, known, n=1)
+    hint = f", perhaps {known[nearest[0]].name}" if nearest and len(wanted) > 3 else ""
+    raise InputError(f"Unknown country '{text}': give an ISO 3166 code such as NP, or the English name{hint}.")
+
+
+def find_province(name: str, country: int | None = None) -> np.ndarray:
+    """A mask over the provinces, since some are drawn in parts."""
+    names, country_of = world.provinces()
+    candidates = np.ones(len(names), bool) if country is None else country_of == country
+    present, former = (candidates & (known == plain(name)) for known in _plain_names())
+    # A name settles on the country that had it first, and there on the province that rightly has it.
+    if former.any():
+        present &= np.isin(country_of, country_of[former])
+    chosen = present | (former & ~np.isin(country_of, country_of[present]))
+    if not chosen.any():
+        known = sorted({names[k] for k in np.flatnonzero(candidates)})
+        error = unknown("province", name, known)
+        if len(known) < 40 or "did you mean" in str(error):
+            raise error
+        raise InputError(f"Unknown province '{name}': use the name that a summary gives it.")
+    if len(set(country_of[chosen])) > 1:
+        raise InputError(f"Several countries have a province called {name}: add a 'country' column.")
+    return chosen
