@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from quakegrid.api.result import Estimate
     from quakegrid.api.sensitivity import sensitivity
     from quakegrid.api.sweep import sweep, write_sweep
-    from quakegrid.api.validate import validate_catalog, validate_papers, validate_ratios
+    from quakegrid.api.validate import validate_catalog, validate_papers, validate_provinces, validate_ratios
     from quakegrid.api.zonation import write_zonation, zonation
     from quakegrid.event import Event
     from quakegrid.fitting.fit import Fit
@@ -55,7 +55,7 @@ _HOMES = {
     "api.build": "build_region open_region",
     "api.result": "Estimate",
     "api.sweep": "sweep write_sweep",
-    "api.validate": "validate_catalog validate_papers validate_ratios",
+    "api.validate": "validate_catalog validate_papers validate_provinces validate_ratios",
     "api.zonation": "write_zonation zonation",
     "fitting.fit": "Fit",
     "event": "Event",
@@ -95,6 +95,7 @@ __all__ = [
     "sweep",
     "validate_catalog",
     "validate_papers",
+    "validate_provinces",
     "validate_ratios",
     "write_estimate",
     "write_sweep",

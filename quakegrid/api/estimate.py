@@ -64,8 +64,7 @@ def _plan(
                 f"Observed shaking does not depend on the origin: "
                 f"leave out {option('--mag-error')} and {option('--location-error')}."
             )
-        losses = replace(setup.model, adjustments=setup.model.adjustments.for_observed_shaking())
-        setup = replace(setup, model=losses, relation=replace(setup.relation, scale=scale))
+        setup = replace(setup, model=setup.model.for_observed_shaking(), relation=replace(setup.relation, scale=scale))
     if event.axis_ratio not in (None, 1) and event.strike is None and setup.relation.strike is None:
         raise InputError(f"{option('--axis-ratio')} needs a direction: give {option('--strike')} too.")
     if by_type and not setup.model.uses_mix:

@@ -1,8 +1,8 @@
 """Fits. Each takes a file, a DataFrame or a mapping of columns, and returns a `Fit`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from quakegrid.inputs.model_files import load_model, load_relation, read_documen
 from quakegrid.inputs.tables.table import read_table
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models import library
+from quakegrid.models.documents import FORMAT_VERSION
 from quakegrid.models.scales import checked_scale
 from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.runtime.files import PathLike
@@ -151,8 +152,10 @@ def fit_chance(
 
 
 def fit_catalog(
-    catalog: TableLike,
+    catalog: TableLike | Sequence[TableLike],
     *,
+    provinces: TableLike | None = None,
+    towns: TableLike | None = None,
     seed: int = 0,
     split_year: int | None = None,
     ablate: bool = False,
@@ -166,25 +169,30 @@ def fit_catalog(
 ) -> Fit:
     """Calibrate a model afresh on events with recorded ``deaths``, and score it out of fold.
 
-    Only the curves and scatter of ``model`` are kept. ``split_year`` adds the scores after that year of a fit
-    up to it, and ``ablate`` those with each idea left out.
+    ``catalog`` may be a list of tables. Deaths by ``provinces`` and in ``towns`` teach it where people die.
+    Only the curves, scatter and possible ruptures of ``model`` are kept. ``split_year`` adds the scores after
+    that year of a fit up to it, and ``ablate`` those with each idea left out.
     """
     from quakegrid.api.common import make_setup
     from quakegrid.calibration.calibrate import Calibration
-    from quakegrid.calibration.records import read_records
+    from quakegrid.calibration.places import read_province_tolls, read_town_tolls
+    from quakegrid.calibration.records import Records, read_records
 
     setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
-    calibration = Calibration(setup, read_records(catalog, text_format), seed)
-    adjustments, errors, goodness = calibration.run(split_year, ablate, progress or (lambda done: None))
-    name = Path(catalog).name if isinstance(catalog, str | Path) else "a catalogue"
-    document = {
-        "source": f"Shiono, Krimgold & Ohta 1991, calibrated on {name}",
-        "scale": setup.model.scale,
-        "scatter": setup.model.scatter,
-        "errors": asdict(errors),
-        "adjustments": asdict(adjustments),
-        "buildings": {kind: curve_fits.as_table(curve) for kind, curve in setup.model.buildings.items()},
+    tables = catalog if isinstance(catalog, list | tuple) else [catalog]
+    records = Records.join([read_records(cast(TableLike, table), text_format) for table in tables])
+    by_province = None if provinces is None else read_province_tolls(provinces, text_format)
+    by_town = None if towns is None else read_town_tolls(towns, text_format)
+    calibration = Calibration(setup, records, by_province, by_town, seed)
+    fitted, goodness = calibration.run(split_year, ablate, progress or (lambda done: None))
+    sources = " and ".join(dict.fromkeys(records.source))
+    parts = ["errors", "possible_ruptures", "adjustments", *(["injury_errors", "injuries"] if fitted.injuries else [])]
+    document: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "source": f"Shiono, Krimgold & Ohta 1991, calibrated on {sources}",
+        **{name: getattr(fitted, name) for name in ("scale", "scatter", "heavy_tails")},
+        **{name: asdict(getattr(fitted, name)) for name in parts},
+        "buildings": {kind: curve_fits.as_table(curve) for kind, curve in fitted.buildings.items()},
     }
-    return Fit(
-        {"shifts": adjustments.shifts, "factors": adjustments.factors, "errors": asdict(errors)}, goodness, document
-    )
+    parameters = {name: document["adjustments"][name] for name in ("shifts", "gains", "factors")}
+    return Fit(parameters | {"errors": document["errors"]}, goodness, document)

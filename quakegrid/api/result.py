@@ -54,7 +54,7 @@ class _Run:
     def go(self, into: Arrays) -> Tally:
         """One pass over the tiles, which fills any rasters given."""
         scenario, tiles = self.scenario, self.scenario.tiles()
-        tally = Tally.for_window(scenario.setup, scenario.source, scenario.window)
+        tally = Tally.for_window(scenario.setup, scenario.window)
         with running(scenario, self.compute) as runner:
             for window, tile in zip(tiles, runner.results(tiles), strict=True):
                 tally.add(tile)

@@ -14,13 +14,14 @@ from quakegrid import earth
 from quakegrid.api.common import make_setup
 from quakegrid.engine.caveats import region_caveats, row_caveats
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.sweep import TileSweeper, batches_by_tile, sweep_totals
+from quakegrid.engine.sweep import TileSweeper, Tolls, batches_by_tile, sweep_totals
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Catalog
 from quakegrid.inputs.accepted import CatalogLike, RegionLike
 from quakegrid.inputs.events.catalogs import catalog_blocks, expected_rows, read_catalog
 from quakegrid.inputs.text import DETECT, TextFormat, require_file
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
+from quakegrid.models.model import Model
 from quakegrid.models.ranges import ALERTS, alert_colour
 from quakegrid.outputs.sweep_files import SUFFIXES, Rows, SummedRaster, write_rows
 from quakegrid.region.assemble import NO_LAYERS, Layers
@@ -69,7 +70,8 @@ class Sweep:
                 sources, weights = setup.sources(catalog), self._weights(catalog)
                 batches = batches_by_tile(setup, sources, weights if self.raster else None, self.compute.tile)
                 start, end = np.minimum(np.array([self.events, self.events + len(block)]) / max(expected, 1), 1)
-                deaths = sweep_totals(
+                tolls = sweep_totals(
+                    setup,
                     runner,
                     batches,
                     len(catalog),
@@ -78,9 +80,8 @@ class Sweep:
                     (start, end),
                     self.raster.add if self.raster else None,
                 )
-                self._count(block, deaths, weights)
-                low, high = setup.model.errors.range(deaths)
-                results = {"deaths": deaths, "low": low, "high": high, "alert": alert_colour(deaths)}
+                self._count(block, tolls.deaths, weights)
+                results = _results(setup.model, tolls, setup.source_known(sources))
                 warnings = row_caveats(setup, sources)
                 both = (warnings != "") & (catalog.remark != "")
                 yield _rows(block, good, results, warnings + np.where(both, "; ", "") + catalog.remark)
@@ -100,6 +101,16 @@ class Sweep:
     def totals(self) -> dict[str, Any]:
         counts = {"events": self.events, "failed": self.failed, "deaths": self.deaths}
         return counts | {"deaths_per_year": self.yearly_deaths, "alerts": self.alerts}
+
+
+def _results(model: Model, tolls: Tolls, source_known: np.ndarray) -> Rows:
+    errors = model.errors.given(tolls.spread_km2, source_known)
+    columns = {
+        "deaths low high alert": (tolls.deaths, *errors.range(tolls.deaths), alert_colour(tolls.deaths)),
+        "likely_low likely_high": errors.likely(tolls.deaths),
+        "injured injured_low injured_high": (tolls.injured, *model.injury_errors.range(tolls.injured)),
+    }
+    return {name: column for names, group in columns.items() for name, column in zip(names.split(), group, strict=True)}
 
 
 def _rows(block: Catalog, good: np.ndarray, results: Rows, warnings: np.ndarray) -> Rows:

@@ -6,22 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from quakegrid import world
 from quakegrid.api.common import make_setup
+from quakegrid.calibration.places import read_province_tolls
 from quakegrid.calibration.records import LEVELS, Records, read_records
-from quakegrid.calibration.scores import coverage, log_toll, score
-from quakegrid.engine.sweep import TileSweeper, batches_by_tile, sweep_totals
+from quakegrid.calibration.scores import injury_score, log_toll, median_ratio, range_scores, score
+from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.sweep import tolls_of
 from quakegrid.errors import require_between
+from quakegrid.event import Catalog, Event
 from quakegrid.fitting.papers import cases
 from quakegrid.inputs.accepted import RegionLike, TableLike
 from quakegrid.inputs.tables.table import read_table
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION, built_in_model
+from quakegrid.models.model import Model
 from quakegrid.models.ranges import DECADES
 from quakegrid.models.ratios import PUBLISHED, ratio_statistics
 from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.runtime.files import FIGURES, PathLike, check_output_file
 from quakegrid.runtime.notes import collecting, note
-from quakegrid.runtime.parallel import DEFAULT, Compute, running
+from quakegrid.runtime.parallel import DEFAULT, Compute
 from quakegrid.wording import option
 
 _WORST = 5
@@ -69,7 +74,7 @@ def validate_ratios(
 def _baseline(records: Records) -> dict[str, Any] | None:
     """PAGER's country rates on the catalogue's own ShakeMap exposure."""
     rates = built_in_model("pager").rates
-    if records.exposure is None or rates is None:
+    if np.isnan(records.exposure).any() or rates is None:
         return None
     by_country = {code: rates.deaths(np.array(LEVELS), code) for code in set(records.country)}
     return asdict(
@@ -81,6 +86,62 @@ def _by_decade(estimated: np.ndarray, recorded: np.ndarray) -> dict[str, list[in
     edges = [*DECADES[:-1], np.inf]
     labels = ["0", *(f"{start:,}+" for start in edges[1:-1])]
     return dict(zip(labels, np.histogram2d(estimated, recorded, [edges, edges])[0].astype(int).tolist(), strict=True))
+
+
+def _note_if_seen(model: Model, events: Catalog) -> None:
+    if model.adjustments.shifts and events.year.min() <= (last := model.adjustments.years[1]):
+        note(
+            f"The model was fitted on events up to {last:.0f}, so it may have seen these; "
+            f"{option('quakegrid fit catalog')} gives scores out of fold."
+        )
+
+
+def validate_provinces(
+    table: TableLike,
+    *,
+    region: RegionLike | None = None,
+    layers: Layers = NO_LAYERS,
+    model: PathLike = DEFAULT_MODEL,
+    intensity_model: PathLike = DEFAULT_RELATION,
+    scatter: float | None = None,
+    compute: Compute = DEFAULT,
+    text_format: TextFormat = DETECT,
+) -> dict[str, Any]:
+    """Score where a model puts the deaths, on rows of an origin, a ``province`` and its recorded ``deaths``.
+
+    ``where`` is the sum over provinces of the smaller of the recorded and the estimated share, averaged over events.
+    """
+    with collecting() as notes:
+        setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
+        recorded = read_province_tolls(table, text_format)
+        _note_if_seen(setup.model, events := recorded.catalog)
+    estimated, totals, worst = np.zeros(len(recorded.deaths) + 1), np.zeros(len(events)), []
+    for k, rows in enumerate(recorded.row_of):
+        by_province = Scenario(setup, Event(**events.fields_of(k)), tile=compute.tile).sums().sums["by_province"]
+        np.add.at(estimated, rows, by_province)  # Provinces that are not listed go to the spare last place.
+        totals[k] = by_province.sum()
+        worst.append(world.provinces()[0][by_province.argmax()])
+        if compute.progress:
+            compute.progress((k + 1) / len(events))
+    where = recorded.where(estimated[:-1], totals)
+    by_event = [
+        {
+            "id": events.id[k] or events.name[k] or str(k + 1),
+            "where": float(where[k]),
+            "estimated": float(totals[k]),
+            "recorded": float(recorded.deaths[recorded.event == k].sum()),
+            "worst_estimated": worst[k],
+            "worst_recorded": recorded.name[(recorded.deaths * (recorded.event == k)).argmax()],
+        }
+        for k in range(len(events))
+    ]
+    return {
+        "model": setup.model.name,
+        "events": len(events),
+        "where": float(where.mean()),
+        "by_event": by_event,
+        "warnings": notes,
+    }
 
 
 def validate_catalog(
@@ -102,14 +163,10 @@ def validate_catalog(
     with collecting() as notes:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         records = read_records(catalog, text_format)
-        events, recorded, adjustments = records.catalog, records.deaths, setup.model.adjustments
-        if adjustments.shifts and events.year.min() <= adjustments.years[1]:
-            note(
-                f"The model was fitted on events up to {adjustments.years[1]:.0f}, so it may have seen these; "
-                f"{option('quakegrid fit catalog')} gives scores out of fold."
-            )
-    with running(TileSweeper(setup), compute) as runner:
-        estimated = sweep_totals(runner, batches_by_tile(setup, setup.sources(events), tile=compute.tile), len(events))
+        events, recorded = records.catalog, records.deaths
+        _note_if_seen(setup.model, events)
+    tolls = tolls_of(setup, events, compute)
+    estimated, errors = tolls.deaths, setup.model.errors.given(tolls.spread_km2)
     if plot:
         from quakegrid.outputs.pages import plots
 
@@ -127,7 +184,9 @@ def validate_catalog(
     return {
         "model": setup.model.name,
         **asdict(score(estimated, recorded)),
-        "range_holds": coverage(estimated, *setup.model.errors.range(estimated), recorded),
+        "median_ratio_from_1000": median_ratio(estimated, recorded),
+        **range_scores(estimated, np.array([*errors.range(estimated), *errors.likely(estimated)]), recorded),
+        **injury_score(tolls.injured, records.injured),
         "baseline": _baseline(records),
         "by_decade": _by_decade(estimated, recorded),
         "worst_misses": [

@@ -1,6 +1,8 @@
 """Catalogues with recorded tolls, and the folds that keep a sequence of earthquakes together."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -20,6 +22,7 @@ LEVELS = (5, 6, 7, 8, 9)
 _COLUMNS = {
     **COLUMNS,
     "deaths": ("shakingdeaths", "shaking_deaths", "deaths", "recorded", "recorded_deaths", "fatalities", "toll"),
+    "injured": ("injured", "injuries"),
     "total": ("totaldeaths", "total_deaths"),
     "country": ("countrycode", "country_code", "country"),
     **{f"mmi{level}": (f"mmi{level}",) for level in LEVELS},
@@ -29,16 +32,24 @@ _UNKNOWN_COUNTRY = "UK"
 
 SEQUENCE_KM = 100.0
 SEQUENCE_DAYS = 365.0
+_AFTERSHOCK_DAYS, _FORESHOCK_DAYS = 30.0, 1.0
 
 
 @dataclass(frozen=True)
 class Records:
-    """``exposure`` is people at each of ``LEVELS`` by ShakeMap, where the catalogue has it."""
+    """``exposure`` is people at each of ``LEVELS`` by ShakeMap. It and ``injured`` are NaN where unknown."""
 
     catalog: Catalog
     deaths: np.ndarray
     country: np.ndarray
-    exposure: np.ndarray | None = None
+    exposure: np.ndarray
+    injured: np.ndarray
+    source: np.ndarray
+
+    @classmethod
+    def join(cls, parts: Sequence["Records"]) -> "Records":
+        columns = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)[1:])
+        return cls(Catalog.join([part.catalog for part in parts]), *columns)
 
 
 def _usable(table: Table, catalog: Catalog, deaths: np.ndarray, total: np.ndarray) -> np.ndarray:
@@ -55,30 +66,49 @@ def _usable(table: Table, catalog: Catalog, deaths: np.ndarray, total: np.ndarra
 
 
 def read_records(source: TableLike, text_format: TextFormat = DETECT) -> Records:
-    """An empty toll is zero."""
+    """An empty toll is zero, and an empty count of the injured is unknown."""
     table = read_table(source, _COLUMNS, (*REQUIRED, "deaths"), text_format)
     deaths, total = table.numbers("deaths", large=True), table.numbers("total", large=True)
     has_exposure = all(f"mmi{level}" in table for level in LEVELS) and "country" in table
     exposure = np.column_stack([table.numbers(f"mmi{level}", large=True) for level in LEVELS]) if has_exposure else None
-    catalog = catalog_from(table)
+    injured, catalog = table.numbers("injured", large=True), catalog_from(table)
     if not (rows := _usable(table, catalog, deaths, total)).any():
         raise InputError(f"{table.name} has no usable row: each needs a magnitude, a latitude and a longitude.")
     return Records(
         catalog.take(rows),
         np.nan_to_num(deaths[rows]),
         table.labels("country")[rows],
-        None if exposure is None else np.nan_to_num(exposure[rows]),
+        np.full((rows.sum(), len(LEVELS)), np.nan) if exposure is None else np.nan_to_num(exposure[rows]),
+        np.where(injured >= 0, injured, np.nan)[rows],
+        np.full(rows.sum(), Path(table.name).name, object),
     )
+
+
+def _neighbours(catalog: Catalog) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs within 100 km, and the days from the first of each to the second."""
+    pairs = KDTree(earth.cartesian(catalog.longitude, catalog.latitude).T).query_pairs(
+        SEQUENCE_KM, output_type="ndarray"
+    )
+    return pairs, np.diff(catalog.time[pairs], axis=1)[:, 0] / np.timedelta64(1, "D")
+
+
+def stand_alone(catalog: Catalog) -> np.ndarray:
+    """False where one at least as large struck nearby in the month before or the day after.
+
+    A catalogue may book the dead of both on either, or list one earthquake twice. The rule never sees a toll.
+    """
+    pairs, days = _neighbours(catalog)
+    (other, own), days = np.vstack([pairs, pairs[:, ::-1]]).T, np.append(days, -days)
+    shadowed = (
+        (catalog.magnitude[other] >= catalog.magnitude[own]) & (days > -_FORESHOCK_DAYS) & (days < _AFTERSHOCK_DAYS)
+    )
+    return ~np.isin(np.arange(len(catalog)), own[shadowed])
 
 
 def sequences(catalog: Catalog) -> np.ndarray:
     """A number for each event, shared by all that are linked by steps of under 100 km and a year."""
-
-    pairs = KDTree(earth.cartesian(catalog.longitude, catalog.latitude).T).query_pairs(
-        SEQUENCE_KM, output_type="ndarray"
-    )
-    days = np.abs(np.diff(catalog.time[pairs], axis=1)[:, 0] / np.timedelta64(1, "D"))
-    linked = pairs[~(days > SEQUENCE_DAYS)]  # Neighbours without a time may be one sequence too.
+    pairs, days = _neighbours(catalog)
+    linked = pairs[~(np.abs(days) > SEQUENCE_DAYS)]  # Neighbours without a time may be one sequence too.
     graph = coo_array((np.ones(len(linked)), tuple(linked.T)), (len(catalog), len(catalog)))
     return connected_components(graph, directed=False)[1]
 

@@ -1,6 +1,7 @@
-"""The four scores of a hindcast. Each alone is easy to game, so they come together."""
+"""The scores of a hindcast. Each alone is easy to game, so they come together."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -45,3 +46,32 @@ def coverage(estimated: np.ndarray, low: np.ndarray, high: np.ndarray, recorded:
     inside = (low <= recorded) & (recorded <= high)
     classes = {"under_1": estimated < 1, "1_to_100": (estimated >= 1) & (estimated <= 100), "over_100": estimated > 100}
     return {name: _share(inside[chosen]) for name, chosen in classes.items()}
+
+
+def median_ratio(estimated: np.ndarray, recorded: np.ndarray) -> float | None:
+    """Estimated over recorded, for events with 1,000 or more dead."""
+    worst = recorded >= 1000
+    return float(np.median(estimated[worst] / recorded[worst])) if worst.any() else None
+
+
+def range_scores(estimated: np.ndarray, ranges: np.ndarray, recorded: np.ndarray) -> dict[str, Any]:
+    """``ranges`` are low, high and the quartiles.
+
+    The interval score (Gneiting & Raftery 2007) of log tolls is the width plus 20 times any miss, so mere width
+    cannot win it.
+    """
+    low, high, likely_low, likely_high = ranges
+    missed_by = np.maximum(log_toll(low) - log_toll(recorded), 0) + np.maximum(log_toll(recorded) - log_toll(high), 0)
+    return {
+        "range_holds": coverage(estimated, low, high, recorded),
+        "likely_holds_over_100": coverage(estimated, likely_low, likely_high, recorded)["over_100"],
+        "disasters_under_high": _share((recorded <= high)[recorded >= 100]),
+        "red_from_zero": _share(low[estimated >= 1000] == 0),
+        "interval_score": _share(log_toll(high) - log_toll(low) + 20 * missed_by),
+    }
+
+
+def injury_score(estimated: np.ndarray, recorded: np.ndarray) -> dict[str, Any]:
+    known = np.isfinite(estimated) & np.isfinite(recorded)
+    close = np.abs(log_toll(estimated[known]) - log_toll(recorded[known])) <= 1
+    return {"injury_counts": int(known.sum()), "injured_within_10x": _share(close)}

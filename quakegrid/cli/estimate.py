@@ -128,7 +128,13 @@ def _print_summary(summary: Summary, output: Path) -> None:
     terminal.show(
         f" {summary['alert'].upper()} ALERT: {words.headline(summary)} ", style=f"bold {_STYLES[summary['alert']]}"
     )
-    terminal.show(words.range_sentence(summary), words.reconnaissance_sentence(summary), words.title_of(summary), "")
+    terminal.show(
+        words.range_sentence(summary),
+        words.injured_sentence(summary),
+        words.reconnaissance_sentence(summary),
+        words.title_of(summary),
+        "",
+    )
     by_type = summary["deaths_by_building_type"] or {}
     parts = {
         "Town": [(town["name"], town["deaths"]) for town in summary["towns"]],

@@ -236,7 +236,9 @@ def chance(
 @grouped
 def catalog(
     *,
-    catalog: Annotated[Path, _data("A table of events with a deaths column.")],
+    catalog: Annotated[list[Path], _data("Tables of events with a deaths column.")],
+    provinces: Annotated[Path | None, option(MODEL, "Recorded deaths by province.", metavar="TABLE")] = None,
+    towns: Annotated[Path | None, option(MODEL, "Recorded deaths and population of towns.", metavar="TABLE")] = None,
     seed: Seed = 0,
     split_year: Annotated[
         int | None, option(MODEL, "Also fit up to this year, and score on the years after.", metavar="YEAR")
@@ -251,5 +253,6 @@ def catalog(
 ) -> None:
     """Calibrate the global model on past earthquakes, and score it out of fold, for --model."""
     with terminal.progress("Calibrating") as report:
-        options = {"seed": seed, "split_year": split_year, "ablate": ablate, "progress": report}
+        options: dict[str, object] = {"seed": seed, "split_year": split_year, "ablate": ablate, "progress": report}
+        options |= {"provinces": provinces, "towns": towns}
         _fit("fit_catalog", output, overwrite, json, catalog, **options, **gridded(layers, models, text))

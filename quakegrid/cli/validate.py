@@ -109,10 +109,47 @@ def catalog(
         terminal.table((f"{result['events']:,} events", fatal, disasters, "Missed", "False alarms"), rows),
         "",
         f"The 90 % range holds the recorded toll for {holds}.",
+        f"Injured: within ×10 for {_percent(result['injured_within_10x'])} of {result['injury_counts']:,} counts."
+        * bool(result["injury_counts"]),
         "",
         terminal.table(("Estimated \\ recorded", *result["by_decade"]), grid),
         "",
         terminal.table(("Worst misses", "Year", "M", "Estimated", "Recorded"), misses),
+    )
+
+
+@app.command(cls=Command)
+@grouped
+def provinces(
+    *,
+    table: Annotated[Path, typer.Argument(help="Rows of an origin, a province and its deaths.")],
+    json: Json = False,
+    layers: LayerOptions,
+    models: ModelOptions,
+    text: TextOptions,
+    run: RunOptions,
+) -> None:
+    """Score where a model puts the deaths of past earthquakes."""
+    with run.compute("Hindcasting") as compute:
+        result = quakegrid.validate_provinces(table, compute=compute, **gridded(layers, models, text))
+    terminal.warn(result["warnings"])
+    if json:
+        return terminal.print_json(result)
+    rows = [
+        (
+            e["id"],
+            e["worst_recorded"],
+            e["worst_estimated"],
+            _percent(e["where"]),
+            _number(e["estimated"]),
+            _number(e["recorded"]),
+        )
+        for e in result["by_event"]
+    ]
+    return terminal.show(
+        terminal.table(("Event", "Worst hit", "Worst estimated", "Where", "Estimated", "Recorded"), rows, 3),
+        "",
+        f"Where: {result['model']} puts {_percent(result['where'])} of deaths in the right province.",
     )
 
 

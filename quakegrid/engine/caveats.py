@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from quakegrid import earth, world
-from quakegrid.engine.kernels import LEVELS, STEPS
+from quakegrid.engine.kernels import LEVELS
 from quakegrid.engine.scenario import Scenario
-from quakegrid.engine.setup import RING_KM, Setup, Sources
+from quakegrid.engine.setup import RING_KM, Setup
+from quakegrid.engine.sources import Sources
 from quakegrid.engine.tally import RATE_STRIDE, Tally
 from quakegrid.event import DEFAULT_DEPTH_KM
 from quakegrid.grid import Grid
@@ -141,11 +142,11 @@ def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
         known = np.pad(np.isfinite(level), 1)
         rim = known[1:-1, 1:-1] & ~(known[:-2, 1:-1] & known[2:, 1:-1] & known[1:-1, :-2] & known[1:-1, 2:])
         strongest = level[rim].max(initial=0)
-        if strongest > 5.5 and rates[int(np.clip(strongest * STEPS + source.shift[0], 0, LEVELS - 1))] > _DEADLY_RATE:
+        if strongest > 5.5 and rates[source.entries(strongest).item()] > _DEADLY_RATE:
             yield f"The map or region cuts off shaking that could kill: intensity at its edge is {strongest:.1f}."
         return
     floor = setup.intensity(source, RING_KM[-1:])[0, 0]
-    if rates[int(np.clip(floor * STEPS + source.shift[0], 0, LEVELS - 1))] > _DEADLY_RATE / 10:
+    if rates[source.entries(floor).item()] > _DEADLY_RATE / 10:
         yield (
             f"{setup.relation.name} still gives intensity {floor:.1f} far away, so the toll depends on where the "
             f"field ends; it was ended at {source.reach_km[0]:,.0f} km."

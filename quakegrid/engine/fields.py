@@ -1,11 +1,14 @@
 """The shaking on a tile, computed from the event or read from a map, and what it does to a stratum."""
 
+import copy
+
 import numpy as np
 
 from quakegrid.engine import kernels
 from quakegrid.engine.geometry import NEAR_FOR_RASTERS, geometry_of
-from quakegrid.engine.kernels import LEVELS, STEPS, Exposure, Outputs
-from quakegrid.engine.setup import Setup, Sources
+from quakegrid.engine.kernels import LEVELS, Exposure, Outputs
+from quakegrid.engine.setup import Setup
+from quakegrid.engine.sources import Sources
 from quakegrid.errors import InputError
 from quakegrid.grid import Grid
 from quakegrid.inputs.rasters import Raster
@@ -14,18 +17,24 @@ from quakegrid.region import sampling
 
 class ComputedField:
     def __init__(self, setup: Setup, source: Sources, tile: Grid) -> None:
+        self.source = source
         self.geometry = geometry_of(tile, NEAR_FOR_RASTERS, source.longitude[0])
         self.shaking = setup.shaking(source, np.array([[0, 0, *tile.shape]]))
 
     def apply(self, exposure: Exposure, out: Outputs) -> None:
         kernels.shake(self.geometry, exposure, self.shaking, out)
 
+    def without_gain(self) -> "ComputedField":
+        plain = copy.copy(self)
+        plain.shaking = self.shaking._replace(gain=np.zeros(1))
+        return plain
+
 
 class ObservedField:
     """A map already holds the ground's effect, so the site increment is left out."""
 
     def __init__(self, raster: Raster, source: Sources, tile: Grid) -> None:
-        self.shift = source.shift[0]
+        self.source = source
         self.centres = sampling.bilinear(raster, tile)
         if (impossible := (self.centres > 13) | ((self.centres < 0) & (self.centres > -50))).any():
             raise InputError(
@@ -41,11 +50,14 @@ class ObservedField:
             out.intensity[:] = np.where(self.centres < 0, np.nan, self.centres)
         for level in self.samples:
             people = np.where(level >= 0, exposure.people / len(self.samples), 0)
-            index = (
-                np.clip(np.nan_to_num(level) * STEPS + self.shift + 0.5, 0, LEVELS - 1).astype(np.intp)
-                + exposure.row.astype(np.intp) * LEVELS
-            )
+            index = self.source.entries(np.nan_to_num(level)) + exposure.row.astype(np.intp) * LEVELS
             if out.rasters.size:
                 out.rasters[:] += people * exposure.rates[:, index]
             if out.people_by_level.size:
                 out.people_by_level[:] += np.bincount(index.ravel(), people.ravel(), out.people_by_level.size)
+
+    def without_gain(self) -> "ObservedField":
+        return self
+
+
+Field = ComputedField | ObservedField

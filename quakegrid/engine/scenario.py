@@ -5,18 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from quakegrid.engine import kernels, tally
-from quakegrid.engine.fields import ComputedField, ObservedField
+from quakegrid.engine import tally
+from quakegrid.engine.fields import ComputedField, Field, ObservedField
 from quakegrid.engine.geometry import pieces_on
-from quakegrid.engine.setup import RING_KM, Setup, Sources
-from quakegrid.engine.strata import strata, strata_by_type
+from quakegrid.engine.losses import bare_intensity, losses_on, mean_intensity
+from quakegrid.engine.setup import RING_KM, Setup
+from quakegrid.engine.sources import Sources
 from quakegrid.errors import InputError
 from quakegrid.event import Catalog, Event
 from quakegrid.grid import TILE, Grid, Window
 from quakegrid.inputs.rasters import Raster
-from quakegrid.models.adjustments import COLLAPSE_POWER
 from quakegrid.region import framing, sampling
-from quakegrid.region.region import Cells
 from quakegrid.runtime.checkpoint import Arrays
 
 LOWEST_LEVEL = 5
@@ -40,13 +39,22 @@ class Scenario:
 
     @cached_property
     def source(self) -> Sources:
-        source = self.setup.sources(Catalog.from_events([self.event]))
+        return self._widened(self.setup.sources(Catalog.from_events([self.event])))
+
+    @cached_property
+    def branches(self) -> list[Sources]:
+        """One for each regime that the event may be of."""
+        every = self._widened(self.setup.branches(self.source)[0])
+        return [every.take(slice(k, k + 1)) for k in range(len(every))]
+
+    def _widened(self, sources: Sources) -> Sources:
+        """To where the earthquake is felt."""
         if self.observed is not None:
-            return source
-        level = self.setup.intensity(source, RING_KM)[0] + max(self.setup.region.site.largest, 0)
-        felt_km = RING_KM[(level <= max(LOWEST_LEVEL - 0.5, level[-1])).argmax()]
-        shown_km = np.clip(felt_km, _SMALLEST_MAP_KM, _LARGEST_FELT_KM / source.stretch)
-        return replace(source, reach_km=np.maximum(source.reach_km, shown_km))
+            return sources
+        level = self.setup.intensity(sources, RING_KM) + max(self.setup.region.site.largest, 0)
+        felt_km = RING_KM[(level <= np.maximum(LOWEST_LEVEL - 0.5, level[:, -1:])).argmax(axis=1)]
+        shown_km = np.clip(felt_km, _SMALLEST_MAP_KM, _LARGEST_FELT_KM / sources.stretch)
+        return replace(sources, reach_km=np.maximum(sources.reach_km, shown_km))
 
     @cached_property
     def window(self) -> Window:
@@ -59,7 +67,7 @@ class Scenario:
                 )
             window = framing.window_over(grid, self.observed.grid.lonlat_bounds())
         else:
-            box = self.setup.boxes(self.source)
+            box = self.setup.boxes(max(self.branches, key=lambda branch: branch.reach_km[0]))
             pieces, _ = pieces_on(grid, box)
             if not len(pieces):
                 raise InputError(
@@ -78,7 +86,8 @@ class Scenario:
     @property
     def rasters(self) -> tuple[str, ...]:
         collapse = ("collapse",) if self.setup.model.has_collapse else ()
-        return "deaths", "intensity", *collapse, "population", *(("deaths_by_type",) if self.by_type else ())
+        injured = ("injured",) if self.setup.model.injuries else ()
+        return "deaths", "intensity", *collapse, "population", *injured, *(("deaths_by_type",) if self.by_type else ())
 
     def identity(self) -> object:
         return (
@@ -95,7 +104,7 @@ class Scenario:
 
     def sums(self) -> tally.Tally:
         """Every tile on the calling thread, without the rasters."""
-        whole = tally.Tally.for_window(self.setup, self.source, self.window)
+        whole = tally.Tally.for_window(self.setup, self.window)
         for window in self.tiles():
             whole.add(self(window))
         return whole
@@ -103,45 +112,14 @@ class Scenario:
     def __call__(self, window: Window) -> Arrays:
         """The rasters of ``rasters`` and the sums of ``tally``. Where nobody lives, there is only intensity."""
         setup = self.setup
-        tile = setup.region.grid.window(window)
-        field = (
-            ObservedField(self.observed, self.source, tile)
-            if self.observed
-            else ComputedField(setup, self.source, tile)
-        )
-        result = {"intensity": np.empty(tile.shape, np.float32)}
-        cells = setup.region.inhabited_cells(window)
+        tile, cells = setup.region.grid.window(window), setup.region.inhabited_cells(window)
+        fields: list[Field] = [
+            ObservedField(self.observed, source, tile) if self.observed else ComputedField(setup, source, tile)
+            for source in self.branches
+        ]
         if cells is None:
-            nobody, rates = np.zeros(tile.shape, np.float32), np.zeros((0, kernels.LEVELS), np.float32)
-            exposure = kernels.Exposure(nobody, setup.region.site.on(tile), nobody.astype(np.uint16), rates)
-            field.apply(exposure, kernels.outputs(1, 0, **result))
+            site = setup.region.site.on(tile)
+            result = {"intensity": mean_intensity(fields, [bare_intensity(field, site) for field in fields])}
         else:
-            result |= self._losses(field, cells, result["intensity"])
+            result = losses_on(setup, cells, fields, self.by_type)
         return result | tally.preview_of(result, window.relative_to(self.window), tally.preview_factor(self.window))
-
-    def _losses(self, field: ComputedField | ObservedField, cells: Cells, intensity: np.ndarray) -> Arrays:
-        setup, shape = self.setup, intensity.shape
-        deaths, fallen, population = np.zeros((3, *shape), np.float32)
-        sums = tally.Sums(setup, self.source)
-        for stratum in strata(cells, setup.tables):
-            part, by_level = np.zeros((2, *shape), np.float32), np.zeros((len(stratum.keys), kernels.LEVELS))
-            out = kernels.outputs(1, 2, rasters=part, intensity=intensity, people_by_level=by_level.ravel())
-            field.apply(stratum.exposure(cells.site, setup.tables, setup.model.losses), out)
-            deaths += stratum.scaled(part[0], setup.scales(self.source, stratum.keys)[0])
-            fallen += stratum.scaled(part[1], setup.damage_factors(self.source, stratum.keys)[0] ** COLLAPSE_POWER)
-            population += stratum.scaled(stratum.people, setup.growth(self.source, stratum.keys)[0])
-            sums.add_levels(stratum.keys, by_level)
-        sums.add_places(cells, deaths, population)
-        collapse = np.minimum(fallen / np.maximum(cells.population, 1e-30), 1)
-        rasters = {"deaths": deaths, "population": population} | (
-            {"collapse": collapse} if setup.model.has_collapse else {}
-        )
-        if self.by_type:
-            rasters["deaths_by_type"] = np.zeros((len(setup.tables.types), *shape), np.float32)
-            for kind, stratum in strata_by_type(cells, setup.tables):
-                band = rasters["deaths_by_type"][kind]
-                field.apply(
-                    stratum.exposure(cells.site, setup.tables, ["deaths"]), kernels.outputs(1, 1, rasters=band[None])
-                )
-                band[:] = stratum.scaled(band, setup.scales(self.source, stratum.keys)[0])
-        return rasters | sums.arrays

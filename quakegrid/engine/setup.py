@@ -1,6 +1,6 @@
 """A region and the two curves of a model, and what they make of events before any cell is touched."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +8,13 @@ import numpy as np
 from quakegrid import world
 from quakegrid.engine.facets import facets_of
 from quakegrid.engine.geometry import box_around_all, boxes_around, field_axes
-from quakegrid.engine.kernels import FACET, LEVELS, NODE_Q, Q_FIRST, STEPS, Shaking
+from quakegrid.engine.kernels import FACET, NODE_Q, Q_FIRST, STEPS, Shaking
+from quakegrid.engine.sources import Sources
 from quakegrid.engine.tables import Key, RateTables
 from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, REGIMES, Catalog
+from quakegrid.models.adjustments import COLLAPSE_POWER, GAIN_FROM
 from quakegrid.models.model import Model
+from quakegrid.models.possible_ruptures import at_distances
 from quakegrid.models.relations import Relation
 from quakegrid.models.scales import convert_magnitude, rupture_axis_ratio
 from quakegrid.region.region import Region
@@ -28,31 +31,6 @@ _TAIL_KM2 = 1e-5
 RING_KM = np.geomspace(0.5, MAX_REACH_KM, 96)
 _RING_KM2 = np.pi * np.diff(RING_KM**2, append=RING_KM[-1] ** 2 * 1.2)
 _EVENTS_AT_A_TIME = 4096
-
-
-@dataclass(frozen=True)
-class Sources:
-    """Events with every default filled in.
-
-    ``magnitude`` is of the relation's type, ``shift`` is in table steps, and ``setting`` is a factor on deaths.
-    """
-
-    longitude: np.ndarray
-    latitude: np.ndarray
-    magnitude: np.ndarray
-    mw: np.ndarray
-    depth_km: np.ndarray
-    strike: np.ndarray
-    stretch: np.ndarray
-    shift: np.ndarray
-    year: np.ndarray
-    solar_hour: np.ndarray
-    regimes: np.ndarray
-    setting: np.ndarray
-    reach_km: np.ndarray
-
-    def take(self, rows: np.ndarray | slice) -> "Sources":
-        return Sources(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 def _regimes(catalog: Catalog, depth_km: np.ndarray) -> np.ndarray:
@@ -96,21 +74,37 @@ class Setup:
             np.isnan(catalog.axis_ratio), relation.axis_ratio or rupture_axis_ratio(mw), catalog.axis_ratio
         )
         stretch = np.sqrt(np.where(np.isnan(strike), 1, ratio))
-        shift = np.round(self.model.adjustments.event_shift(mw, depth) * STEPS)
-        sources = Sources(
-            *(catalog.longitude, catalog.latitude, magnitude, mw, depth, np.nan_to_num(strike), stretch, shift),
-            *(
-                catalog.year,
-                catalog.solar_hour,
-                _regimes(catalog, depth),
-                self.setting(catalog.longitude, catalog.latitude),
-                np.empty(len(catalog)),
-            ),
-        )
-        for start in range(0, len(catalog), _EVENTS_AT_A_TIME):
+        regimes, setting = _regimes(catalog, depth), self.setting(catalog.longitude, catalog.latitude)
+        ones = np.ones(len(catalog))
+        origins = catalog.longitude, catalog.latitude, magnitude, mw, depth, np.nan_to_num(strike), stretch
+        sources = Sources(*origins, catalog.year, catalog.solar_hour, setting, regimes, *[ones] * 5)
+        return replace(self.in_regime(sources, regimes.argmax(axis=1)), regimes=regimes)
+
+    def in_regime(self, sources: Sources, regime: np.ndarray | int) -> Sources:
+        """The same events, as if surely of the given regimes."""
+        adjustments, mw, formula = self.model.adjustments, sources.mw, self.relation.rupture
+        regimes, curve = np.eye(len(REGIMES))[np.broadcast_to(regime, len(mw))], np.empty((len(mw), 0), np.float32)
+        if (possible := self.model.possible_ruptures) and formula and not self.rupture:
+            curve = possible.curves(formula, mw, sources.depth_km, regimes, aligned=sources.stretch != 1)
+        shift = adjustments.event_shift(mw, sources.depth_km, regimes)
+        shift = np.round((shift + adjustments.shifts.get("rupture", 0) * bool(self.rupture)) * STEPS)
+        # Relations for epicentral distance do not level off, so they need no gain.
+        gain = adjustments.event_gain(mw, regimes) * (formula is not None)
+        sources = replace(sources, regimes=regimes, curve=curve, shift=shift, gain=gain, reach_km=np.empty(len(mw)))
+        for start in range(0, len(mw), _EVENTS_AT_A_TIME):
             batch = slice(start, start + _EVENTS_AT_A_TIME)
             sources.reach_km[batch] = self._reach(sources.take(batch))
         return sources
+
+    def branches(self, sources: Sources) -> tuple[Sources, np.ndarray]:
+        """A source for each regime that each event may be of, and the event that it stands for."""
+        every, likeliest = np.arange(len(sources)), sources.regimes.argmax(axis=1)
+        event, regime = np.nonzero((sources.regimes > 0) & (np.arange(len(REGIMES)) != likeliest[:, None]))
+        if not (self.model.uses_regime and len(event)):
+            return sources, every
+        first = replace(sources, regimes=np.eye(len(REGIMES))[likeliest], weight=sources.regimes.max(axis=1))
+        others = replace(self.in_regime(sources.take(event), regime), weight=sources.regimes[event, regime])
+        return Sources.join([first, others]), np.append(every, event)
 
     def setting(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """The model's factor for where an epicentre lies."""
@@ -119,6 +113,8 @@ class Setup:
 
     def intensity(self, sources: Sources, distance_km: np.ndarray) -> np.ndarray:
         """Intensity of (event, distance) on average ground, in the precision of the distances."""
+        if sources.curve.shape[1]:
+            return at_distances(sources.curve, distance_km)
         magnitude, depth = (
             values[:, None].astype(distance_km.dtype) for values in (sources.magnitude, sources.depth_km)
         )
@@ -129,17 +125,25 @@ class Setup:
     def deaths_beyond(self, sources: Sources, rates: np.ndarray, site: float) -> np.ndarray:
         """Deaths outside each of ``RING_KM`` at one person per km², of (event, ring)."""
         level = self.intensity(sources, RING_KM)
-        steps = np.clip((level + site) * STEPS + sources.shift[:, None], 0, LEVELS - 1).astype(np.intp)
+        steps = sources.entries(level, site)
         # A relation that is held at its minimum would kill without end, so its field stops there.
         falling = level > level[:, -1:]
         return np.cumsum((rates[steps] * _RING_KM2 * falling)[:, ::-1], axis=1)[:, ::-1]
 
     def _reach(self, sources: Sources) -> np.ndarray:
-        beyond = self.deaths_beyond(sources, self.tables.worst, max(self.region.site.largest, 0))
+        site = max(self.region.site.largest, 0)
+        beyond = self.deaths_beyond(sources, self.tables.worst, site)
         adjustments = self.model.adjustments
         beyond *= (adjustments.duration(sources.mw) * np.maximum(adjustments.era(sources.year), 1))[:, None]
         small = beyond <= np.clip(_TAIL_KM2, *(share * beyond[:, :1] for share in _TAIL_SHARES))
+        if self.model.injuries:  # Injuries reach as far as any harm does.
+            harmful = self.tables.fading[sources.entries(self.intensity(sources, RING_KM), site)] > 0
+            small &= ~harmful | (self.tables.fading[0] > 0) | (RING_KM[-1] == RING_KM)
         return np.minimum(RING_KM[small.argmax(axis=1)], MAX_REACH_KM / sources.stretch)
+
+    def source_known(self, sources: Sources) -> np.ndarray:
+        """The share of the doubt about the rupture that is gone. A strike is taken to remove half."""
+        return np.ones(len(sources)) if self.rupture else 0.5 * (sources.stretch != 1)
 
     def growth(self, sources: Sources, keys: list[Key]) -> np.ndarray:
         """People in the event's year for each one in the region's, of (event, row)."""
@@ -151,17 +155,24 @@ class Setup:
         era = np.where(self.tables.typical[[key.mix for key in keys]], adjustments.era(sources.year)[:, None], 1)
         stock = np.exp([self.tables.country_terms(key)[1] for key in keys]) * era
         return (
-            np.minimum(stock * adjustments.duration(sources.mw)[:, None], self._largest_factor)
+            np.minimum(stock * adjustments.duration(sources.mw)[:, None], self.largest_factor)
             * sources.setting[:, None]
         )
 
-    def scales(self, sources: Sources, keys: list[Key]) -> np.ndarray:
-        """Everything that multiplies the tables' deaths, of (event, row)."""
+    def scales(self, sources: Sources, keys: list[Key], loss: str = "deaths") -> np.ndarray:
+        """Everything that multiplies one of the tables' losses, of (event, row). Collapse is of the region's people."""
+        weight = sources.weight[:, None]
+        if loss == "collapse":
+            return weight * self.damage_factors(sources, keys) ** COLLAPSE_POWER
+        people = weight * self.growth(sources, keys)
+        if loss == "hurt" and (injuries := self.model.injuries):
+            by_country = np.exp([injuries.countries.get(self.tables.stock_of(key), 0) for key in keys])
+            return people * by_country * injuries.by_size(sources.mw)[:, None]
         occupancy = self.model.adjustments.occupancy(sources.solar_hour)[:, None]
-        return self.growth(sources, keys) * self.damage_factors(sources, keys) * occupancy
+        return people * self.damage_factors(sources, keys) * occupancy
 
     @cached_property
-    def _largest_factor(self) -> float:
+    def largest_factor(self) -> float:
         """No cell loses more people than it has, even at the worst hour."""
         worst_hour = self.model.adjustments.occupancy(np.arange(0, 24, 0.25)).max()
         worst_rate = max((curve.fatality_at_collapse for curve in self.model.buildings.values()), default=1)
@@ -188,6 +199,8 @@ class Setup:
             np.ascontiguousarray(sources.reach_km),
             np.ascontiguousarray(sources.stretch),
             np.ascontiguousarray(sources.shift),
+            np.ascontiguousarray(sources.gain),
+            GAIN_FROM,
             np.empty((0, 0, 0), np.float32),
             self._facets(sources),
         )

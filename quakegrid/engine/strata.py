@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quakegrid.engine.kernels import Exposure
+from quakegrid.engine.kernels import LEVELS, Exposure
 from quakegrid.engine.tables import Key, RateTables
 from quakegrid.region.region import Cells
 from quakegrid.world import COUNTRY_NUMBERS
@@ -25,6 +25,10 @@ class Stratum:
     def scaled(self, raster: np.ndarray, by_row: np.ndarray) -> np.ndarray:
         factors = by_row.astype(np.float32)
         return raster * (factors[0] if np.all(factors == factors[0]) else factors.take(self.row))
+
+    def bare(self, site: np.ndarray) -> Exposure:
+        """Without rates, for intensity and the count of people alone."""
+        return Exposure(self.people, site, self.row, np.zeros((0, LEVELS), np.float32))
 
     def exposure(self, site: np.ndarray, tables: RateTables, losses: Sequence[str]) -> Exposure:
         rates = np.array([np.concatenate([tables.row(key)[loss] for key in self.keys]) for loss in losses])

@@ -8,14 +8,27 @@ import numpy as np
 
 from quakegrid.engine import kernels
 from quakegrid.engine.geometry import geometry_of, pieces_on
-from quakegrid.engine.setup import Setup, Sources
+from quakegrid.engine.setup import Setup
+from quakegrid.engine.sources import Sources
 from quakegrid.engine.strata import strata
+from quakegrid.engine.tally import TOWN_KM
+from quakegrid.event import Catalog
 from quakegrid.grid import TILE, Window, reduce_blocks
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint
-from quakegrid.runtime.parallel import Runner
+from quakegrid.runtime.parallel import Compute, Runner, running
 
 # Few enough that their intensity curves stay in the processor's cache.
 _EVENTS_PER_CALL = 128
+# Keeps the squares of deaths within a float32 at any weight.
+_HEADROOM = 2.0**30
+
+
+class Tolls(NamedTuple):
+    """Of each event. ``spread_km2`` is that of `Tally`, and NaN on cells too small for it."""
+
+    deaths: np.ndarray
+    injured: np.ndarray
+    spread_km2: np.ndarray
 
 
 class Batch(NamedTuple):
@@ -29,8 +42,8 @@ class Batch(NamedTuple):
 
 
 def batches_by_tile(setup: Setup, sources: Sources, weights: np.ndarray | None = None, tile: int = TILE) -> list[Batch]:
-    grid = setup.region.grid
-    pieces, events = pieces_on(grid, setup.boxes(sources))
+    grid, (sources, event_of) = setup.region.grid, setup.branches(sources)
+    pieces, branches = pieces_on(grid, setup.boxes(sources))
     first, last = pieces[:, :2] // tile, (pieces[:, 2:] - 1) // tile
     spans = last - first + 1
     counts = spans.prod(axis=1)
@@ -44,14 +57,14 @@ def batches_by_tile(setup: Setup, sources: Sources, weights: np.ndarray | None =
     batches = []
     for pairs in np.split(order, np.flatnonzero(np.diff(label[order])) + 1) if len(order) else []:
         (top, left), (bottom, right) = cut[pairs, :2].min(axis=0).tolist(), cut[pairs, 2:].max(axis=0).tolist()
-        chosen = events[piece[pairs]]
+        chosen = branches[piece[pairs]]
         batches.append(
             Batch(
                 Window(top, left, bottom - top, right - left),
-                chosen,
+                event_of[chosen],
                 cut[pairs] - [top, left, top, left],
                 sources.take(chosen),
-                None if weights is None else weights[chosen],
+                None if weights is None else weights[event_of[chosen]],
             )
         )
     return batches
@@ -62,35 +75,39 @@ class TileSweeper:
     setup: Setup
 
     def __call__(self, batch: Batch) -> Arrays:
-        """Each event's deaths on the tile, and their weighted sum as a raster if there are weights."""
-        setup, totals = self.setup, np.zeros(len(batch.events))
+        """``totals`` of (event, deaths | hurt | squares), and the weighted sum as a raster if there are weights."""
+        setup, totals = self.setup, np.zeros((len(batch.events), 3))
+        losses = [loss for loss in setup.model.losses if loss != "collapse"]
         cells = setup.region.inhabited_cells(batch.window)
         if cells is None:
             return {"totals": totals}
-        geometry = geometry_of(setup.region.grid.window(batch.window))
-        parts = [
-            (part.keys, part.exposure(cells.site, setup.tables, ["deaths"])) for part in strata(cells, setup.tables)
-        ]
+        grid = setup.region.grid.window(batch.window)
+        # One meridian for all tiles makes them round alike, and costs a metre that coarse cells can spare.
+        geometry = geometry_of(grid, meridian=0.0 if grid.cell_km > 1 else None)
+        parts = [(part.keys, part.exposure(cells.site, setup.tables, losses)) for part in strata(cells, setup.tables)]
         summed = np.zeros(cells.population.shape)
         weights = np.ones(len(totals)) if batch.weights is None else batch.weights
         # A weight of zero must not lose the event's own toll, and a tiny one must not underflow.
-        weights = np.maximum(weights / max(weights.max(), 1e-300), 1e-12)
+        weights = np.maximum(weights / max(weights.max(), 1e-300), 1e-12) * _HEADROOM
         inhabited = np.flatnonzero(_holds_people(cells.population, batch.boxes))
         for start in range(0, len(inhabited), _EVENTS_PER_CALL):
             chosen = inhabited[start : start + _EVENTS_PER_CALL]
             sources = batch.sources.take(chosen)
             shaking = setup.shaking(sources, batch.boxes[chosen])
-            raster = {} if batch.weights is None else {"rasters": np.zeros((1, *summed.shape), np.float32)}
-            out = kernels.outputs(len(chosen), 1, **raster)
+            raster = {} if batch.weights is None else {"rasters": np.zeros((len(losses), *summed.shape), np.float32)}
+            out = kernels.outputs(len(chosen), len(losses), **raster)
             for keys, exposure in parts:
-                scales = np.ascontiguousarray(setup.scales(sources, keys) * weights[chosen, None], np.float32)[
-                    :, None
-                ].copy()
+                scales = np.stack([setup.scales(sources, keys, loss) for loss in losses], axis=1)
+                scales = np.array(scales * weights[chosen, None, None], np.float32, order="C")
                 kernels.shake(geometry, exposure, shaking._replace(scales=scales), out)
-            totals[chosen] = out.totals[:, 0] / weights[chosen]
+            totals[chosen, : len(losses)] = out.totals / weights[chosen, None]
+            if len(parts) == 1:
+                totals[chosen, 2] = out.squares / weights[chosen] ** 2 / sources.weight
             if raster:
                 summed += raster["rasters"][0]
-        return {"totals": totals} | ({} if batch.weights is None else {"deaths": summed * batch.weights.max()})
+        return {"totals": totals} | (
+            {} if batch.weights is None else {"deaths": summed * batch.weights.max() / _HEADROOM}
+        )
 
 
 def _holds_people(population: np.ndarray, boxes: np.ndarray, block: int = 8) -> np.ndarray:
@@ -102,6 +119,7 @@ def _holds_people(population: np.ndarray, boxes: np.ndarray, block: int = 8) -> 
 
 
 def sweep_totals(
+    setup: Setup,
     runner: Runner,
     batches: list[Batch],
     count: int,
@@ -109,19 +127,27 @@ def sweep_totals(
     label: str = "",
     span: tuple[float, float] = (0, 1),
     add_raster: Callable[[Window, np.ndarray], None] | None = None,
-) -> np.ndarray:
-    """Deaths from each of ``count`` events. The runner's work is a ``TileSweeper``."""
-    totals = np.zeros(count)
+) -> Tolls:
+    """For ``count`` events. The runner's work is a ``TileSweeper``."""
+    totals = np.zeros((count, 3))
     for batch, result in zip(batches, runner.results(batches, checkpoint, label, span), strict=True):
         np.add.at(totals, batch.events, result["totals"])
         if add_raster and "deaths" in result:
             add_raster(batch.window, result["deaths"])
-    return totals
+    (deaths, hurt, squares), cell_km = totals.T, setup.region.grid.cell_km
+    spread = deaths**2 / np.where((squares > 0) & (cell_km > TOWN_KM / 1.5), squares, np.nan) * cell_km**2
+    return Tolls(deaths, setup.model.injured(deaths, hurt), spread)
 
 
 def totals_in_place(setup: Setup, sources: Sources) -> np.ndarray:
-    """The same on the calling thread, for work that already runs inside a task."""
+    """Deaths, on the calling thread, for work that already runs inside a task."""
     totals = np.zeros(len(sources.mw))
     for batch in batches_by_tile(setup, sources):
-        np.add.at(totals, batch.events, TileSweeper(setup)(batch)["totals"])
+        np.add.at(totals, batch.events, TileSweeper(setup)(batch)["totals"][:, 0])
     return totals
+
+
+def tolls_of(setup: Setup, catalog: Catalog, compute: Compute) -> Tolls:
+    with running(TileSweeper(setup), compute) as runner:
+        batches = batches_by_tile(setup, setup.sources(catalog), tile=compute.tile)
+        return sweep_totals(setup, runner, batches, len(catalog))

@@ -19,17 +19,19 @@ INTENSITY = np.arange(LEVELS) / STEPS
 
 # Shaking further from the mean than this is not seen, and allowing it would kill people a continent away.
 SCATTER_CUT = 2.5
+_HEAVY_CUT = 14.0  # Those models fade out instead.
 _COARSE = 16
 _NEGLIGIBLE = 1e-20
 _MOST_CACHED_ROWS = 512
 
 
-def tabulate(curve: Callable[[np.ndarray], np.ndarray], scatter: float) -> np.ndarray:
-    """A rate at every entry of ``INTENSITY``, averaged over normal scatter."""
-    if scatter:
+def tabulate(curve: Callable[[np.ndarray], np.ndarray], model: Model) -> np.ndarray:
+    """A rate at every entry of ``INTENSITY``, averaged over the model's scatter."""
+    if scatter := model.scatter:
         step = _COARSE / STEPS
-        half = max(int(SCATTER_CUT * scatter / step), 1)
-        weights = np.exp(-0.5 * ((np.arange(-half, half) + 0.5) * step / max(scatter, step)) ** 2)
+        half = max(int((_HEAVY_CUT if model.heavy_tails else SCATTER_CUT) * scatter / step), 1)
+        z = (np.arange(-half, half) + 0.5) * step / max(scatter, step)
+        weights = np.cosh(z * np.pi / np.sqrt(12)) ** -2 if model.heavy_tails else np.exp(-0.5 * z**2)
         between = (np.arange(-half, (LEVELS - 1) // _COARSE + half) + 0.5) * step
         smooth = np.convolve(curve(between), weights / weights.sum(), "valid")
         values = np.exp(np.interp(INTENSITY, INTENSITY[::_COARSE], np.log(smooth + _NEGLIGIBLE / 10)))
@@ -42,7 +44,7 @@ def _tabulate_building(building: Building, model: Model, scale: str) -> list[np.
     def collapse(intensity: np.ndarray) -> np.ndarray:
         return building.collapse(convert_intensity(intensity, scale, model.scale))
 
-    return [tabulate(curve, model.scatter) for curve in (lambda level: building.deaths(collapse(level)), collapse)]
+    return [tabulate(curve, model) for curve in (lambda level: building.deaths(collapse(level)), collapse)]
 
 
 @lru_cache(maxsize=8)
@@ -90,10 +92,12 @@ class RateTables:
     def curves(self) -> tuple[np.ndarray, np.ndarray]:
         return building_curves(self.model, self.scale, self.types)
 
+    def stock_of(self, key: Key) -> str:
+        """The country whose terms apply. They correct its national stock, so a mix that the user gave has none."""
+        return world.country_code(key.country) if self.typical[key.mix] else ""
+
     def country_terms(self, key: Key) -> tuple[float, float]:
-        """They correct a country's national stock, so they are not laid on a mix that the user gave."""
-        code = world.country_code(key.country) if self.typical[key.mix] else None
-        return self.model.adjustments.countries.get(code or "", (0.0, 0.0))
+        return self.model.adjustments.countries.get(self.stock_of(key), (0.0, 0.0))
 
     def country_shift(self, key: Key) -> int:
         return round(self.country_terms(key)[0] * STEPS)
@@ -103,7 +107,9 @@ class RateTables:
         if (row := self._rows.get(key)) is None:
             if len(self._rows) > _MOST_CACHED_ROWS:
                 self._rows.clear()
-            row = self._rows[key] = {loss: rates * self.fading for loss, rates in self._new_row(key).items()}
+            row = self._rows[key] = {
+                loss: rates * self.fading for loss, rates in (self._new_row(key) | self._hurt(key)).items()
+            }
         return row
 
     @cached_property
@@ -123,12 +129,16 @@ class RateTables:
         deaths, collapse = (shifted(np.einsum("t,ti->i", shares, c), self.country_shift(key)) for c in self.curves)
         return {"deaths": deaths, "collapse": collapse}
 
+    def _hurt(self, key: Key) -> dict[str, np.ndarray]:
+        if self.model.injuries is None:
+            return {}
+        intensity = INTENSITY - self.model.adjustments.shifts.get("level", 0.0)
+        return {"hurt": self.model.injuries.without_collapse(intensity, self.country_terms(key)[0]).astype(np.float32)}
+
     def _empirical(self, code: str) -> np.ndarray:
         rates, model = self.model.rates, self.model
         assert rates is not None
-        return tabulate(
-            lambda level: rates.deaths(convert_intensity(level, self.scale, model.scale), code), model.scatter
-        )
+        return tabulate(lambda level: rates.deaths(convert_intensity(level, self.scale, model.scale), code), model)
 
     @cached_property
     def worst(self) -> np.ndarray:

@@ -6,16 +6,18 @@ import numpy as np
 
 from quakegrid import world
 from quakegrid.engine.kernels import STEPS
-from quakegrid.engine.setup import Setup, Sources
+from quakegrid.engine.setup import Setup
+from quakegrid.engine.sources import Sources
 from quakegrid.engine.strata import sum_by
 from quakegrid.engine.tables import INTENSITY, Key
-from quakegrid.grid import Grid, Window
+from quakegrid.grid import Grid, Window, reduce_blocks
 from quakegrid.models.scales import convert_intensity
 from quakegrid.region.region import Cells
 from quakegrid.runtime.checkpoint import Arrays
 
 _PREVIEW_SIDE = 1024
 _HIGHEST_LEVEL = 12
+TOWN_KM = 4.6
 RATE_STRIDE = 64
 """``rates`` is the death rate summed over people, at every so many entries of the tables."""
 
@@ -23,12 +25,13 @@ RATE_STRIDE = 64
 class Sums:
     """The sums of one tile. They are arrays so that tiles add up, travel and are stored alike."""
 
-    def __init__(self, setup: Setup, source: Sources) -> None:
-        self.setup, self.source = setup, source
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
         sizes = {
             "by_type": len(setup.tables.types),
             "people_by_level": _HIGHEST_LEVEL + 1,
             "by_province": len(world.provinces()[1]),
+            "injured_by_province": len(world.provinces()[1]),
             "by_country": world.COUNTRY_NUMBERS,
             "people_by_country": world.COUNTRY_NUMBERS,
             "in_national_stock": 1,
@@ -37,17 +40,20 @@ class Sums:
         }
         self.arrays = {f"sum_{name}": np.zeros(size) for name, size in sizes.items()}
 
-    def add_levels(self, keys: list[Key], people: np.ndarray) -> None:
-        """Add what follows from the number of people at each entry of the tables."""
+    def add_people(self, source: Sources, keys: list[Key], people: np.ndarray) -> None:
+        """From the number of people at each entry of the tables."""
+        level = np.clip(INTENSITY - source.shift[0] / STEPS + 0.5, 0, _HIGHEST_LEVEL).astype(int)
+        exposed = np.einsum("r,ri->i", source.weight[0] * self.setup.growth(source, keys)[0], people)
+        self.arrays["sum_people_by_level"] += np.bincount(level, exposed, _HIGHEST_LEVEL + 1)
+
+    def add_deaths(self, source: Sources, keys: list[Key], people: np.ndarray) -> None:
+        """From the same."""
         setup, tables, sums = self.setup, self.setup.tables, self.arrays
-        rows = zip(keys, people, setup.growth(self.source, keys)[0], setup.scales(self.source, keys)[0], strict=True)
-        for key, exposed, growth, scale in rows:
+        for key, exposed, scale in zip(keys, people, setup.scales(source, keys)[0], strict=True):
             if not len(steps := np.flatnonzero(exposed > 0)):
                 continue
             exposed = exposed[steps]
-            intensity = INTENSITY[steps] - self.source.shift[0] / STEPS
-            level = np.clip(intensity + 0.5, 0, _HIGHEST_LEVEL).astype(int)
-            sums["sum_people_by_level"] += growth * np.bincount(level, exposed, _HIGHEST_LEVEL + 1)
+            intensity = INTENSITY[steps] - source.shift[0] / STEPS
             deaths = scale * exposed * tables.row(key)["deaths"][steps]
             sums["sum_in_national_stock"] += deaths.sum() * tables.typical[key.mix]
             sums["sum_rates"] += scale * exposed.sum() * tables.row(key)["deaths"][::RATE_STRIDE]
@@ -60,7 +66,12 @@ class Sums:
                     scale * tables.mixes[key.mix] * np.einsum("ti,i->t", rates, exposed * tables.fading[steps])
                 )
 
-    def add_places(self, cells: Cells, deaths: np.ndarray, people: np.ndarray) -> None:
+    def add_places(self, cells: Cells, rasters: Arrays) -> None:
+        deaths, people = rasters["deaths"], rasters["population"]
+        if "injured" in rasters:
+            self.arrays["sum_injured_by_province"] += sum_by(
+                cells.province, rasters["injured"], len(world.provinces()[1])
+            )
         self.arrays["sum_by_province"] += sum_by(cells.province, deaths, len(world.provinces()[1]))
         self.arrays["sum_by_country"] += sum_by(cells.country, deaths, world.COUNTRY_NUMBERS)
         self.arrays["sum_people_by_country"] += sum_by(cells.country, people, world.COUNTRY_NUMBERS)
@@ -94,15 +105,22 @@ class Tally:
     preview: Arrays = field(default_factory=dict)
 
     @classmethod
-    def for_window(cls, setup: Setup, source: Sources, window: Window) -> "Tally":
+    def for_window(cls, setup: Setup, window: Window) -> "Tally":
         grid = setup.region.grid.window(window).coarsened(preview_factor(window))
         preview = {name: np.zeros(grid.shape) for name in ("deaths", "population", "collapse")}
-        sums = {name.removeprefix("sum_"): zeros for name, zeros in Sums(setup, source).arrays.items()}
+        sums = {name.removeprefix("sum_"): zeros for name, zeros in Sums(setup).arrays.items()}
         return cls(grid, sums, preview | {"intensity": np.full(grid.shape, np.nan)})
 
     @property
     def deaths(self) -> float:
         return float(self.sums["by_country"].sum())
+
+    @property
+    def spread_km2(self) -> float:
+        """The area that would hold the toll at the density that the average death lies in, at a town's scale."""
+        factor = max(round(TOWN_KM / self.grid.cell_km), 1)
+        deaths = reduce_blocks(self.preview["deaths"], factor, np.add)
+        return float(deaths.sum() ** 2 / max((deaths**2).sum(), 1e-300)) * (factor * self.grid.cell_km) ** 2
 
     def add(self, tile: Arrays) -> None:
         for name, total in self.sums.items():

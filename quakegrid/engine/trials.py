@@ -5,16 +5,16 @@ from scipy.special import ndtri
 
 from quakegrid import earth
 from quakegrid.engine.scenario import Scenario
-from quakegrid.engine.sweep import TileSweeper, batches_by_tile, sweep_totals
+from quakegrid.engine.sweep import Tolls, tolls_of
 from quakegrid.event import LIMITS, Catalog
-from quakegrid.runtime.parallel import Compute, running
+from quakegrid.runtime.parallel import Compute
 
 # A Fibonacci-like lattice: even in each of the three errors, and the same on every run.
 _TRIALS = 89
 _STRIDES = (1, 23, 36)
 
 
-def trial_tolls(scenario: Scenario, compute: Compute) -> np.ndarray:
+def trial_tolls(scenario: Scenario, compute: Compute) -> Tolls:
     """Equally likely tolls. Both errors are standard deviations, that of the location along each axis."""
     event, setup = scenario.event, scenario.setup
     size, distance, bearing = (np.outer(_STRIDES, np.arange(_TRIALS)) % _TRIALS + 0.5) / _TRIALS
@@ -22,5 +22,4 @@ def trial_tolls(scenario: Scenario, compute: Compute) -> np.ndarray:
     catalog.magnitude[:] = np.clip(event.magnitude + scenario.magnitude_error * ndtri(size), *LIMITS["magnitude"])
     moved_km = scenario.location_error_km * np.sqrt(-2 * np.log(distance))
     catalog.longitude[:], catalog.latitude[:] = earth.travel(event.longitude, event.latitude, 360 * bearing, moved_km)
-    with running(TileSweeper(setup), Compute(scheduler=compute.scheduler, threads=compute.threads)) as runner:
-        return sweep_totals(runner, batches_by_tile(setup, setup.sources(catalog)), _TRIALS)
+    return tolls_of(setup, catalog, Compute(scheduler=compute.scheduler, threads=compute.threads))

@@ -17,14 +17,17 @@ from quakegrid import earth
 from quakegrid.engine import kernels
 from quakegrid.engine.geometry import geometry_of
 from quakegrid.engine.kernels import LEVELS, STEPS
-from quakegrid.engine.setup import Setup, Sources
+from quakegrid.engine.setup import Setup
+from quakegrid.engine.sources import Sources
 from quakegrid.engine.strata import strata
 from quakegrid.engine.sweep import totals_in_place
 from quakegrid.errors import InputError
+from quakegrid.event import REGIMES
 from quakegrid.grid import Window
 from quakegrid.region.region import Cells
 from quakegrid.runtime.checkpoint import Arrays
 from quakegrid.wording import option
+from quakegrid.world.setting import regimes_at
 
 # Stencils that a band needs, by how much the width of a cell changes over it.
 _NODES = {0.08: 3, 0.3: 5, 0.7: 7}
@@ -49,6 +52,11 @@ class Zonation:
         model = self.setup.model
         return self.setup.region.grid.is_lonlat and (model.has_collapse or model.scatter > 0)
 
+    @cached_property
+    def by_regime(self) -> list[Sources]:
+        template = replace(self.template, setting=np.ones(len(self.template)))
+        return [self.setup.in_regime(template, k) for k in range(len(REGIMES) if self.setup.model.uses_regime else 1)]
+
     def tiles(self) -> list[Window]:
         if not self.convolves:
             return list(self.window.tiles(128))
@@ -59,7 +67,7 @@ class Zonation:
             while height > 3 and self._widening(row, height) > max(_NODES):
                 height = max(height * 3 // 4, 3)
             band = self.window._replace(row=row, height=height)
-            down, across = self._margin(band, self.template.reach_km.max())
+            down, across = self._margin(band, max(sources.reach_km.max() for sources in self.by_regime))
             width = min(max(1024, 4 * across), band.width)
             if (height + 2 * down) * (width + 2 * across) > _MOST_CELLS_WITH_MARGIN:
                 raise InputError(
@@ -92,32 +100,49 @@ class Zonation:
         lon, lat = np.broadcast_arrays(*grid.to_lonlat(*grid.centres()))
         on_earth = np.isfinite(lon)
         deaths = np.zeros((len(self.template.mw), *grid.shape), np.float32)
-        for band, raster in enumerate(deaths if on_earth.any() else ()):
-            source = replace(self.template.take(slice(band, band + 1)), setting=np.ones(1))
-            if not self.convolves:
-                sources = replace(
-                    source.take(np.zeros(on_earth.sum(), int)), longitude=lon[on_earth], latitude=lat[on_earth]
-                )
-                raster[on_earth] = totals_in_place(self.setup, sources)
-                continue
-            margin = self._margin(window, source.reach_km[0])
-            if (cells := self.setup.region.inhabited_cells(window.grown(*margin))) is not None:
-                raster[:] = self._convolved(window, margin, source, cells)
+        if not on_earth.any() or (self.convolves and not self._reaches_people(window)):
+            return {}
+        weights = np.zeros((len(self.by_regime), *grid.shape), np.float32)
+        places = lon[on_earth], lat[on_earth]
+        weights[:, on_earth] = regimes_at(*places, self.template.depth_km[0]).T if len(weights) > 1 else 1
+        for sources, weight in zip(self.by_regime, weights, strict=True):
+            for band, raster in enumerate(deaths if weight.any() else ()):
+                raster += weight * self._tolls(window, sources.take(slice(band, band + 1)), weight > 0, lon, lat)
         deadly = deaths.any(axis=0)
         deaths[:, deadly] *= self.setup.setting(lon[deadly], lat[deadly])
         return {"deaths": deaths} if deadly.any() else {}
 
+    def _reaches_people(self, window: Window) -> bool:
+        margin = self._margin(window, max(sources.reach_km.max() for sources in self.by_regime))
+        return bool(self.setup.region.people(window.grown(*margin)).any())
+
+    def _tolls(
+        self, window: Window, source: Sources, wanted: np.ndarray, lon: np.ndarray, lat: np.ndarray
+    ) -> np.ndarray:
+        deaths = np.zeros(wanted.shape, np.float32)
+        if not self.convolves:
+            sources = replace(source.take(np.zeros(wanted.sum(), int)), longitude=lon[wanted], latitude=lat[wanted])
+            deaths[wanted] = totals_in_place(self.setup, sources)
+            return deaths
+        # A regime seldom fills a tile, so only the box round it is worked out.
+        rows, cols = (np.flatnonzero(wanted.any(axis=axis)).tolist() for axis in (1, 0))
+        part = Window(window.row + rows[0], window.col + cols[0], rows[-1] - rows[0] + 1, cols[-1] - cols[0] + 1)
+        margin = self._margin(part, source.reach_km[0])
+        if (cells := self.setup.region.inhabited_cells(part.grown(*margin))) is not None:
+            deaths[part.relative_to(window).slices] = self._convolved(part, margin, source, cells)
+        return deaths
+
     def _decomposed(self, source: Sources, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """Basis functions of (k, table entry), and each cell's people times its weight on them, of (k, y, x)."""
+        """Basis functions of (k, intensity), and each cell's people times its weight on them, of (k, y, x)."""
         setup = self.setup
         parts = strata(cells, setup.tables)
         lowest = float(cells.site.min())
         sites = lowest + _SITE_STEP * np.arange(math.ceil((cells.site.max() - lowest) / _SITE_STEP) + 1)
-        ends = setup.intensity(source, np.array([source.reach_km[0], 0]))[0] * STEPS + source.shift[0]
+        ends = setup.intensity(source, np.array([source.reach_km[0], 0]))[0] * STEPS
         samples = np.unique(
             np.linspace(ends[0] - 1, ends[1] + 1, _INTENSITY_SAMPLES).clip(0, LEVELS - 1).round().astype(int)
         )
-        entries = np.clip(samples + np.round(sites * STEPS).astype(int)[:, None], 0, LEVELS - 1)
+        entries = source.entries(samples / STEPS, sites[:, None])
         rates = [
             np.array([setup.tables.row(key)["deaths"][entries] for key in part.keys])
             * setup.scales(source, part.keys)[0][:, None, None]
@@ -152,7 +177,10 @@ class Zonation:
         grid = self.setup.region.grid
         tile = grid.window(Window(row, 0, 1, 1).grown(*margin))
         lon, lat = grid.to_lonlat(np.array([0.5]), np.array([row + 0.5]))
-        shaking = self.setup.shaking(replace(source, longitude=lon, latitude=lat), np.array([[0, 0, *tile.shape]]))
+        shaking = self.setup.shaking(
+            replace(source, longitude=lon, latitude=lat, shift=np.zeros(1), gain=np.zeros(1)),
+            np.array([[0, 0, *tile.shape]]),
+        )
         geometry, stencils = geometry_of(tile), np.zeros((len(basis), *tile.shape), np.float32)
         ones = np.ones(tile.shape, np.float32)
         flat = kernels.Exposure(ones, 0 * ones, np.zeros(tile.shape, np.uint16), basis[:1])

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
 from quakegrid.errors import InputError
-from quakegrid.models.documents import FORMAT_VERSION
 from quakegrid.runtime.files import PathLike, check_output_file, staged
 
 
@@ -41,7 +40,7 @@ class Fit:
 
         path = Path(path)
         check_output_file(path, (".toml",), overwrite)
-        document = {"format_version": FORMAT_VERSION, "name": path.stem}
+        document = {"format_version": self._document.get("format_version", 1), "name": path.stem}
         document |= {key: value for key, value in _plain(self._document).items() if key not in document}
         text = tomli_w.dumps(document | {"fit": self.goodness})
         on_one_line = re.sub(

@@ -35,7 +35,7 @@ def read_document(choice: PathLike, kind: str, names: tuple[str, ...], build: Ca
 
 
 def load_model(choice: PathLike, scatter: float | None = None) -> Model:
-    if (name := str(choice).lower()) in library.MODELS:
+    if (name := str(choice).lower()) in library.MODELS + library.FORMER_MODELS:
         model = library.built_in_model(name)
     else:
         model = read_document(choice, "model", library.MODELS, model_from)

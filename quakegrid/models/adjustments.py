@@ -2,15 +2,18 @@
 
 A *shift* moves the curves along the intensity axis; the intensity that is reported stays as it was. A *factor*
 scales deaths, and is kept as its natural logarithm. Each factor but the hour's also scales collapse, by as
-much as keeps the published relation between the two.
+much as keeps the published relation between the two. A *gain* steepens the curves in strong computed shaking.
 """
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from quakegrid.models.regimes import ACTIVE, INTERFACE, SLAB, STABLE
+
 REFERENCE_YEAR = 1990
 COLLAPSE_POWER = 1 / 1.6
+GAIN_FROM = 6.5
 
 
 def _size(mw: np.ndarray) -> np.ndarray:
@@ -18,10 +21,29 @@ def _size(mw: np.ndarray) -> np.ndarray:
     return np.clip(mw, 4.5, 8.0) - 6
 
 
-def shift_terms(mw: np.ndarray, depth_km: np.ndarray) -> dict[str, np.ndarray]:
+def shift_terms(mw: np.ndarray, depth_km: np.ndarray, regimes: np.ndarray) -> dict[str, np.ndarray]:
+    """``size`` is for longer shaking, and levels off about M7, where a place no longer feels the whole rupture."""
     size = _size(mw)
     depth = np.log(np.hypot(np.minimum(depth_km, 100), 10) / 20)
-    return {"level": np.ones_like(size), "magnitude": size, "deep_and_large": np.maximum(size, 0) * depth}
+    return {
+        "level": np.ones_like(size),
+        "size": -np.logaddexp(-4 * np.maximum(mw, 4.5), -4 * 7.0) / 4 - 6,
+        "stable": regimes[:, STABLE],
+        "interface": regimes[:, INTERFACE],
+        "slab": regimes[:, SLAB],
+        "magnitude": size,
+        "deep_and_large": np.maximum(size, 0) * depth,
+    }
+
+
+def gain_terms(mw: np.ndarray, regimes: np.ndarray) -> dict[str, np.ndarray]:
+    """A relation's mean levels off near VIII, yet towns beside a fault that breaks the whole crust see IX or X."""
+    crust = regimes[:, ACTIVE] + regimes[:, STABLE]
+    return {"crust": crust * (1 + np.tanh((mw - 6.4) / 0.7)) / 2, "subduction": 1 - crust}
+
+
+def sharpened(intensity: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    return intensity + gain * np.maximum(intensity - GAIN_FROM, 0)
 
 
 def size_terms(mw: np.ndarray) -> dict[str, np.ndarray]:
@@ -51,7 +73,9 @@ def fade(intensity: np.ndarray, harmless_below: float) -> np.ndarray:
 
 
 SETTING_TERMS = ("offshore", "trench")
-SHIFT_TERMS = ("level", "magnitude", "deep_and_large", "observed")
+REGIME_TERMS = ("stable", "interface", "slab")
+SHIFT_TERMS = ("level", "size", *REGIME_TERMS, "magnitude", "deep_and_large", "observed", "rupture")
+GAIN_TERMS = ("crust", "subduction")
 FACTOR_TERMS = ("overall", "duration", "offshore", "trench", "midnight", "dawn", "decade")
 
 
@@ -71,10 +95,14 @@ class Adjustments:
     years: tuple[float, float] = (REFERENCE_YEAR, REFERENCE_YEAR)
     intensity_model: str = ""
     harmless_below: float | None = None
+    gains: dict[str, float] = field(default_factory=dict)
     countries: dict[str, tuple[float, float]] = field(default_factory=dict)
 
-    def event_shift(self, mw: np.ndarray, depth_km: np.ndarray) -> np.ndarray:
-        return _weighted(self.shifts, shift_terms(mw, depth_km))
+    def event_shift(self, mw: np.ndarray, depth_km: np.ndarray, regimes: np.ndarray) -> np.ndarray:
+        return _weighted(self.shifts, shift_terms(mw, depth_km, regimes))
+
+    def event_gain(self, mw: np.ndarray, regimes: np.ndarray) -> np.ndarray:
+        return _weighted(self.gains, gain_terms(mw, regimes))
 
     def fading(self, shifted_intensity: np.ndarray) -> np.ndarray:
         """The factor on rates at an intensity that already holds the common level."""
@@ -83,9 +111,14 @@ class Adjustments:
         return fade(shifted_intensity - self.shifts.get("level", 0.0), self.harmless_below)
 
     def for_observed_shaking(self) -> "Adjustments":
-        """A map needs no correction for the source or its setting, and has a common level of its own."""
+        """A map needs no correction for the source or its setting. ``observed`` takes the place of ``level``."""
         factors = {name: value for name, value in self.factors.items() if name not in SETTING_TERMS}
-        return replace(self, shifts={"level": self.shifts.get("observed", 0.0)}, factors=factors)
+        shifts = {"level": self.shifts.get("observed", 0.0), "size": self.shifts.get("size", 0.0)}
+        return replace(self, shifts=shifts, factors=factors, gains={})
+
+    @property
+    def uses_regime(self) -> bool:
+        return any(map(self.shifts.get, REGIME_TERMS)) or any(self.gains.values())
 
     @property
     def uses_setting(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.event import LIMITS, check_magnitude_type
-from quakegrid.models.adjustments import FACTOR_TERMS, SHIFT_TERMS, Adjustments
+from quakegrid.models.adjustments import FACTOR_TERMS, GAIN_TERMS, SHIFT_TERMS, Adjustments
 from quakegrid.models.chance import Constants
 from quakegrid.models.curves import (
     Building,
@@ -19,19 +19,22 @@ from quakegrid.models.curves import (
     PowerCollapse,
     Rates,
 )
+from quakegrid.models.injuries import Injuries
 from quakegrid.models.model import ALL_BUILDINGS, Model
+from quakegrid.models.possible_ruptures import PossibleRuptures
 from quakegrid.models.ranges import Errors
 from quakegrid.models.relations import Epicentral, Hypocentral, Relation, RuptureDistance
 from quakegrid.models.scales import SCALES
 from quakegrid.wording import option
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Document = dict[str, Any]
 """A parsed TOML file."""
 
 _KEYS = (
     *("format_version", "name", "source", "scale", "scatter", "intensity_range"),
     *("intensity", "buildings", "rates", "adjustments", "errors", "fit"),
+    *("heavy_tails", "possible_ruptures", "injuries", "injury_errors"),
 )
 _RELATION_KEYS = ("magnitude_type", "magnitude_range", "depth_range", "strike", "axis_ratio")
 _FORMULAS = {"epicentral": Epicentral, "hypocentral": Hypocentral}
@@ -74,22 +77,46 @@ def model_from(document: Document) -> Model:
     if "rates" not in document and (not buildings or (ALL_BUILDINGS in buildings and len(buildings) > 1)):
         raise InputError(f"Give one [buildings.{ALL_BUILDINGS}] table for the whole stock, or one for each type.")
     kinds = {field.name: field.type for field in dataclasses.fields(Model)}
-    about = {key: _value(document[key], kinds[key], key) for key in ("scatter", "intensity_range") if key in document}
+    about: dict[str, Any] = {
+        key: _value(document[key], kinds[key], key)
+        for key in ("scatter", "intensity_range", "heavy_tails")
+        if key in document
+    }
+    optional = {"possible_ruptures": PossibleRuptures, "injuries": Injuries, "injury_errors": Errors}
+    about |= {key: _construct(kind, document[key], key) for key, kind in optional.items() if key in document}
+    errors = _table(document.get("errors", {}), "errors")
+    if errors and document["format_version"] == 1:
+        errors["one_sided_from_zero"] = True
     model = Model(
         buildings=buildings,
         rates=_rates(document["rates"]) if "rates" in document else None,
         adjustments=_construct(Adjustments, document.get("adjustments", {}), "adjustments"),
-        errors=_construct(Errors, document.get("errors", {}), "errors"),
+        errors=_construct(Errors, errors, "errors"),
         **head,
         **about,
     )
+    _check_numbers(model)
+    return model
+
+
+def _check_numbers(model: Model) -> None:
     require_between("scatter", model.scatter, 0, 2)
-    for name in ("slope", "sigma"):
-        require_between(f"[errors] {name}", getattr(model.errors, name), 0.01, 5)
-    for given, known in ((model.adjustments.shifts, SHIFT_TERMS), (model.adjustments.factors, FACTOR_TERMS)):
+    for table in ("errors", "injury_errors"):
+        for name in ("slope", "sigma"):
+            require_between(f"[{table}] {name}", getattr(getattr(model, table), name), 0.01, 5)
+    terms = model.adjustments
+    for given, known in ((terms.shifts, SHIFT_TERMS), (terms.factors, FACTOR_TERMS), (terms.gains, GAIN_TERMS)):
         for term in given.keys() - known:
             raise unknown("term in [adjustments]", term, known)
-    return model
+    for name, gain in terms.gains.items():
+        require_between(f"[adjustments.gains] {name}", gain, 0, 5)
+    if ruptures := model.possible_ruptures:
+        require_between("[possible_ruptures] steepness", ruptures.steepness, 0.1, 10)
+        require_between("[possible_ruptures] crust_km", ruptures.crust_km, 0)
+        require_between("[possible_ruptures] trust_in_depth", ruptures.trust_in_depth, 0, 1)
+    if model.injuries:
+        require_between("[injuries] per_death", model.injuries.per_death, 0, 100)
+        require_between("[injuries] slope", model.injuries.slope, 0, 10)
 
 
 def constants_from(document: Document) -> Constants:
@@ -102,7 +129,7 @@ def _check_version(document: Document) -> None:
     version = document.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"Format version {version} is newer than this quakegrid reads: upgrade quakegrid.")
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"The format version is missing: start the file with format_version = {FORMAT_VERSION}.")
 
 

@@ -14,6 +14,7 @@ TABLES = Path(__file__).parent / "tables"
 DEFAULT_MODEL = "global"
 DEFAULT_RELATION = "allen2012"
 MODELS = (DEFAULT_MODEL, "shiono1991", "tangshan1995", "latur", "bhuj", "pager")
+FORMER_MODELS = ("global-v1",)
 RELATIONS = (
     DEFAULT_RELATION,
     "tangshan1995",
@@ -36,9 +37,11 @@ def with_base(own: Document) -> Document:
     """Fill a document in from the built-in model that it ``extends``."""
     if "extends" not in own:
         return own
-    if own["extends"] not in MODELS + RELATIONS:
+    if own["extends"] not in MODELS + FORMER_MODELS + RELATIONS:
         raise unknown("model to extend", str(own["extends"]), MODELS + RELATIONS)
-    base = with_base(document(own["extends"]))
+    # A file of format 1 was written against the default model of its day.
+    of_its_day = own["extends"] == DEFAULT_MODEL and own.get("format_version") == 1
+    base = with_base(document("global-v1" if of_its_day else own["extends"]))
     # The base's form for ruptures would silently outvote coefficients that are meant to replace its own.
     changed = own.get("intensity")
     if isinstance(changed, dict) and "rupture" not in changed and changed.keys() & _COEFFICIENTS:

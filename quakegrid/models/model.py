@@ -1,9 +1,13 @@
 """A loss model: who dies at each intensity, and how far off its totals may be."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.curves import Building, Rates
+from quakegrid.models.injuries import Injuries
+from quakegrid.models.possible_ruptures import PossibleRuptures
 from quakegrid.models.ranges import Errors
 
 BUILDING_TYPES = (
@@ -28,7 +32,8 @@ ALL_BUILDINGS = "all"
 class Model:
     """Either ``buildings``, with a collapse stage, or empirical ``rates`` without one.
 
-    ``scatter`` is the standard deviation of intensity about the computed field, averaged into the rates.
+    ``scatter`` is the standard deviation of intensity about the computed field, averaged into the rates. It is
+    normal, or logistic with ``heavy_tails``. Without ``possible_ruptures``, an origin is a point.
     """
 
     name: str
@@ -40,6 +45,20 @@ class Model:
     scatter: float = 0.0
     adjustments: Adjustments = field(default_factory=Adjustments)
     errors: Errors = field(default_factory=Errors)
+    heavy_tails: bool = False
+    possible_ruptures: PossibleRuptures | None = None
+    injuries: Injuries | None = None
+    injury_errors: Errors = field(default_factory=Errors)
+
+    @property
+    def uses_regime(self) -> bool:
+        return self.possible_ruptures is not None or self.adjustments.uses_regime
+
+    def for_observed_shaking(self) -> "Model":
+        return replace(self, adjustments=self.adjustments.for_observed_shaking(), possible_ruptures=None)
+
+    def injured(self, deaths: np.ndarray, hurt: np.ndarray) -> np.ndarray:
+        return hurt + deaths * (self.injuries.per_death if self.injuries else np.nan)
 
     @property
     def has_collapse(self) -> bool:
@@ -47,8 +66,8 @@ class Model:
 
     @property
     def losses(self) -> tuple[str, ...]:
-        """What it has a rate for."""
-        return ("deaths", "collapse") if self.has_collapse else ("deaths",)
+        """What it has a rate for. Those ``hurt`` are injured without collapse."""
+        return "deaths", *(("collapse",) if self.has_collapse else ()), *(("hurt",) if self.injuries else ())
 
     @property
     def uses_mix(self) -> bool:

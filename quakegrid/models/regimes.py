@@ -5,6 +5,9 @@ import numpy as np
 ACTIVE, STABLE, INTERFACE, SLAB = range(4)
 """Places in `event.REGIMES`."""
 
+# Each regime with any weight costs a run of the kernel.
+_SLIGHT = 0.03
+
 
 def _ramp(value: np.ndarray, start: np.ndarray | float, end: np.ndarray | float) -> np.ndarray:
     return np.clip((value - start) / (end - start), 0, 1)
@@ -24,4 +27,5 @@ def regime_weights(
     slab = over_interface * under_interface + (1 - over_interface) * under_crust
     interface = over_interface * (1 - under_interface) * _ramp(depth_km - interface_km, -29, -17)
     crust = np.maximum(1 - slab - interface, 0)
-    return np.stack([crust * (1 - stable), crust * stable, interface, slab], axis=-1)
+    weights = np.maximum(np.stack([crust * (1 - stable), crust * stable, interface, slab], axis=-1) - _SLIGHT, 0)
+    return weights / weights.sum(axis=-1, keepdims=True)

@@ -15,7 +15,7 @@ from quakegrid.outputs.rasters import geotiffs
 from quakegrid.outputs.rasters.cog import CogWriter
 from quakegrid.outputs.schema import Summary
 from quakegrid.outputs.summary import summarise, tags_of
-from quakegrid.outputs.vectors.districts import Districts
+from quakegrid.outputs.vectors.districts import Districts, write_zones_csv
 from quakegrid.runtime.checkpoint import resumable
 from quakegrid.runtime.files import PathLike, scratch_in
 from quakegrid.runtime.parallel import Compute, running, thread_count
@@ -64,7 +64,7 @@ def write_folder(
                 from quakegrid.outputs.rasters.netcdf import NetcdfWriter
 
                 whole = files.enter_context(NetcdfWriter(draft / NETCDF, scenario))
-            tally, tiles = Tally.for_window(scenario.setup, scenario.source, scenario.window), scenario.tiles()
+            tally, tiles = Tally.for_window(scenario.setup, scenario.window), scenario.tiles()
             with running(scenario, compute) as runner:
                 for window, tile in zip(tiles, runner.results(tiles, checkpoint, span=(0, _TILES_SHARE)), strict=True):
                     place = window.relative_to(scenario.window)
@@ -74,16 +74,16 @@ def write_folder(
                     if whole:
                         whole.write(place, tile)
                     if districts and "deaths" in tile:
-                        districts.add(scenario.grid.window(place), tile["deaths"])
+                        districts.add(scenario.grid.window(place), tile)
             summary = summarise(scenario, tally, compute)
             if districts:
                 summary |= {
-                    "zones": districts.records(),
+                    "zones": districts.records(summary),
                     "deaths_outside_zones": max(tally.deaths - districts.deaths.sum(), 0.0),
                 }
                 if districts.deaths.sum() > tally.deaths * 1.001:
                     summary["warnings"].append("Some zones overlap, so their deaths add up to more than the toll.")
-                districts.write_csv(draft / ZONES)
+                write_zones_csv(draft / ZONES, summary["zones"])
             if whole:
                 whole.describe(summary)
             looks = _finish(writers, draft, tags_of(scenario), compute)

@@ -58,7 +58,7 @@ def write_maps(
                 layers[name] = layer
     if districts:
         with _optional("The layer 'zones'", summary):
-            layers["zones"] = districts.layer(tally.grid)
+            layers["zones"] = districts.layer(summary["zones"], tally.grid)
     with _optional(draft / GEOPACKAGE, summary):
         write_geopackage(draft / GEOPACKAGE, list(layers.values()))
         stored = list(layers.values())

@@ -44,6 +44,13 @@ class Toll(TypedDict):
     deaths: float
     low: float
     high: float
+    likely_low: float
+    likely_high: float
+    injured: float | None
+    injured_low: float | None
+    injured_high: float | None
+    injured_likely_low: float | None
+    injured_likely_high: float | None
     alert: str
     median: float
     range: str
@@ -68,11 +75,22 @@ class Country(Place):
     code: str
 
 
-class Province(Place):
+class Injured(TypedDict):
+    injured: float | None
+    injured_low: float | None
+    injured_high: float | None
+
+
+class Zone(Place, Injured):
+    pass
+
+
+class Province(Zone):
     country: str
 
 
-class Town(Province):
+class Town(Place):
+    country: str
     intensity: float
     population: int
     distance_km: float
@@ -98,5 +116,5 @@ class Summary(Toll, Method):
     grid: dict[str, str | float]
     credits: str
     quakegrid: str
-    zones: NotRequired[list[Place]]
+    zones: NotRequired[list[Zone]]
     deaths_outside_zones: NotRequired[float]

@@ -13,8 +13,9 @@ from quakegrid.event import REGIMES
 from quakegrid.grid import parse_crs
 from quakegrid.models.ranges import ALERTS, DECADES, Forecast, alert_colour
 from quakegrid.models.scales import ROMAN
-from quakegrid.outputs.schema import Fault, Method, Origin, Setting, Summary, Toll
-from quakegrid.outputs.vectors import features, reconnaissance
+from quakegrid.outputs.schema import Fault, Injured, Method, Origin, Setting, Summary, Toll
+from quakegrid.outputs.vectors import reconnaissance
+from quakegrid.outputs.vectors.towns import worst_towns
 from quakegrid.runtime.parallel import Compute
 from quakegrid.rupture import Rupture
 from quakegrid.version import __version__
@@ -98,16 +99,43 @@ def tags_of(scenario: Scenario) -> dict[str, str]:
     return {names.get(key, key): str(value) for key, value in described.items() if value is not None}
 
 
-def _toll(scenario: Scenario, deaths: float, compute: Compute) -> Toll:
-    uncertain = scenario.magnitude_error or scenario.location_error_km
-    errors = scenario.setup.model.errors
-    forecast = Forecast(errors, deaths, trial_tolls(scenario, compute) if uncertain else np.array([deaths]))
-    low, high = forecast.range()
+def _forecasts(scenario: Scenario, tally: Tally, compute: Compute) -> tuple[Forecast, Forecast | None]:
+    """Of the dead, and of the injured if the model has them."""
+    model, injured = scenario.setup.model, float(tally.sums["injured_by_province"].sum())
+    trials = np.array([tally.deaths]), np.array([injured])
+    if scenario.magnitude_error or scenario.location_error_km:
+        trials = trial_tolls(scenario, compute)[:2]
+    known = 1.0 if scenario.observed else scenario.setup.source_known(scenario.source)[0]
+    dead = Forecast(model.errors.given(tally.spread_km2, known), tally.deaths, trials[0])
+    return dead, Forecast(model.injury_errors, injured, trials[1]) if model.injuries else None
+
+
+def injured_in_part(toll: Toll, injured: float) -> Injured:
+    """A province or zone takes its share of the whole range."""
+    if toll["injured"] is None:
+        return {"injured": None, "injured_low": None, "injured_high": None}
+    low, high = (
+        round((end or 0) * injured / max(toll["injured"], 1e-300), 1)
+        for end in (toll["injured_low"], toll["injured_high"])
+    )
+    return {"injured": float(injured), "injured_low": low, "injured_high": high}
+
+
+def _toll(forecast: Forecast, injured: Forecast | None) -> Toll:
+    deaths, errors, (low, high), likely = forecast.estimate, forecast.errors, forecast.range(), forecast.likely()
+    hurt = (injured.estimate, *injured.range(), *injured.likely()) if injured else (None,) * 5
     ends = [*(start - 1 for start in DECADES[1:]), None]
     return {
         "deaths": deaths,
         "low": low,
         "high": high,
+        "likely_low": likely[0],
+        "likely_high": likely[1],
+        "injured": hurt[0],
+        "injured_low": hurt[1],
+        "injured_high": hurt[2],
+        "injured_likely_low": hurt[3],
+        "injured_likely_high": hurt[4],
         "alert": str(alert_colour(deaths)),
         "median": float(np.round(forecast.quantile(0.5))),
         "range": f"low to high is a 90 % range, from {errors.basis}",
@@ -129,12 +157,12 @@ def _layers(scenario: Scenario) -> dict[str, str | int | None]:
 
 def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
     setup, sums, grid = scenario.setup, tally.sums, scenario.grid
-    names, country_of = world.provinces()
+    (names, country_of), toll = world.provinces(), _toll(*_forecasts(scenario, tally, compute))
     by_type = sums["by_type"] * tally.deaths / max(sums["by_type"].sum(), 1e-300)  # They differ by rounding alone.
     levels, collapses = sums["people_by_level"], setup.model.has_collapse
     return {
         "format_version": FORMAT_VERSION,
-        **_toll(scenario, tally.deaths, compute),
+        **toll,
         "event": describe_event(scenario),
         "regime": REGIMES[scenario.source.regimes[0].argmax()],
         "setting": describe_setting(scenario),
@@ -156,10 +184,11 @@ def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
                 "name": names[k] or "No province",
                 "country": world.country_name(country_of[k]),
                 "deaths": float(sums["by_province"][k]),
+                **injured_in_part(toll, float(sums["injured_by_province"][k])),
             }
             for k in ranked(sums["by_province"])
         ],
-        "towns": features.worst_towns(tally, scenario.event)[:_TOWNS],
+        "towns": worst_towns(tally, scenario.event)[:_TOWNS],
         "people_by_intensity": {
             ROMAN[level]: float(levels[level])
             for level in range(1 if scenario.observed else LOWEST_LEVEL, len(levels))

@@ -67,7 +67,13 @@ def _write_geopackage(path: Path, blocks: Iterable[Rows]) -> None:
 
 def write_rows(path: Path, blocks: Iterable[Rows]) -> None:
     writer = {".csv": _write_csv, ".parquet": _write_parquet, ".gpkg": _write_geopackage}[path.suffix.lower()]
-    writer(path, (rows | {"format_version": np.full(len(rows["id"]), FORMAT_VERSION, np.int32)} for rows in blocks))
+    writer(path, map(_versioned, blocks))
+
+
+def _versioned(rows: Rows) -> Rows:
+    """Scripts cut columns by position, so those that were added within a version come last."""
+    first = {name: values for name, values in rows.items() if not name.startswith(("likely", "injured"))}
+    return first | {"format_version": np.full(len(rows["id"]), FORMAT_VERSION, np.int32)} | rows
 
 
 class SummedRaster:

@@ -34,18 +34,34 @@ def count(value: float) -> str:
     return "<1" if 0 < value < 1 else rounded(value)
 
 
+def _span(low: float, high: float) -> str:
+    """Small numbers in full, and others to one digit, or two where one would say nothing."""
+    ends = [[rounded(end, digits) for end in (low, high)] for digits in (1, 2)]
+    return " to ".join(dict.fromkeys(ends[ends[0][0] == ends[0][1] or high >= 1e5]))
+
+
 def headline(summary: Summary) -> str:
-    if summary["deaths"] < 1:
-        return "No deaths expected"
-    toll = rounded(summary["deaths"], 1 if summary["deaths"] < 1e5 else 2)
-    return f"About {toll} death{'' if toll == '1' else 's'}"
+    if not summary["likely_high"]:
+        return "Deaths are unlikely" if summary["high"] >= 1 else "No deaths expected"
+    span = _span(summary["likely_low"], summary["likely_high"])
+    return f"Likely {span} death{'' if span == '1' else 's'}"
 
 
 def range_sentence(summary: Summary) -> str:
     low, high = rounded(summary["low"]), rounded(summary["high"])
     if high == "0":
         return "More than 9 in 10 earthquakes like this kill nobody by shaking."
-    return f"9 in 10 earthquakes like this kill between {low} and {high}."
+    planned = f" The map shows a planning figure of {rounded(summary['deaths'])}." * (summary["deaths"] >= 1)
+    return f"It could be as bad as {high}: 9 in 10 earthquakes like this kill between {low} and {high}.{planned}"
+
+
+def injured_sentence(summary: Summary) -> str:
+    if summary["injured"] is None:
+        return "This model does not estimate injuries."
+    if summary["injured"] < 1:
+        return "Injuries are unlikely."
+    likely = _span(summary["injured_likely_low"] or 0, summary["injured_likely_high"] or 0)
+    return f"Likely {likely} injured, and possibly {rounded(summary['injured_high'] or 0)}."
 
 
 def reconnaissance_sentence(summary: Summary) -> str:

@@ -42,8 +42,8 @@ def find_country(text: str) -> world.Country:
     raise InputError(f"Unknown country '{text}': give an ISO 3166 code such as NP, or the English name{hint}.")
 
 
-def find_province(name: str, country: int | None = None) -> np.ndarray:
-    """A mask over the provinces, since some are drawn in parts."""
+def provinces_called(name: str, country: int | None = None) -> np.ndarray:
+    """A mask over the provinces: some are drawn in parts, and countries share names."""
     names, country_of = world.provinces()
     candidates = np.ones(len(names), bool) if country is None else country_of == country
     present, former = (candidates & (known == plain(name)) for known in _plain_names())
@@ -51,12 +51,17 @@ def find_province(name: str, country: int | None = None) -> np.ndarray:
     if former.any():
         present &= np.isin(country_of, country_of[former])
     chosen = present | (former & ~np.isin(country_of, country_of[present]))
-    if not chosen.any():
+    if not (chosen.any() and plain(name)):
         known = sorted({names[k] for k in np.flatnonzero(candidates)})
         error = unknown("province", name, known)
         if len(known) < 40 or "did you mean" in str(error):
             raise error
         raise InputError(f"Unknown province '{name}': use the name that a summary gives it.")
-    if len(set(country_of[chosen])) > 1:
+    return chosen
+
+
+def find_province(name: str, country: int | None = None) -> np.ndarray:
+    chosen = provinces_called(name, country)
+    if len(set(world.provinces()[1][chosen])) > 1:
         raise InputError(f"Several countries have a province called {name}: add a 'country' column.")
     return chosen

@@ -7,14 +7,16 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+import shapely
 from helpers import FIXTURES, MIX, array, even, random_catalog, toll
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from scipy.stats import logistic
 
 import quakegrid as qg
-from quakegrid.calibration.calibrate import fit_errors
-from quakegrid.calibration.records import folds, sequences
+from quakegrid.calibration.errors import fit_errors
+from quakegrid.calibration.records import folds, sequences, stand_alone
 from quakegrid.calibration.scores import score
 from quakegrid.event import Catalog
 from quakegrid.models.library import built_in_model, document
@@ -57,7 +59,7 @@ def test_a_users_mix_takes_no_country_or_era_terms():
 
     assert at(59, 1970) == approx(at(105, 2020), rel=1e-4)  # Far inland in Iran, and in China.
     assert at(59, 1970, buildings=None) > 2 * at(59, 2007, buildings=None)
-    assert at(59, 2007, buildings=None) == at(59, 2030, buildings=None)
+    assert at(59, 2015, buildings=None) == at(59, 2030, buildings=None)
 
 
 def test_alert_colours():
@@ -82,10 +84,13 @@ def test_the_error_model_is_recovered_and_covers_nine_in_ten():
     random = np.random.default_rng(0)
     estimated = 10 ** random.uniform(-1, 4, 20_000)
     recorded = np.round(10 ** (-0.5 + 1.1 * np.log10(estimated) + random.normal(0, 0.9, 20_000)))
-    errors = fit_errors(estimated, recorded, np.arange(20_000))
+    errors = fit_errors(estimated, recorded)
     assert (errors.bias, errors.slope, errors.sigma) == approx((-0.5, 1.1, 0.9), abs=0.04)
     low, high = Errors(-0.5, 1.1, 0.9).range(estimated)
-    assert ((low <= recorded) & (recorded <= high))[estimated > 1].mean() == approx(0.9, abs=0.015)
+    likely_low, likely_high = Errors(-0.5, 1.1, 0.9).likely(estimated)
+    shares = [(recorded < end)[estimated > 1000].mean() for end in (low, likely_low, likely_high, high)]
+    assert shares == approx([0.05, 0.25, 0.75, 0.95], abs=0.015)
+    assert (recorded > high)[(low == 0) & (estimated > 10)].mean() == approx(0.05, abs=0.01)
 
 
 @pytest.mark.parametrize("doubt", [{"magnitude_error": 0.3}, {"location_error_km": 40}])
@@ -126,8 +131,10 @@ def test_a_hindcast(cli):
 
 def test_calibration_recovers_a_planted_model(cli):
     Path("true.toml").write_text(
-        'format_version = 1\nextends = "shiono1991"\nscatter = 0.8\n'
-        "[adjustments]\nshifts = {level = -0.7}\nfactors = {midnight = 0.8}\n"
+        'format_version = 2\nextends = "shiono1991"\nscatter = 0.7\nheavy_tails = true\n'
+        "possible_ruptures = {steepness = 2, crust_km = 7, trust_in_depth = 0.25}\n"
+        "[adjustments]\nharmless_below = 4\ngains = {crust = 0.5}\n"
+        "shifts = {level = -1.5}\nfactors = {midnight = 0.8}\n"
     )
     random = np.random.default_rng(1)
     events = pd.read_csv(random_catalog("c.csv", 150, box=(45, 28, 62, 36)))
@@ -136,6 +143,8 @@ def test_calibration_recovers_a_planted_model(cli):
     events.assign(deaths=random.poisson(truth * random.lognormal(0, 0.3, 150))).to_csv("c.csv")
     fit = cli.json("fit catalog c.csv -o own.toml")
     assert fit["parameters"]["factors"]["midnight"] == approx(0.8, abs=0.15)
+    assert fit["parameters"]["gains"]["crust"] == approx(0.5, abs=0.2)
+    assert fit["goodness"]["largest_gap_to_engine"] < 0.01
     assert fit["goodness"]["out_of_fold"]["fatal_within_10x"] > 0.98
     errors = np.log10((qg.sweep(events, model="own.toml").deaths.values + 1) / (truth + 1))
     assert np.quantile(np.abs(errors), 0.9) < 0.15
@@ -152,20 +161,22 @@ def test_the_shared_catalogue(shared):
         baseline["false_alarms"],
     ) == (0.72, 0.71, 14, 110)
     # The engine must do at least as well on events that the fit saw as the fit claims on those that it did not.
-    claimed = document("global")["fit"]["out_of_fold"]
+    claimed = document("global")["fit"]["by_catalog"]["expocat.xlsx"]
     assert result["fatal_within_10x"] >= claimed["fatal_within_10x"]
     assert result["disasters_within_10x"] >= claimed["disasters_within_10x"]
 
 
 @pytest.mark.parametrize("level", [4.0, 4.5, 5.0, 7.0])
 def test_on_observed_shaking_rates_fade_between_v_and_iv(level):
-    """At sea too, since the factors for the epicentre's setting correct only a computed field."""
+    """At sea too, and with the model's common level, since its regimes and gains correct only a computed field."""
     terms = document("global")["adjustments"]
     people = array(np.ones((4, 4)), -130, -45, 0.1)
     layers = qg.Layers(population=people, population_unit="count", buildings=MIX)
-    z = np.linspace(-2.5, 2.5, 2001)
-    rates = oracle.death_rate(oracle.msk(level + terms["shifts"]["observed"] + 0.8 * z), MIX)
-    expected = np.average(rates, weights=np.exp(-(z**2) / 2)) * np.exp(terms["factors"]["overall"]) * min(level - 4, 1)
+    z, size = np.linspace(-10, 10, 4001), -np.log(np.exp(-4 * 6) + np.exp(-4 * 7)) / 4 - 6
+    felt = level + terms["shifts"]["size"] * size
+    rates = oracle.death_rate(oracle.msk(felt + terms["shifts"]["level"] + z), MIX)
+    mean = np.average(rates, weights=logistic.pdf(z, scale=0.7 * 3**0.5 / np.pi))
+    expected = mean * np.exp(terms["factors"]["overall"]) * np.clip(felt - 4, 0, 1)
     event = qg.Event(magnitude=6, latitude=-45, longitude=-130)
     assert toll(event, layers, "global", shakemap=people * level) / 16 == approx(expected, rel=0.01, abs=1e-12)
 
@@ -175,3 +186,64 @@ def test_people_are_counted_at_the_observed_level_and_not_the_shifted_one():
     layers = qg.Layers(population=people, population_unit="count")
     counted = qg.estimate(NEPAL, layers=layers, shakemap=people * 7.4).summary()["people_by_intensity"]
     assert {level: count for level, count in counted.items() if count} == {"VII": approx(16)}
+
+
+def test_aftershocks_and_duplicates_are_found_without_their_tolls():
+    rows = [
+        (7, 0, "01-01"),
+        (6, 0.5, "01-20"),
+        (6, 0.2, "06-01"),
+        (6.5, 9, "01-01"),
+        (6.5, 9, "01-01"),
+        (5, 20, "01-02"),
+    ]
+    events = [qg.read_event(magnitude=m, latitude=lat, longitude=0, time=f"2000-{day}") for m, lat, day in rows]
+    assert stand_alone(Catalog.from_events(events)).tolist() == [True, False, True, False, False, True]
+
+
+def width(summary):
+    return summary["likely_high"] / summary["likely_low"]
+
+
+def test_a_toll_that_hangs_on_one_town_is_less_sure():
+    event, town = replace(NEPAL, magnitude=7.5), np.zeros((61, 61))
+    town[30, 30] = 1e6
+    one = qg.estimate(
+        event, layers=even(84.7, 28.2, 0.04, 61, population=array(town, 84.7, 28.2, 0.04), population_unit="count")
+    )
+    density = 100 * one.summary()["deaths"] / toll(event, even(84.7, 28.2, 0.04, 61), "global")
+    many = qg.estimate(event, layers=even(84.7, 28.2, 0.04, 61, density=density))
+    assert width(one.summary()) > 1.5 * width(many.summary())
+
+
+def test_knowing_the_source_narrows_the_range():
+    errors = built_in_model("global").errors
+    widths = [np.divide(*errors.given(np.nan, known).likely(1e5)[::-1]) for known in (0, 0.5, 1)]
+    assert widths[0] > widths[1] > widths[2]
+    line = shapely.LineString([(84.7, 28.2), (85.6, 27.7)])
+    summary = qg.estimate(replace(NEPAL, magnitude=7.6), rupture=line).summary()
+    unknown = qg.estimate(replace(NEPAL, magnitude=7.6)).summary()
+    assert width(summary) < width(unknown)
+
+
+@pytest.mark.parametrize("line", [((-71.9, -33), (-69.9, -33)), ((68, 24), (68, 28)), ((135, 32.6), (135, 35.4))])
+def test_tolls_make_no_jump_across_a_regimes_edge(line):
+    (lon, lat), steps = np.linspace(*line, 81).T, 80
+    events = [qg.Event(magnitude=7, latitude=y, longitude=x, depth_km=20) for x, y in zip(lon, lat, strict=True)]
+    deaths = qg.sweep(events, layers=even(lon.mean(), lat.mean(), 0.1, 220)).deaths.values
+    assert deaths.max() > 1.3 * deaths.min()
+    assert np.abs(np.diff(np.log(deaths))).max() < 20 / steps * np.ptp(np.log(deaths))
+
+
+@pytest.mark.parametrize(
+    ("latitude", "longitude", "depth"), [(-33.02, -71.27, 22), (24.9, 68.6, 10), (34.1, 135.2, 48)]
+)
+def test_estimate_sweep_and_zonation_agree_between_regimes(latitude, longitude, depth):
+    box = (longitude - 0.5, latitude - 0.5, longitude + 0.5, latitude + 0.5)
+    cell = qg.zonation(7.2, depth_km=depth, bounds=box)[0].sel(x=longitude, y=latitude, method="nearest")
+    event = qg.Event(magnitude=7.2, latitude=float(cell.y), longitude=float(cell.x), depth_km=depth)
+    summary, row = qg.estimate(event).summary(), qg.sweep([event])
+    assert max(summary["setting"]["regime_weights"].values()) < 0.95
+    assert [float(cell), row.deaths.item()] == approx([summary["deaths"]] * 2, rel=0.01)
+    assert row.injured.item() == approx(summary["injured"], rel=0.01)
+    assert row.high.item() == approx(summary["high"], rel=0.1)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 from helpers import FIXTURES, even
 from PIL import Image
 from rio_cogeo.cogeo import cog_validate
@@ -29,9 +30,11 @@ def results(request, tmp_path_factory):
     lat, lon = (-16.8, -179.9) if request.param == "across 180" else (28.23, 84.73)
     layers = even(lon, lat, 1000, 400, "ESRI:54009") if request.param == "projected" else qg.Layers()
     folder = tmp_path_factory.mktemp("results")
-    qg.estimate(qg.Event(magnitude=7.8, latitude=lat, longitude=lon, name=NAME), layers=layers, by_type=True).save(
-        folder / "first"
+    event, line = (
+        qg.Event(magnitude=7.8, latitude=lat, longitude=lon, name=NAME),
+        [(lon - 0.5, lat), (lon + 0.7, lat - 0.3)],
     )
+    qg.estimate(event, layers=layers, by_type=True, rupture=shapely.LineString(line)).save(folder / "first")
     return (folder / "first").rename(folder / "moved & renamed")
 
 
@@ -57,7 +60,7 @@ def test_qgis_opens_and_draws_everything(results, qgis_python, tmp_path):
     project, dragged = found["project"], found["dragged"]
 
     assert found["title"].startswith(NAME)
-    assert (len(project), len(dragged)) == (10, 12)
+    assert (len(project), len(dragged)) == (12, 14)
     assert all(layer["valid"] for layer in [*project.values(), *dragged.values()])
     assert all(layer["classes"][0] == ["", 0] for name, layer in dragged.items() if name.endswith(".tif"))
     assert all(layer == project[name] for name, layer in dragged.items() if name in project)

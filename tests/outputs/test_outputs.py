@@ -110,8 +110,8 @@ def test_zones_add_up_however_they_cut_the_cells(x, lean, lon):
 
     cut = [(lon + x - lean, 37), (lon + x + lean, 39)]
     shapes = np.array([shapely.Polygon([*cut, (lon + side, 39), (lon + side, 37)]) for side in (-3, 3)])
-    zones, deaths = Districts(Polygons(shapes, LONLAT), ["w", "e"], np.zeros(2)), np.ones((10, 10))
-    zones.add(open_raster(array(deaths, -lon if lon == 180 else lon, 38, 0.1)).grid, deaths)
+    zones, deaths = Districts(Polygons(shapes, LONLAT), ["w", "e"], *np.zeros((2, 2))), np.ones((10, 10))
+    zones.add(open_raster(array(deaths, -lon if lon == 180 else lon, 38, 0.1)).grid, {"deaths": deaths})
     assert zones.deaths == approx(
         100 * shapely.area(shapely.intersection(shapes, shapely.box(lon - 0.5, 37.5, lon + 0.5, 38.5)))
     )

@@ -68,6 +68,7 @@ class Shaking(NamedTuple):
 
     ``axes`` turns a position into km along the field, km across it, and 1 − cos of the arc. ``curves`` is
     intensity at ``NODE_Q``. ``boxes`` is top, left, bottom, right. ``scales`` is of (event, loss, row), or empty.
+    The tables are read ``shift`` steps higher, and ``gain`` times any intensity above ``gain_from`` higher still.
     """
 
     axes: np.ndarray
@@ -76,17 +77,20 @@ class Shaking(NamedTuple):
     reach_km: np.ndarray
     stretch: np.ndarray
     shift: np.ndarray
+    gain: np.ndarray
+    gain_from: float
     scales: np.ndarray
     facets: np.ndarray
 
 
 class Outputs(NamedTuple):
-    """``totals`` is of (event, loss) and ``rasters`` of (loss, y, x).
+    """``totals`` is of (event, loss) and ``rasters`` of (loss, y, x). ``squares`` sums each cell's first loss squared.
 
     An empty array is skipped. All but ``intensity`` are added to.
     """
 
     totals: np.ndarray
+    squares: np.ndarray
     rasters: np.ndarray
     intensity: np.ndarray
     people_by_level: np.ndarray
@@ -94,13 +98,15 @@ class Outputs(NamedTuple):
 
 def outputs(events: int, losses: int, **wanted: np.ndarray) -> Outputs:
     unwanted = np.empty((0, 0, 0), f32), np.empty((0, 0), f32), np.empty(0)
-    return Outputs(np.zeros((events, losses)), *unwanted)._replace(**wanted)
+    return Outputs(np.zeros((events, losses)), np.zeros(events), *unwanted)._replace(**wanted)
 
 
 FIELD = np.dtype(
     [
         ("lines", f32, (len(NODE_Q), 2)),  # Intercept and slope of intensity against q, from each node to the next.
         ("shift", f32),
+        ("gain", f32),
+        ("gain_from", f32),
         ("core_km", f32),  # The radius of the curve's flat top.
         ("inmost_q", f32),
         ("near_q", f32),

@@ -18,7 +18,7 @@ from quakegrid.engine.kernels.arrays import (
     u64,
 )
 from quakegrid.engine.kernels.near import add_four_points, add_panels, clear_near, measure_cells
-from quakegrid.engine.kernels.steps import fit_lines, locate, rate_points, sum_losses
+from quakegrid.engine.kernels.steps import fit_lines, locate, rate_points, sum_losses, sum_squares
 from quakegrid.runtime.jit import inlined, kernel
 
 _INMOST_CELLS = 4.5
@@ -64,12 +64,13 @@ def _shake(
     samples: Record,
 ) -> None:
     basis, frames, cell_km, near_cells = geometry
-    axes, curves, boxes, reach_km, stretch, shift, scales, facets = shaking
-    totals, rasters, intensity, by_level = out
+    axes, curves, boxes, reach_km, stretch, shift, gain, gain_from, scales, facets = shaking
+    totals, squares, rasters, intensity, by_level = out
     people, site, table_row, rates = exposure
     for event in range(len(totals)):
         fit_lines(curves, event, field)
         field.shift, field.reach_q = shift[event] + 0.5, reach_km[event] ** 2
+        field.gain, field.gain_from = gain[event], gain_from
         field.near_q = min(f32((near_cells * cell_km * stretch[event]) ** 2), field.reach_q)
         field.inmost_q = min(f32((_INMOST_CELLS * cell_km * stretch[event]) ** 2), field.near_q)
         for row in range(u64(boxes[event, 0]), u64(boxes[event, 2])):
@@ -104,6 +105,8 @@ def _shake(
                         for j in range(count):
                             cells.mean_rates[loss, j] *= scales[event, loss, table_row[row, left + j]]
                     totals[event, loss] += sum_losses(cells, count, loss, rasters, row, left)
+                if len(rates):
+                    squares[event] += sum_squares(cells, count)
 
 
 def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs) -> None:

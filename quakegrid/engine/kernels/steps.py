@@ -141,9 +141,11 @@ def _intensity(points: Record, first: int, last: int, field: Record) -> None:
 
 
 @inlined
-def _table_entry(points: Record, first: int, last: int, shift: f32) -> None:
+def _table_entry(points: Record, first: int, last: int, field: Record) -> None:
+    shift, gain, gain_from = field.shift, field.gain, field.gain_from
     for j in range(first, last):
-        level = (points.intensity[j] + points.site[j]) * f32(STEPS) + shift
+        sharpened = points.intensity[j] + gain * max(points.intensity[j] - gain_from, f32(0))
+        level = (sharpened + points.site[j]) * f32(STEPS) + shift
         points.entry[j] = points.table[j] + np.uint32(np.int32(min(max(level, f32(0)), f32(LEVELS - 1))))
 
 
@@ -157,7 +159,7 @@ def rate_points(
     else:
         _distance_to_epicentre(points, first, last)
     _intensity(points, first, last, field)
-    _table_entry(points, first, last, field.shift)
+    _table_entry(points, first, last, field)
     for loss in range(len(rates)):
         for four in range(first, last, u64(4)):
             for k in range(4):
@@ -173,4 +175,13 @@ def sum_losses(cells: Record, count: int, loss: int, rasters: np.ndarray, row: i
     if len(rasters):
         for j in range(count):
             rasters[loss, row, left + j] += cells.mean_rates[loss, j] * cells.people[j]
+    return total
+
+
+@inlined
+def sum_squares(cells: Record, count: int) -> f32:
+    total = f32(0)
+    for j in range(count):
+        deaths = cells.mean_rates[0, j] * cells.people[j] + f32(1e-12)  # Squares too tiny for a float32 are slow.
+        total += deaths * deaths
     return total

@@ -78,7 +78,15 @@ def _shares(parts: list[tuple[str, float]], total: float) -> str:
 def _provinces(summary: Summary) -> str:
     provinces = summary["deaths_by_province"][:_ROWS]
     abroad = len({province["country"] for province in provinces if province["deaths"] >= 0.005 * summary["deaths"]}) > 1
-    return _shares([(p["name"] + f", {p['country']}" * abroad, p["deaths"]) for p in provinces], summary["deaths"])
+    parts = [(p["name"] + f", {p['country']}" * abroad, p["deaths"]) for p in provinces]
+    if summary["injured"] is None or summary["deaths"] < 1:
+        return _shares(parts, summary["deaths"])
+    rows = [
+        [escape(text) for text in (name, words.count(deaths), words.count(province["injured"] or 0))]
+        for (name, deaths), province in zip(parts, provinces, strict=True)
+        if deaths >= 0.005 * summary["deaths"]
+    ]
+    return _table(rows, ("", "Deaths", "Injured"))
 
 
 def _buildings(summary: Summary) -> str:
@@ -147,7 +155,7 @@ def report_html(summary: Summary, figure: str) -> str:
         figure,
         _section("Chance of each toll", _chances(summary)),
         _section("Worst-hit towns" if summary["deaths"] >= 1 else "Most shaken towns", _towns(summary)),
-        _section("Deaths by province", _provinces(summary)),
+        _section("By province", _provinces(summary)),
         _section("Deaths by building type", _buildings(summary)),
         _section(f"People by intensity ({summary['intensity_scale']})", _people(summary)),
         _section("Warnings", f"<ul>{warnings}</ul>", "wide first") if warnings else "",
@@ -164,6 +172,7 @@ def report_html(summary: Summary, figure: str) -> str:
 <p class="alert">{alert} alert · estimate, not a count</p>
 <h1>{words.headline(summary)}</h1>
 <p class="range">{words.range_sentence(summary)}</p>
+<p>{words.injured_sentence(summary)}</p>
 <p>{words.reconnaissance_sentence(summary)}</p>
 <p>{title}</p></header>
 <main>{"".join(sections)}</main></body></html>

@@ -16,6 +16,7 @@ from quakegrid.inputs.rasters import ArrayRaster
 from quakegrid.outputs import palettes
 from quakegrid.outputs.schema import Summary
 from quakegrid.outputs.vectors import features, reconnaissance
+from quakegrid.outputs.vectors.towns import towns_on
 from quakegrid.region import sampling
 from quakegrid.world import places
 
@@ -90,7 +91,7 @@ def _labelled_towns(
     summary: Summary, view: Grid, epicentre: tuple[float, float]
 ) -> list[tuple[str, float, float, bool]]:
     """The worst hit, then the largest, as many as fit without touching."""
-    numbers, cols, rows = features.towns_on(view)
+    numbers, cols, rows = towns_on(view)
     candidates: list[tuple[str, float, float]] = [
         (town["name"], float(x), float(y))
         for town in summary["towns"][:6]

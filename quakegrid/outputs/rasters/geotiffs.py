@@ -9,6 +9,7 @@ from quakegrid.outputs.rasters.cog import CogWriter, Content
 GEOTIFFS = {
     "deaths": "Deaths per cell",
     "deaths_by_type": "Deaths by building type",
+    "injured": "Injured per cell",
     "collapse": "Collapse",
     "intensity": "Intensity",
 }
@@ -21,6 +22,7 @@ def contents(scenario: Scenario) -> dict[str, Content]:
         "deaths": Content(["deaths per cell"], "deaths"),
         "intensity": Content([f"macroseismic intensity ({scale})"], scale, sparse=False),
         "collapse": Content(["collapse rate: share of people whose building collapses"], "fraction"),
+        "injured": Content(["injured per cell"], "people"),
         "population": Content(["people per cell"], "people"),
         "deaths_by_type": Content(scenario.setup.tables.types, "deaths"),
     }

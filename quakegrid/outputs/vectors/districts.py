@@ -10,10 +10,13 @@ from rasterio.features import rasterize
 
 from quakegrid.grid import LONLAT, Grid
 from quakegrid.inputs.polygons import Polygons, clipped, read_polygons, valid
-from quakegrid.outputs.schema import Place
+from quakegrid.outputs.schema import Toll, Zone
+from quakegrid.outputs.summary import injured_in_part
 from quakegrid.outputs.vectors import features
 from quakegrid.outputs.vectors.geopackage import VectorLayer
+from quakegrid.outputs.vectors.layers import INJURED, columns_of
 from quakegrid.outputs.words import cell_text
+from quakegrid.runtime.checkpoint import Arrays
 
 _NAMES = {
     "name": ("name", "district", "zone", "shapename", "name_3", "name_2", "name_1", "adm2_en", "adm1_en", "label", "id")
@@ -41,15 +44,19 @@ class Districts:
     polygons: Polygons
     names: list[str]
     deaths: np.ndarray
+    injured: np.ndarray
 
     @classmethod
     def read(cls, path: Path) -> "Districts":
         polygons, table = read_polygons(path, _NAMES)
         texts = next((c for c in table.columns if any(any(map(str.isalpha, text)) for text in c)), table.texts("name"))
         labels = table.labels("name") if "name" in table else texts
-        return cls(polygons, [label or f"zone {k}" for k, label in enumerate(labels, start=1)], np.zeros(len(table)))
+        return cls(
+            polygons, [label or f"zone {k}" for k, label in enumerate(labels, start=1)], *np.zeros((2, len(table)))
+        )
 
-    def add(self, tile: Grid, deaths: np.ndarray) -> None:
+    def add(self, tile: Grid, rasters: Arrays) -> None:
+        deaths, injured = rasters["deaths"], rasters.get("injured")
         for number, shape in zip(*self.polygons.near(tile), strict=True):
             west, south, east, north = shape.bounds
             cols, rows = ~tile.transform @ (np.array([west, east]), np.array([north, south]))
@@ -58,22 +65,26 @@ class Districts:
             )
             window = window.grown(1, 1).overlap(tile.whole)
             if (part := deaths[window.slices]).any():
-                self.deaths[number] += (weights_on(shape, tile.window(window), part > 0) * part).sum()
+                weights = weights_on(shape, tile.window(window), part > 0)
+                self.deaths[number] += (weights * part).sum()
+                self.injured[number] += 0 if injured is None else (weights * injured[window.slices]).sum()
 
-    def records(self) -> list[Place]:
-        return [{"name": name, "deaths": float(deaths)} for name, deaths in zip(self.names, self.deaths, strict=True)]
+    def records(self, toll: Toll) -> list[Zone]:
+        return [
+            {"name": name, "deaths": float(deaths), **injured_in_part(toll, injured)}
+            for name, deaths, injured in zip(self.names, self.deaths, self.injured, strict=True)
+        ]
 
-    def layer(self, grid: Grid) -> VectorLayer:
+    def layer(self, zones: list[Zone], grid: Grid) -> VectorLayer:
         def on_same_turn(points: np.ndarray) -> np.ndarray:
             return np.column_stack([features.same_turn(points[:, 0], grid), points[:, 1]])
 
         shapes = shapely.transform(self.polygons.to_crs(LONLAT), on_same_turn)
-        return VectorLayer(
-            "zones", "MultiPolygon", shapes, {"name": np.array(self.names, object), "deaths": self.deaths}
-        )
+        return VectorLayer("zones", "MultiPolygon", shapes, columns_of(zones, name=str, deaths=float, **INJURED))
 
-    def write_csv(self, path: Path) -> None:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file).writerows(
-                [("name", "deaths"), *zip(map(cell_text, self.names), self.deaths.tolist(), strict=True)]
-            )
+
+def write_zones_csv(path: Path, zones: list[Zone]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(zones[0]))
+        writer.writeheader()
+        writer.writerows({**zone, "name": cell_text(zone["name"])} for zone in zones)

@@ -1,4 +1,4 @@
-"""Places and outlines drawn from an estimate's preview. Longitudes are on the same turn as the rasters'."""
+"""Outlines drawn from an estimate's preview. Longitudes are on the same turn as the rasters'."""
 
 from functools import partial
 
@@ -7,74 +7,20 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from quakegrid import earth, world
+from quakegrid import earth
 from quakegrid.engine.scenario import LOWEST_LEVEL
 from quakegrid.engine.tally import Tally
-from quakegrid.event import Event
 from quakegrid.grid import Grid
-from quakegrid.outputs.schema import Summary, Town
+from quakegrid.outputs.schema import Summary
 from quakegrid.rupture import Rupture
 from quakegrid.world import places
 
-_CANDIDATE_TOWNS = 300
-_TOWN_PEOPLE_PER_KM2 = 2500
 _CONTOUR_SIDE = 400
 
 
 def same_turn(longitude: ArrayLike, grid: Grid) -> np.ndarray:
     west, _, east, _ = grid.lonlat_bounds()
     return earth.unwrap(longitude, (west + east) / 2)
-
-
-def towns_on(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Numbers of the towns on a grid, largest first, and their pixel coordinates."""
-    towns, (west, south, east, north) = places.towns(), grid.lonlat_bounds(margin=0.1)
-    near = np.flatnonzero((towns.latitude > south) & (towns.latitude < north))
-    near = near[(towns.longitude[near] - west) % 360 <= east - west]
-    col, row = grid.to_pixels(towns.longitude[near], towns.latitude[near])
-    inside = (col >= 0) & (col < grid.width) & (row >= 0) & (row < grid.height)
-    return near[inside], col[inside], row[inside]
-
-
-def worst_towns(tally: Tally, event: Event) -> list[Town]:
-    """Towns by the deaths in and round them. No cell counts for two, so they never exceed the toll."""
-    towns, grid, preview = places.towns(), tally.grid, tally.preview
-    numbers, col, row = towns_on(grid)
-    intensity = preview["intensity"][row.astype(int), col.astype(int)]
-    # Deaths grow about tenfold with each level of intensity.
-    likely = np.argsort(-np.nan_to_num(np.log10(towns.population[numbers]) + intensity), kind="stable")[
-        :_CANDIDATE_TOWNS
-    ]
-    likely = np.sort(likely[intensity[likely] >= LOWEST_LEVEL - 1.5])
-    free, found = preview["deaths"].copy(), list[Town]()
-    for k in likely:
-        number = numbers[k]
-        down = max(np.sqrt(towns.population[number] / _TOWN_PEOPLE_PER_KM2 / np.pi), 1.5) / grid.cell_km
-        across = down / max(np.cos(np.radians(towns.latitude[number])), 0.1) if grid.is_lonlat else down
-        rows = np.arange(max(int(row[k] - down), 0), min(int(row[k] + down) + 1, grid.height))
-        cols = np.arange(max(int(col[k] - across), 0), min(int(col[k] + across) + 1, grid.width))
-        within = np.hypot((rows[:, None] + 0.5 - row[k]) / down, (cols + 0.5 - col[k]) / across) <= 1
-        within[int(row[k]) - rows[0], int(col[k]) - cols[0]] = True
-        part = free[rows[0] : rows[-1] + 1, cols[0] : cols[-1] + 1]
-        deaths = float(part[within].sum())
-        part[within] = 0
-        longitude, latitude = float(towns.longitude[number]), float(towns.latitude[number])
-        if deaths:
-            found.append(
-                {
-                    "name": towns.names[number],
-                    "country": world.country_name(towns.country[number]),
-                    "deaths": deaths,
-                    "intensity": round(float(intensity[k]), 2),
-                    "population": int(towns.population[number]),
-                    "distance_km": round(
-                        float(earth.distance(event.longitude, event.latitude, longitude, latitude)), 1
-                    ),
-                    "latitude": latitude,
-                    "longitude": longitude,
-                }
-            )
-    return sorted(found, key=lambda town: -town["deaths"])
 
 
 def distances_of(cells: np.ndarray, grid: Grid, longitude: float, latitude: float) -> np.ndarray:

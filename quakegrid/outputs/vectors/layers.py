@@ -15,6 +15,8 @@ from quakegrid.outputs.vectors import features, reconnaissance
 from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
 from quakegrid.world import places
 
+INJURED = dict.fromkeys(("injured", "injured_low", "injured_high"), float)
+
 
 def columns_of(records: Sequence[Mapping[str, object]], **kinds: type) -> dict[str, np.ndarray]:
     return {
@@ -26,7 +28,8 @@ def columns_of(records: Sequence[Mapping[str, object]], **kinds: type) -> dict[s
 def _epicentre(summary: Summary, tally: Tally) -> VectorLayer:
     event = summary["event"]
     numbers = dict.fromkeys(("magnitude", "depth_km", "deaths", "low", "high"), float)
-    about = columns_of([{**event, **summary}], id=str, name=str, time=str, **numbers, alert=str)
+    later = {"likely_low": float, "likely_high": float, **INJURED}
+    about = columns_of([{**event, **summary}], id=str, name=str, time=str, **numbers, alert=str, **later)
     point = shapely.Point(features.same_turn(event["longitude"], tally.grid), event["latitude"])
     return VectorLayer("epicentre", "Point", [point], about)
 
@@ -67,7 +70,7 @@ def _isoseismals(summary: Summary, tally: Tally) -> VectorLayer:
 
 def _provinces(summary: Summary, tally: Tally) -> VectorLayer:
     shapes = features.province_shapes(ranked(tally.sums["by_province"]), tally.grid)
-    about = columns_of(summary["deaths_by_province"], name=str, country=str, deaths=float)
+    about = columns_of(summary["deaths_by_province"], name=str, country=str, deaths=float, **INJURED)
     return VectorLayer("provinces", "MultiPolygon", shapes, about)
 
 

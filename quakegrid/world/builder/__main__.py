@@ -73,7 +73,7 @@ def build(inputs: sources.Sources, data: Path, tables: Path) -> None:
     named = places[(places["population"] >= NAMED_TOWN) & ~places["district"]]
     write_arrays(
         data / "towns.npz",
-        names=lines(named["name"].str.partition(", ")[0]),
+        names=lines(map(labels.town_name, named["name"])),
         **{axis: np.round(named[axis].to_numpy() * 1000).astype(np.int32) for axis in ("longitude", "latitude")},
         population=named["population"].to_numpy(np.int32),
         country=named["country"].to_numpy(np.uint16),

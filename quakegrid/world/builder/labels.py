@@ -35,6 +35,11 @@ COUNTRY_NAMES = {
 }
 
 
+def town_name(listed: str) -> str:
+    """Without the province that GeoNames adds to a few, or the stray dot that it leaves under some macrons."""
+    return listed.partition(", ")[0].replace("i\u0307\u0304", "ī")
+
+
 def _accents(name: str) -> int:
     return sum(letter.isalpha() and not letter.isascii() for letter in name)
 

@@ -1,0 +1,98 @@
+"""Intensity when only the origin is known: an average over the ruptures that could hold the hypocentre.
+
+The idea is ShakeMap's (Thompson & Worden 2018). Deaths grow steeply with intensity, so the average is that of
+e^(steepness × I): the intensity that kills as many, on the whole, as all those ruptures do.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from quakegrid.models.regimes import ACTIVE, INTERFACE, SLAB, STABLE
+from quakegrid.models.relations import RuptureDistance
+from quakegrid.models.scales import rupture_axis_ratio, rupture_size_km
+
+_NEAR_KM, _STEP = 4.0, 0.0625
+DISTANCES_KM = _NEAR_KM * np.expm1(_STEP * np.arange(104))
+"""From the epicentre. A curve is known at these, and straight between them."""
+
+# Curves are worked out on a lattice, when first needed.
+_MAGNITUDES = np.arange(-3, 10.6, 0.125)
+_DEPTHS_KM = np.array(
+    [0, 2, 4, 6, 8, 10, 12.5, 15, 18, 22, 26, 33, 40, 50, 60, 80, 100, 130, 170, 220, 300, 400, 550, 801]
+)
+_DIPS = {ACTIVE: (30, 90), STABLE: (30, 90), INTERFACE: (12, 25), SLAB: (30, 90)}
+# A rank-1 lattice: even in bearing, in dip, and in the hypocentre's place along and down the plane.
+_SAMPLES = (np.outer((1, 65, 91, 165), np.arange(499)) % 499 + 0.5) / 499
+
+
+@dataclass(frozen=True)
+class PossibleRuptures:
+    """``steepness`` is how fast the logarithm of deaths grows with intensity.
+
+    Crust breaks near the top, and a first depth is often a default or a poor guess. So a crustal hypocentre
+    below ``crust_km`` is taken to lie only ``trust_in_depth`` of the way down from there.
+    """
+
+    steepness: float
+    crust_km: float = 10.0
+    trust_in_depth: float = 1.0
+
+    def crustal_depth(self, depth_km: np.ndarray) -> np.ndarray:
+        return depth_km - (1 - self.trust_in_depth) * np.maximum(depth_km - self.crust_km, 0)
+
+    def curves(
+        self, formula: RuptureDistance, mw: np.ndarray, depth_km: np.ndarray, regimes: np.ndarray, aligned: np.ndarray
+    ) -> np.ndarray:
+        """Intensity of (event, ``DISTANCES_KM``). Where the strike is known, ``aligned``, they are on an ellipse."""
+        curves = np.zeros((len(mw), len(DISTANCES_KM)), np.float32)
+        for regime, share in enumerate(regimes.T):
+            rows = np.flatnonzero(share)
+            depth = self.crustal_depth(depth_km[rows]) if regime in (ACTIVE, STABLE) else depth_km[rows]
+            for size, by_size in _neighbours(mw[rows], _MAGNITUDES):
+                for deep, by_depth in _neighbours(depth, _DEPTHS_KM):
+                    nodes, node = np.unique((size * len(_DEPTHS_KM) + deep) * 2 + aligned[rows], return_inverse=True)
+                    known = [_curve(formula, self.steepness, regime, number) for number in nodes.tolist()]
+                    weight = (share[rows] * by_size * by_depth).astype(np.float32)
+                    curves[rows] += weight[:, None] * np.reshape(known, (-1, len(DISTANCES_KM)))[node]
+        return curves
+
+
+def at_distances(curves: np.ndarray, distance_km: np.ndarray) -> np.ndarray:
+    place = np.minimum(np.log1p(distance_km / _NEAR_KM) / _STEP, len(DISTANCES_KM) - 1.001)
+    below = place.astype(np.intp)
+    return curves.take(below, axis=1) + np.diff(curves, axis=1).take(below, axis=1) * (place - np.floor(place))
+
+
+def _neighbours(values: np.ndarray, nodes: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The node on either side of each value, and its weight."""
+    place = np.interp(values, nodes, np.arange(len(nodes)))
+    below = np.minimum(place.astype(np.intp), len(nodes) - 2)
+    return [(below, below + 1 - place), (below + 1, place - below)]
+
+
+@cache
+def _curve(formula: RuptureDistance, steepness: float, regime: int, node: int) -> np.ndarray:
+    (size, deep), aligned = divmod(node // 2, len(_DEPTHS_KM)), node % 2
+    mw, depth = _MAGNITUDES[size], _DEPTHS_KM[deep]
+    levels = formula(
+        np.array(mw, np.float32), _rupture_distances(mw, depth, regime, rupture_axis_ratio(mw) if aligned else 1)
+    )
+    mean = np.log(np.exp(np.float32(steepness) * (levels - levels.max())).mean(axis=1, dtype=float)) / steepness
+    return np.minimum.accumulate(levels.max() + mean).astype(np.float32)
+
+
+def _rupture_distances(mw: float, depth_km: float, regime: int, axis_ratio: float | np.ndarray) -> np.ndarray:
+    """Km of (distance, sample) from points round the epicentre to planes that hold the hypocentre."""
+    bearing, steep, along, down = _SAMPLES
+    (length, width), dip = rupture_size_km(mw, regime), np.radians(np.interp(steep, (0, 1), _DIPS[regime]))
+    # Ruptures tend to start in their lower half, and none rises above the ground.
+    above = np.minimum(width * np.sqrt(down), depth_km / np.sin(dip))
+    x = np.cos(2 * np.pi * bearing) * np.sqrt(axis_ratio)
+    y = np.sin(2 * np.pi * bearing) / np.sqrt(axis_ratio)
+    km = DISTANCES_KM[:, None]
+    on_strike, on_dip = km * x + length * along, km * y * np.cos(dip) - depth_km * np.sin(dip) + above
+    normal = km * y * np.sin(dip) + depth_km * np.cos(dip)
+    squared = (on_strike - on_strike.clip(0, length)) ** 2 + (on_dip - on_dip.clip(0, width)) ** 2 + normal**2
+    return np.sqrt(squared, dtype=np.float32)
