@@ -26,9 +26,9 @@ IDEAS = {
 }
 
 # Against a fatal event. Nine events in ten kill nobody, and would pull every estimate down if all counted alike.
-_HARMLESS, EMPHASIS, _TOWN = 0.1, 4.0, 1.0
-_ON_MAPS, _DISASTER_ON_MAPS = 0.5, 1.15
-_WHERE, _CENTRING = 40.0, 220.0
+_HARMLESS, EMPHASIS, _TOWN = 0.1, 4.5, 0.7
+_ON_MAPS, _DISASTER_ON_MAPS = 0.5, 1.1
+_WHERE, _CENTRING = 40.0, 140.0
 _DISASTER, _CATASTROPHE = 100, 1000
 _RESIDUAL, _HUBER = 0.5, 3.0
 

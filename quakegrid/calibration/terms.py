@@ -25,7 +25,7 @@ FADES_OUT_AT = 4.0
 SHIFTS = {"level": 1.0, "size": 0.3, "stable": 0.3, "interface": 0.3, "slab": 0.1}
 GAINS = {"crust": 0.6, "subduction": 0.3}
 FACTORS = {"overall": 0.1, "duration": 0.05, "midnight": 0.3, "dawn": 0.3}
-OF_STOCK = {"decade": 0.03, "stock": 0.3, "pager": 0.3, "region": 0.15, "country_shift": 0.1, "country_factor": 0.4}
+OF_STOCK = {"decade": 0.04, "stock": 0.3, "pager": 0.3, "region": 0.25, "country_shift": 0.05, "country_factor": 0.2}
 _ALSO_ON_MAPS = ("level", "size")
 _BENCHMARK_RATE = 1e-4
 

@@ -102,9 +102,12 @@ class TileSweeper:
                 kernels.shake(geometry, exposure, shaking._replace(scales=scales), out)
             totals[chosen, : len(losses)] = out.totals / weights[chosen, None]
             if len(parts) == 1:
-                totals[chosen, 2] = out.squares / weights[chosen] ** 2 / sources.weight
+                totals[chosen, 2] = out.squares / weights[chosen] ** 2
             if raster:
                 summed += raster["rasters"][0]
+        # An event's regimes kill in much the same cells, so it is their roots that add up.
+        roots, event = np.sqrt(totals[:, 2]), np.unique(batch.events, return_inverse=True)[1]
+        totals[:, 2] = roots * np.bincount(event, roots)[event]
         return {"totals": totals} | (
             {} if batch.weights is None else {"deaths": summed * batch.weights.max() / _HEADROOM}
         )

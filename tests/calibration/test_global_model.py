@@ -131,8 +131,8 @@ def test_a_hindcast(cli):
 
 def test_calibration_recovers_a_planted_model(cli):
     Path("true.toml").write_text(
-        'format_version = 2\nextends = "shiono1991"\nscatter = 0.7\nheavy_tails = true\n'
-        "possible_ruptures = {steepness = 2, crust_km = 7, trust_in_depth = 0.25}\n"
+        'format_version = 2\nextends = "shiono1991"\nscatter = 0.85\nheavy_tails = true\n'
+        "possible_ruptures = {steepness = 2.3, crust_km = 7, trust_in_depth = 0.2}\n"
         "[adjustments]\nharmless_below = 4\ngains = {crust = 0.5}\n"
         "shifts = {level = -1.5}\nfactors = {midnight = 0.8}\n"
     )
@@ -172,10 +172,10 @@ def test_on_observed_shaking_rates_fade_between_v_and_iv(level):
     terms = document("global")["adjustments"]
     people = array(np.ones((4, 4)), -130, -45, 0.1)
     layers = qg.Layers(population=people, population_unit="count", buildings=MIX)
-    z, size = np.linspace(-10, 10, 4001), -np.log(np.exp(-4 * 6) + np.exp(-4 * 7)) / 4 - 6
+    z, size = np.linspace(-12, 12, 4001), -np.log(np.exp(-4 * 6) + np.exp(-4 * 7)) / 4 - 6
     felt = level + terms["shifts"]["size"] * size
     rates = oracle.death_rate(oracle.msk(felt + terms["shifts"]["level"] + z), MIX)
-    mean = np.average(rates, weights=logistic.pdf(z, scale=0.7 * 3**0.5 / np.pi))
+    mean = np.average(rates, weights=logistic.pdf(z, scale=0.85 * 3**0.5 / np.pi))
     expected = mean * np.exp(terms["factors"]["overall"]) * np.clip(felt - 4, 0, 1)
     event = qg.Event(magnitude=6, latitude=-45, longitude=-130)
     assert toll(event, layers, "global", shakemap=people * level) / 16 == approx(expected, rel=0.01, abs=1e-12)
@@ -221,22 +221,24 @@ def test_knowing_the_source_narrows_the_range():
     widths = [np.divide(*errors.given(np.nan, known).likely(1e5)[::-1]) for known in (0, 0.5, 1)]
     assert widths[0] > widths[1] > widths[2]
     line = shapely.LineString([(84.7, 28.2), (85.6, 27.7)])
-    summary = qg.estimate(replace(NEPAL, magnitude=7.6), rupture=line).summary()
-    unknown = qg.estimate(replace(NEPAL, magnitude=7.6)).summary()
+    layers = even(85, 28, 0.05, 120)  # So that neither toll hangs on one town.
+    summary = qg.estimate(replace(NEPAL, magnitude=7.6), layers=layers, rupture=line).summary()
+    unknown = qg.estimate(replace(NEPAL, magnitude=7.6), layers=layers).summary()
     assert width(summary) < width(unknown)
 
 
 @pytest.mark.parametrize("line", [((-71.9, -33), (-69.9, -33)), ((68, 24), (68, 28)), ((135, 32.6), (135, 35.4))])
 def test_tolls_make_no_jump_across_a_regimes_edge(line):
-    (lon, lat), steps = np.linspace(*line, 81).T, 80
+    """A toll is a weighted sum over regimes, and the weights take some 30 km or more to change."""
+    lon, lat = np.linspace(*line, 101).T
     events = [qg.Event(magnitude=7, latitude=y, longitude=x, depth_km=20) for x, y in zip(lon, lat, strict=True)]
     deaths = qg.sweep(events, layers=even(lon.mean(), lat.mean(), 0.1, 220)).deaths.values
     assert deaths.max() > 1.3 * deaths.min()
-    assert np.abs(np.diff(np.log(deaths))).max() < 20 / steps * np.ptp(np.log(deaths))
+    assert np.abs(np.diff(deaths)).max() < 0.15 * np.ptp(deaths)
 
 
 @pytest.mark.parametrize(
-    ("latitude", "longitude", "depth"), [(-33.02, -71.27, 22), (24.9, 68.6, 10), (34.1, 135.2, 48)]
+    ("latitude", "longitude", "depth"), [(-33.02, -70.95, 22), (24.9, 68.6, 10), (34.1, 135.2, 48)]
 )
 def test_estimate_sweep_and_zonation_agree_between_regimes(latitude, longitude, depth):
     box = (longitude - 0.5, latitude - 0.5, longitude + 0.5, latitude + 0.5)

@@ -26,12 +26,14 @@ def test_an_origin_is_the_average_over_its_possible_ruptures():
         magnitude=7.5, latitude=0, longitude=0, depth_km=depth, regime="active", layers=even(0, 0, 0.05, 61)
     )
     km, levels = 111.32 * result.x.values[30::3], []
-    for strike, dip, along, down in random.uniform((0, np.pi / 6, 0, 0), (2 * np.pi, np.pi / 2, 1, 1), (1500, 4)):
+    for strike, dip, along, down in random.uniform((0, np.pi / 6, 0, 0), (2 * np.pi, np.pi / 2, 1, 1), (20_000, 4)):
         s = (np.linspace(0, 1, 60)[:, None] - along) * length
         t = np.linspace(0, width, 15) - min(width * down**0.5, depth / np.sin(dip))
         place, z = (s + 1j * t * np.cos(dip)) * np.exp(1j * strike), depth + t * np.sin(dip)
         levels.append(oracle.allen_by_rupture(7.5, np.hypot(np.abs(place - km[:, None, None]), z).min(axis=(1, 2))))
-    assert result.intensity.values[30, 30::3] == approx(np.log(np.exp(2 * np.array(levels)).mean(axis=0)) / 2, abs=0.05)
+    assert result.intensity.values[30, 30::3] == approx(
+        np.log(np.exp(2.3 * np.array(levels)).mean(axis=0)) / 2.3, abs=0.05
+    )
 
 
 def test_where_is_the_overlap_of_shares(cli):
