@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -24,6 +24,7 @@ LIMITS = {
     "strike": (-360.0, 360.0),
     "axis_ratio": (1.0, 20.0),
 }
+ERROR_LIMITS = {"magnitude_error": 2.0, "location_error_km": 500.0}
 
 
 def check_value(name: str, value: float) -> None:
@@ -72,6 +73,10 @@ class Event:
         Azimuth of the field's long axis in degrees, and its length over the short one.
     regime
         ``active`` or ``stable`` crust, subduction ``interface``, or ``slab``. Left out, place and depth decide.
+    magnitude_error, location_error_km
+        Standard deviations, which widen the range of an `estimate`.
+    provenance
+        Words for where it was read from. Like the two errors, it plays no part in comparing events.
     """
 
     magnitude: float
@@ -85,12 +90,17 @@ class Event:
     id: str = ""
     name: str = ""
     regime: str | None = None
+    magnitude_error: float | None = field(default=None, compare=False)
+    location_error_km: float | None = field(default=None, compare=False)
+    provenance: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in LIMITS:
             if (value := getattr(self, name)) is not None:
                 check_value(name, value)
                 object.__setattr__(self, name, float(value))
+        for name, largest in ERROR_LIMITS.items():
+            require_between(f"A {name.removesuffix('_km').replace('_', ' ')} of", getattr(self, name) or 0, 0, largest)
         if self.longitude > 180:
             object.__setattr__(self, "longitude", round(self.longitude - 360, 10))
         if self.magnitude_type is not None:
@@ -105,6 +115,8 @@ class Event:
             raise InputError(f"The time {self.time!r} is not a datetime: use datetime.fromisoformat on text.")
 
 
+REMARKS = ("other_ids", "provenance", "strike_remark", "remark")
+_PYTHONS_TIMES = np.array(["0001-07-01", "9999-07-01"], "datetime64[ms]")
 _TEXTS = ("id", "name", "magnitude_type", "regime")
 
 
@@ -117,7 +129,8 @@ class Catalog:
     """Events as columns, so that no Python runs per event. Unknown values are NaN, NaT or empty.
 
     A row that could not be read keeps its place, says why in ``problem``, and names its ``faulty`` fields.
-    A ``remark`` says how its strike was chosen.
+    ``scale`` is the magnitude's as the file spells it, and ``other_ids`` are joined by commas. ``strike_remark``
+    says how the strike was chosen, and ``remark`` what else is in doubt.
     """
 
     id: np.ndarray
@@ -133,6 +146,12 @@ class Catalog:
     time: np.ndarray
     has_hour: np.ndarray
     annual_rate: np.ndarray
+    magnitude_error: np.ndarray
+    location_error_km: np.ndarray
+    scale: np.ndarray
+    other_ids: np.ndarray
+    provenance: np.ndarray
+    strike_remark: np.ndarray
     remark: np.ndarray
     problem: np.ndarray
     faulty: np.ndarray
@@ -140,8 +159,8 @@ class Catalog:
     @classmethod
     def of(cls, count: int, **given: Any) -> Catalog:
         """A catalogue of ``count`` rows in which the columns not given are unknown."""
-        blank: dict[str, Any] = {name: np.full(count, np.nan) for name in (*LIMITS, "annual_rate")}
-        blank |= {name: _text(count) for name in (*_TEXTS, "remark", "problem", "faulty")}
+        blank: dict[str, Any] = {name: np.full(count, np.nan) for name in (*LIMITS, *ERROR_LIMITS, "annual_rate")}
+        blank |= {name: _text(count) for name in (*_TEXTS, *REMARKS, "scale", "problem", "faulty")}
         blank |= {"time": np.full(count, "NaT", "datetime64[ms]"), "has_hour": np.zeros(count, bool)}
         return cls(**blank | given)
 
@@ -168,11 +187,11 @@ class Catalog:
     def fields_of(self, row: int) -> dict[str, Any]:
         """The known fields of one row, as arguments for ``Event``."""
         known: dict[str, Any] = {
-            name: float(value) for name in LIMITS if not np.isnan(value := getattr(self, name)[row])
+            name: float(value) for name in (*LIMITS, *ERROR_LIMITS) if not np.isnan(value := getattr(self, name)[row])
         }
         known |= {name: text for name in _TEXTS if (text := getattr(self, name)[row])}
         if not np.isnat(self.time[row]):
-            moment = self.time[row].item()
+            moment = np.clip(self.time[row : row + 1], *_PYTHONS_TIMES)[0].item()
             known["time"] = moment if self.has_hour[row] else moment.date()
         return known
 

@@ -161,6 +161,15 @@ class Grid:
         steps = (np.arange(count) + 0.5) / count - 0.5
         return [replace(self, transform=self.transform @ Affine.translation(x, y)) for y in steps for x in steps]
 
+    def some_windows(self, most: int = 48) -> list[Window]:
+        """Tiles spread over the grid: all of a small one, a fair sample of a huge one."""
+        if self.whole.size <= most * TILE**2:
+            return list(self.whole.tiles())
+        steps = np.arange(most * 4) + 0.5
+        rows, cols = steps / len(steps) * self.height, steps * 0.618034 % 1 * self.width
+        corners = {(int(row) // 256 * 256, int(col) // 256 * 256) for row, col in zip(rows, cols, strict=True)}
+        return [Window(row, col, 256, 256).overlap(self.whole) for row, col in sorted(corners)]
+
     def refuse_oversize(self, what: str) -> None:
         if self.height * self.width > MAX_CELLS:
             raise InputError(

@@ -13,6 +13,8 @@ from pyproj import CRS, Transformer
 import quakegrid as qg
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+INPUTS = FIXTURES / "inputs"
+KATHMANDU = "--mag 7 --lat 27.7 --lon 85.3 --depth 10 --time 2020-03-14"
 MIX = {"adobe": 0.5, "brick": 0.3, "rc_poor_infill": 0.2}
 GORKHA = "--mag 7.8 --lat 28.23 --lon 84.73 --depth 8 --time 2015-04-25T06:11Z"
 

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from quakegrid.api.common import make_setup
 from quakegrid.api.events import Field
-from quakegrid.api.origins import gather
+from quakegrid.api.origins import check_against_origin, gather
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event
 from quakegrid.inputs.accepted import RasterLike, RegionLike, RuptureLike
+from quakegrid.inputs.shaking import read_shaking
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.models.scales import checked_scale
@@ -52,7 +53,9 @@ def _plan(
     scale = checked_scale(shakemap_scale)
     fault = {"dip": rupture_dip, "top_km": rupture_top_km, "bottom_km": rupture_bottom_km}
     with collecting() as notes:
-        event, observed, surface = gather(event, shakemap, rupture, fault, text_format, origin)
+        event, shakemap, surface = gather(event, shakemap, rupture, fault, text_format, origin)
+        if observed := None if shakemap is None else read_shaking(shakemap, scale):
+            check_against_origin(observed, event)
         setup = replace(make_setup(region, layers, model, intensity_model, scatter, text_format), rupture=surface)
         if surface and observed:
             note("The shaking is the map's, so the rupture is only drawn.")
@@ -64,14 +67,22 @@ def _plan(
                 f"Observed shaking does not depend on the origin: "
                 f"leave out {option('--mag-error')} and {option('--location-error')}."
             )
-        setup = replace(setup, model=setup.model.for_observed_shaking(), relation=replace(setup.relation, scale=scale))
+        setup = replace(
+            setup, model=setup.model.for_observed_shaking(), relation=replace(setup.relation, scale=observed.scale)
+        )
+    else:
+        magnitude_error = magnitude_error or event.magnitude_error or 0.0
+        location_error_km = 0.0 if surface else location_error_km or event.location_error_km or 0.0
     if event.axis_ratio not in (None, 1) and event.strike is None and setup.relation.strike is None:
         raise InputError(f"{option('--axis-ratio')} needs a direction: give {option('--strike')} too.")
     if by_type and not setup.model.uses_mix:
         raise InputError(
             f"The model {setup.model.name} does not tell building types apart: leave out {option('--by-type')}."
         )
-    scenario = Scenario(setup, event, observed, by_type, compute.tile, magnitude_error, location_error_km, tuple(notes))
+    scenario = Scenario(
+        setup, event, observed.raster if observed else None, by_type, compute.tile, magnitude_error, location_error_km,
+        tuple(notes), observed.words if observed else "", text_format,
+    )  # fmt: skip
     ground = setup.region.site.raster
     if ground and observed is None and not overlaps(ground.grid, scenario.grid):
         raise InputError(f"{ground.name} does not overlap the area that this earthquake shakes: check both places.")
@@ -114,7 +125,7 @@ def estimate(
     scatter
         Standard deviation of intensity to average over, in place of the model's own.
     shakemap, shakemap_scale
-        A ShakeMap ``grid.xml`` or an intensity raster that replaces the computed field, and its scale.
+        A ShakeMap, or a raster of intensity, PGA or PGV, that replaces the computed field, and its scale.
     rupture
         ShakeMap's ``rupture.json`` or ``fault.txt``, an NRML rupture, or the top of the fault as a line: in a
         vector file, or as anything with a ``__geo_interface__``.
@@ -123,7 +134,7 @@ def estimate(
     by_type
         Also return ``deaths_by_type``.
     magnitude_error, location_error_km
-        Standard deviations of a first report, which widen the range.
+        Standard deviations of a first report, which widen the range. They replace the event's own.
     **origin
         The keywords of `read_event`, which choose, fetch, complete or replace ``event``.
 

@@ -3,12 +3,14 @@
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from quakegrid.errors import InputError, require_between
-from quakegrid.event import Event, check_typed_magnitude
+from quakegrid.event import LIMITS, Catalog, Event, check_typed_magnitude
 from quakegrid.inputs.events import fdsn
 from quakegrid.inputs.events.catalogs import catalog_from_document, choose_row, read_catalog
 from quakegrid.inputs.events.event_tables import REQUIRED
+from quakegrid.inputs.events.magnitudes import scale_of
 from quakegrid.inputs.tables.times import parse_time
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.runtime.files import PathLike
@@ -17,6 +19,12 @@ from quakegrid.wording import option
 
 Field = float | str | datetime | date | None
 _OPTIONS = {"magnitude": "--mag", "latitude": "--lat", "longitude": "--lon"}
+# What a file says of a value does not hold for another that replaces it.
+_DESCRIBED_BY = {
+    "magnitude": ("magnitude_type", "magnitude_error"),
+    "latitude": ("location_error_km",),
+    "longitude": ("location_error_km",),
+}
 
 
 def typed_fields(overrides: dict[str, Any], text_format: TextFormat) -> dict[str, Any]:
@@ -57,8 +65,11 @@ def read_event(
         row = choose_row(catalog, event_id, name)
     elif event_id is not None and not all(key in given for key in REQUIRED):
         require_between(option("--fdsn-timeout"), fdsn_timeout, 0.001)
-        answer, name = fdsn.fetch_event(event_id, fdsn_url, fdsn_timeout), f"The answer of {fdsn_url}"
-        catalog = catalog_from_document(answer.decode("utf-8-sig", errors="replace").strip(), name)
+        answer, name = (
+            fdsn.fetch_event(event_id, fdsn_url, fdsn_timeout),
+            f"The answer of {urlsplit(fdsn_url).hostname}",
+        )
+        catalog = catalog_from_document(answer, name)
         row = choose_row(catalog, None if len(catalog) == 1 else event_id, name)  # A service may answer under an alias.
     else:
         if missing := [option(_OPTIONS[key]) for key in REQUIRED if key not in given]:
@@ -67,12 +78,23 @@ def read_event(
                 f"{option('--lat')} and {option('--lon')}, a file, or {option('--event-id')}."
             )
         return Event(**given if event_id is None else given | {"id": event_id})
-    known = catalog.fields_of(row)
+    return _event_in(catalog, row, name, given)
+
+
+def _event_in(catalog: Catalog, row: int, name: str, given: dict[str, Any]) -> Event:
     # Options excuse a row's fault only if they replace every field that is at fault.
     if catalog.problem[row] and not set(catalog.faulty[row].split()) <= given.keys():
         raise InputError(f"{name} {catalog.problem[row]}")
-    if catalog.remark[row] and "strike" not in given:
-        note(catalog.remark[row])
-    if "magnitude" in given:
-        known.pop("magnitude_type", None)  # The file's type described the file's magnitude.
-    return Event(**known | given)
+    known, scale = catalog.fields_of(row), catalog.scale[row]
+    for field, describing in _DESCRIBED_BY.items():
+        known = {key: value for key, value in known.items() if field not in given or key not in describing}
+    if {"magnitude", "magnitude_type"} & given.keys():
+        scale = ""
+    for remark in filter(
+        None, (catalog.remark[row], scale_of(scale)[1], "" if "strike" in given else catalog.strike_remark[row])
+    ):
+        note(remark)
+    replaced = [key.removesuffix("_km").replace("_", " ") for key in given if key in LIMITS and key != "strike"]
+    source = catalog.provenance[row] + f", scale '{scale}'" * bool(scale)
+    source += f", with the {' and '.join(replaced)} given" * bool(replaced)
+    return Event(**{"provenance": source} | known | given)

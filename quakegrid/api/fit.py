@@ -12,6 +12,7 @@ from quakegrid.fitting import chance_fit, curve_fits, field_fits, observations, 
 from quakegrid.fitting.fit import Fit
 from quakegrid.inputs.accepted import RegionLike, TableLike
 from quakegrid.inputs.events import event_tables
+from quakegrid.inputs.events.origin_times import times_of
 from quakegrid.inputs.model_files import load_model, load_relation, read_document
 from quakegrid.inputs.tables.table import read_table
 from quakegrid.inputs.text import DETECT, TextFormat
@@ -138,7 +139,7 @@ def fit_chance(
     table = read_table(catalog, columns, ("magnitude", "intensity"), text_format)
     observations.read_roman_numerals(table)
     time, magnitude, intensity = (
-        event_tables.times_of(table)[0],
+        times_of(table)[0],
         table.numbers("magnitude"),
         table.numbers("intensity"),
     )

@@ -6,23 +6,32 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeGuard
 
+import numpy as np
+
+from quakegrid import earth
 from quakegrid.api.events import read_event, typed_fields
+from quakegrid.engine.setup import Setup
 from quakegrid.errors import InputError
-from quakegrid.event import Event
+from quakegrid.event import Catalog, Event
 from quakegrid.inputs.accepted import RasterLike, RuptureLike
-from quakegrid.inputs.rasters import Raster, open_raster
+from quakegrid.inputs.model_files import load_relation
 from quakegrid.inputs.ruptures import is_rupture, read_rupture
 from quakegrid.inputs.ruptures.drawing import Drawing
 from quakegrid.inputs.ruptures.placing import origin_in, rupture_of
-from quakegrid.inputs.shakemap import is_shakemap, read_shakemap
+from quakegrid.inputs.shakemap import is_shakemap
+from quakegrid.inputs.shaking import REMEDY, ShakingMap
 from quakegrid.inputs.text import TextFormat
+from quakegrid.models.library import DEFAULT_RELATION, built_in_model
 from quakegrid.models.scales import convert_magnitude
+from quakegrid.region.region import Region
 from quakegrid.runtime.files import PathLike
 from quakegrid.runtime.notes import note
 from quakegrid.rupture import Rupture
 from quakegrid.wording import option
 
 _LIKE_MAGNITUDES = 0.3
+# Levels of intensity.
+_UNLIKE, _NO_INTENSITY = 2.0, 3.5
 
 
 def _is_file(source: object, of_kind: Callable[[Path], bool]) -> TypeGuard[PathLike]:
@@ -36,7 +45,8 @@ def _event(
         return replace(event, **typed_fields(origin, text_format))
     given = {name: value for name, value in origin.items() if value is not None}
     if drawing and event is None and "event_id" not in given:
-        given |= origin_in(drawing, set(given))
+        found = origin_in(drawing, set(given))
+        given |= found | ({"provenance": drawing.name} if found else {})
     return read_event(event, text_format=text_format, **given)
 
 
@@ -55,7 +65,7 @@ def gather(
     fault: dict[str, float | None],
     text_format: TextFormat,
     origin: dict[str, Any],
-) -> tuple[Event, Raster | None, Rupture | None]:
+) -> tuple[Event, RasterLike | None, Rupture | None]:
     """A ShakeMap or a rupture may stand in place of the event, and supplies it if nothing else does."""
     if shakemap is None and _is_file(event, is_shakemap):
         shakemap = event
@@ -76,7 +86,19 @@ def gather(
         event = replace(_event(event, drawing, text_format, origin | {"strike": 0}), strike=None, axis_ratio=None)
     else:
         event = _event(event, drawing, text_format, origin)
-    observed = None
-    if shakemap is not None:
-        observed = read_shakemap(Path(shakemap)) if _is_file(shakemap, is_shakemap) else open_raster(shakemap)
-    return event, observed, _rupture(drawing, event, stated) if drawing else None
+    return event, shakemap, _rupture(drawing, event, stated) if drawing else None
+
+
+def check_against_origin(shaking: ShakingMap, event: Event) -> None:
+    """A map's strongest shaking should be about what the earthquake gives at that place."""
+    if shaking.peak is None:
+        return
+    level, longitude, latitude = shaking.peak
+    usual = Setup(Region.of_world(), built_in_model("shiono1991"), load_relation(DEFAULT_RELATION))
+    km = earth.distance(event.longitude, event.latitude, np.array([longitude]), np.array([latitude]))
+    expected = float(usual.intensity(usual.sources(Catalog.from_events([event])), km)[0, 0])
+    said = f"{shaking.raster.name} peaks at {level:.1f}, where this earthquake gives intensity {expected:.0f}"
+    if expected - level > _NO_INTENSITY and not shaking.is_labelled:
+        raise InputError(f"{said}, so it seems to hold another quantity: {REMEDY}, with 'mmi' in its name.")
+    if expected - level > _UNLIKE or level - expected > 2 * _UNLIKE:
+        note(f"{said}: check that it is this earthquake's, and holds intensity.")

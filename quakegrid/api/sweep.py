@@ -19,7 +19,8 @@ from quakegrid.errors import InputError, require_between
 from quakegrid.event import Catalog
 from quakegrid.inputs.accepted import CatalogLike, RegionLike
 from quakegrid.inputs.events.catalogs import catalog_blocks, expected_rows, read_catalog
-from quakegrid.inputs.text import DETECT, TextFormat, require_file
+from quakegrid.inputs.events.magnitudes import scale_of
+from quakegrid.inputs.text import DETECT, TextFormat, plain_file, require_file
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.models.model import Model
 from quakegrid.models.ranges import ALERTS, alert_colour
@@ -45,6 +46,7 @@ class Sweep:
     compute: Compute
     years: float | None = None
     raster: SummedRaster | None = None
+    read: str = ""
     events: int = 0
     failed: int = 0
     deaths: float = 0.0
@@ -82,15 +84,14 @@ class Sweep:
                 )
                 self._count(block, tolls.deaths, weights)
                 results = _results(setup.model, tolls, setup.source_known(sources))
-                warnings = row_caveats(setup, sources)
-                both = (warnings != "") & (catalog.remark != "")
-                yield _rows(block, good, results, warnings + np.where(both, "; ", "") + catalog.remark)
+                yield _rows(block, good, results, _warnings(row_caveats(setup, sources), catalog))
 
     def _count(self, block: Catalog, deaths: np.ndarray, weights: np.ndarray) -> None:
         for problem in block.problem[block.problem != ""]:
             self.failed += 1
             if self.failed <= _REPORTED_ROWS:
                 logging.getLogger("quakegrid").warning(f"Not estimated, {problem}")
+        self.read = self.read or block.provenance[0]
         self.events += len(block)
         self.deaths += float(deaths.sum())
         if self.yearly_deaths is not None:
@@ -100,7 +101,21 @@ class Sweep:
 
     def totals(self) -> dict[str, Any]:
         counts = {"events": self.events, "failed": self.failed, "deaths": self.deaths}
-        return counts | {"deaths_per_year": self.yearly_deaths, "alerts": self.alerts}
+        return counts | {"deaths_per_year": self.yearly_deaths, "alerts": self.alerts, "read": self._reading()}
+
+    def _reading(self) -> str:
+        layers = (f"{name}: {self.setup.region.provenance[name]}" for name in ("population", "buildings", "site"))
+        return f"Read: {'; '.join([self.read or 'the events as given', *layers])}."
+
+
+def _warnings(caveats: np.ndarray, catalog: Catalog) -> np.ndarray:
+    remarks = {label: scale_of(label)[1] for label in sorted(set(catalog.scale))}
+    for remark in filter(None, remarks.values()):
+        note(remark)
+    for more in (np.array(list(map(remarks.get, catalog.scale)), object), catalog.remark, catalog.strike_remark):
+        if len(rows := np.flatnonzero(more != "")):
+            caveats[rows] += np.where(caveats[rows] != "", "; ", "") + more[rows]
+    return caveats
 
 
 def _results(model: Model, tolls: Tolls, source_known: np.ndarray) -> Rows:
@@ -122,7 +137,14 @@ def _rows(block: Catalog, good: np.ndarray, results: Rows, warnings: np.ndarray)
     origin = {name: getattr(block, name) for name in ("magnitude", "latitude", "longitude", "depth_km", "time", "name")}
     origin["longitude"] = np.where(good & (block.longitude > 180), earth.unwrap(block.longitude, 0), block.longitude)
     outcome = {name: in_place(values) for name, values in results.items()}
-    return {"id": block.id, **outcome, **origin, "warning": in_place(warnings), "error": block.problem}
+    return {
+        "id": block.id,
+        **outcome,
+        **origin,
+        "warning": in_place(warnings),
+        "error": block.problem,
+        "magnitude_type": block.magnitude_type,
+    }
 
 
 def sweep(
@@ -175,7 +197,7 @@ def write_sweep(
     file = Path(catalog) if isinstance(catalog, str | os.PathLike) else None
     if file:
         require_file(file)
-        if output.exists() and output.samefile(file):
+        if output.exists() and file.exists() and output.samefile(file):
             raise InputError(f"{output} is the catalogue itself: write the results under another name.")
     check_output_file(output, SUFFIXES, overwrite)
     if summed:
@@ -185,7 +207,7 @@ def write_sweep(
     with collecting() as notes, ExitStack() as stack:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         catalog = catalog if file else read_catalog(catalog, text_format)
-        events = file_digest(file) if file else catalog
+        events = file_digest(plain_file(file)) if file else catalog
         inputs = setup.identity(), events, years, bool(summed), compute.tile, text_format, Catalog.of(1).year
         checkpoint = stack.enter_context(resumable(output, inputs, overwrite))
         run = Sweep(setup, compute, years, SummedRaster(checkpoint.scratch, setup.region.grid) if summed else None)

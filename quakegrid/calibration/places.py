@@ -10,7 +10,8 @@ from quakegrid.errors import InputError, require_between
 from quakegrid.event import Catalog, check_value
 from quakegrid.inputs.accepted import TableLike
 from quakegrid.inputs.events.event_tables import COLUMNS, REQUIRED, catalog_from
-from quakegrid.inputs.tables.table import Aliases, Table, read_table
+from quakegrid.inputs.tables.headings import Aliases
+from quakegrid.inputs.tables.table import Table, read_table
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.world.names import find_country, provinces_called
 from quakegrid.world.places import province_outlines

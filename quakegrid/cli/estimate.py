@@ -80,7 +80,10 @@ def estimate(
     ] = fdsn.USGS,
     fdsn_timeout: Annotated[float, option(EVENT, "How long to wait for it.", metavar="SECONDS")] = fdsn.TIMEOUT_SECONDS,
     shakemap: Annotated[
-        Path | None, option(EVENT, "Observed shaking: a grid.xml or any intensity raster.", metavar="FILE")
+        Path | None,
+        option(
+            EVENT, "Observed shaking: a grid.xml, raster.zip, or a raster of intensity, PGA or PGV.", metavar="FILE"
+        ),
     ] = None,
     shakemap_scale: Annotated[str, option(EVENT, "The scale of that raster.", metavar="mmi|msk")] = "mmi",
     rupture: Annotated[
@@ -157,12 +160,11 @@ def _print_summary(summary: Summary, output: Path) -> None:
     ]
     if people:
         tables.append(terminal.table((summary["intensity_scale"], "People"), people[:_ROWS]))
-    layers = summary["layers"]
     terminal.show(
         Columns(tables, padding=(1, 5)),
         "",
         f"Model: {summary['model']}. Shaking: {summary['intensity_model']}. Regime: {summary['regime']}.",
         *([words.rupture_sentence(summary["rupture"])] if summary["rupture"] else []),
-        f"Population: {layers['population']}. Buildings: {layers['buildings']}. Ground: {layers['site']}.",
+        summary["read"],
         *(f"Open {output / name} in {program}." for name, program in _OPENERS.items() if (output / name).exists()),
     )

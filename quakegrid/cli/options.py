@@ -65,7 +65,8 @@ class LayerOptions:
         option(LAYERS, "A population raster; repeat it, or use a pattern, for tiles.", metavar="RASTER"),
     ] = None
     population_unit: Annotated[
-        str | None, option(LAYERS, "count, per-km2 or per-land-km2; inferred if left out.", metavar="UNIT")
+        str | None,
+        option(LAYERS, "count, per-km2, per-land-km2, per-ha or per-mi2; inferred if left out.", metavar="UNIT"),
     ] = None
     population_year: Annotated[
         int | None, option(LAYERS, "Its year, to scale it to the earthquake's.", metavar="YEAR")

@@ -58,7 +58,8 @@ def sweep(
         yearly = "" if totals["deaths_per_year"] is None else f", or {totals['deaths_per_year']:,.1f} a year"
         alerts = ", ".join(f"{count:,} {colour}" for colour, count in totals["alerts"].items())
         terminal.show(
-            f"{output}: {totals['events']:,} events ({alerts}); {totals['deaths']:,.0f} deaths in all{yearly}."
+            f"{output}: {totals['events']:,} events ({alerts}); {totals['deaths']:,.0f} deaths in all{yearly}.",
+            totals["read"],
         )
     terminal.warn(totals["warnings"])
     if totals["failed"]:

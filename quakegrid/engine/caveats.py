@@ -50,6 +50,7 @@ def row_caveats(setup: Setup, sources: Sources) -> np.ndarray:
         "magnitude outside the model's range": outside(sources.magnitude, relation.magnitude_range),
         "depth outside the model's range": outside(sources.depth_km, relation.depth_range),
         "the region may cut off shaking": cut,
+        f"people and buildings are those of {world.FIRST_YEAR}": sources.year < world.FIRST_YEAR,
     }
     texts = ["; ".join(text for bit, text in enumerate(flags) if code >> bit & 1) for code in range(2 ** len(flags))]
     return np.array(texts, object)[sum(flag * 2**bit for bit, flag in enumerate(flags.values()))]
@@ -114,6 +115,8 @@ def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
         name: float(sums[name][0]) / max(tally.deaths, 1e-300)
         for name in ("extrapolated", "in_national_stock", "by_country")
     }
+    if scenario.source.year[0] < world.FIRST_YEAR and region.population_year is not None:
+        yield f"The earthquake is older than the population figures, so it was given the people of {world.FIRST_YEAR}."
     if not model.has_collapse:
         yield f"{model.name} has no collapse stage, so there is no collapse raster or toll by building type."
     if region.buildings.has_own and not model.uses_mix:

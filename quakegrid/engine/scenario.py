@@ -15,6 +15,7 @@ from quakegrid.errors import InputError
 from quakegrid.event import Catalog, Event
 from quakegrid.grid import TILE, Grid, Window
 from quakegrid.inputs.rasters import Raster
+from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.region import framing, sampling
 from quakegrid.runtime.checkpoint import Arrays
 
@@ -36,6 +37,8 @@ class Scenario:
     magnitude_error: float = 0.0
     location_error_km: float = 0.0
     notes: tuple[str, ...] = ()
+    shaking_words: str = ""
+    text_format: TextFormat = DETECT
 
     @cached_property
     def source(self) -> Sources:

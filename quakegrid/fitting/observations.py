@@ -12,10 +12,11 @@ import shapely
 from quakegrid import earth
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT
-from quakegrid.inputs import polygons
+from quakegrid.inputs import polygons, vectors
 from quakegrid.inputs.accepted import TableLike
+from quakegrid.inputs.tables.headings import simplified
 from quakegrid.inputs.tables.numbers import tidy
-from quakegrid.inputs.tables.table import Table, read_table, simplified
+from quakegrid.inputs.tables.table import Table, read_table
 from quakegrid.inputs.text import TextFormat
 from quakegrid.models.scales import ROMAN
 from quakegrid.runtime.files import PathLike
@@ -134,7 +135,7 @@ def zone_parts(table: Table) -> ZoneParts:
 
 
 def is_vector_file(source: TableLike) -> TypeGuard[PathLike]:
-    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in polygons.SUFFIXES
+    return isinstance(source, str | os.PathLike) and vectors.is_vector(Path(source))
 
 
 def isoseismal_shapes(source: PathLike, epicentre: tuple[float, float] | None = None) -> dict[float, shapely.Geometry]:

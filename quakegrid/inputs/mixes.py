@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from quakegrid.errors import InputError, unknown
+from quakegrid.inputs.tables.headings import bare, simplified
 from quakegrid.inputs.tables.numbers import parse_number
-from quakegrid.inputs.tables.table import Table, bare, simplified
+from quakegrid.inputs.tables.table import Table
 from quakegrid.runtime.notes import note
 from quakegrid.wording import option
 

@@ -1,5 +1,6 @@
 """Polygons with attributes, from any format that OGR reads."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,12 +11,14 @@ import shapely
 from rasterio.features import rasterize
 
 from quakegrid.errors import InputError
-from quakegrid.grid import LONLAT, Grid, is_lonlat, km_per_unit, reproject
-from quakegrid.inputs.tables.table import Aliases, Table, find_columns
-from quakegrid.inputs.text import TextFormat, refuse_oversize, require_file
+from quakegrid.grid import Grid, is_lonlat, km_per_unit, reproject
+from quakegrid.inputs.tables.headings import Aliases, find_columns
+from quakegrid.inputs.tables.table import Table
+from quakegrid.inputs.text import DETECT, TextFormat
+from quakegrid.inputs.vectors import Layer, read_layers
 from quakegrid.runtime.notes import note
 
-SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".fgb", ".zip", ".kml", ".gml")
+_POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 @dataclass(frozen=True)
@@ -85,35 +88,87 @@ def clipped(shapes: np.ndarray, bounds: Sequence[float]) -> np.ndarray:
     return parts[shapely.area(parts) > 0]
 
 
-def read_polygons(path: Path, aliases: Aliases, required: Sequence[str] = ()) -> tuple[Polygons, Table]:
-    import pyogrio
+def _across_180(shape: shapely.Geometry) -> shapely.Geometry:
+    """An edge from 170° to −175° goes the short way round. One from 180° to −180° is a rim of the map."""
+    longitude = shapely.get_coordinates(shape.exterior)[:, 0]
+    jumps = np.abs(np.diff(longitude))
+    far = np.minimum(np.abs(longitude[1:]), np.abs(longitude[:-1])) >= 90
+    if not ((jumps > 180) & (jumps < 359.99) & far).any() or (np.abs(longitude) < 45).any():
+        return shape
+    return shapely.transform(shape, lambda points: np.column_stack([points[:, 0] % 360, points[:, 1]]))
 
-    require_file(path)
-    if path.suffix.lower() in (".json", ".geojson"):
-        refuse_oversize(path)
-    try:
-        layers = pyogrio.list_layers(path)
-        areas = [name for name, kind in layers if kind and ("Polygon" in kind or kind == "Unknown")]
-        if not areas:
-            raise InputError(f"{path} holds no polygons: give areas, not points or lines.")
-        if len(areas) > 1:
-            note(f"{path.name} has {len(areas)} polygon layers; the first, '{areas[0]}', was read.")
-        meta, _, binary, fields = pyogrio.raw.read(path, layer=areas[0], force_2d=True)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
-        raise InputError(f"{path} is not a readable vector file: give a GeoPackage, GeoJSON or Shapefile.") from None
-    shapes = shapely.from_wkb(binary, on_invalid="fix")
-    wrong = np.flatnonzero(shapely.get_dimensions(shapes) != 2)
-    if len(wrong) or not len(shapes):
-        raise InputError(f"{path}: feature {wrong[0] + 1 if len(wrong) else 1} is not a polygon: remove or redraw it.")
-    if not meta["crs"]:
-        note(f"{path.name} has no CRS; its coordinates were taken as longitude and latitude.")
-    crs = meta["crs"] or LONLAT
-    if is_lonlat(crs) and np.abs(shapely.total_bounds(shapes)[1::2]).max() > 90.5:
-        raise InputError(f"{path} is not in degrees and does not state its CRS: save it with one.")
-    headings = [str(name) for name in meta["fields"]]
-    columns: list[Sequence[str]] = [["" if value is None else str(value) for value in values] for values in fields]
-    places = find_columns(str(path), headings, aliases, required)
-    table = Table(
-        str(path), headings, columns, range(1, len(shapes) + 1), places, TextFormat(decimal="."), row_word="feature"
-    )
-    return Polygons(valid(shapes), crs), table
+
+def _areas(layer: Layer) -> np.ndarray:
+    """The polygons of each feature, as one valid shape that may be empty."""
+    shapes = shapely.force_2d(layer.shapes)
+    west, _, east, _ = shapely.bounds(shapes).T
+    torn = is_lonlat(layer.crs) & (east - west > 180)
+    for row in np.flatnonzero(torn | ~np.isin(shapely.get_type_id(shapes), _POLYGONAL)):
+        parts = [part for part in shapely.get_parts(shapely.get_parts(shapes[row])) if part.geom_type == "Polygon"]
+        shapes[row] = shapely.MultiPolygon([_across_180(p) if torn[row] else p for p in parts if not p.is_empty])
+    finite = np.isfinite(shapely.length(shapes))
+    return valid(np.where(finite, shapes, shapely.MultiPolygon()))
+
+
+def _with_areas(kinds: dict[str, str]) -> list[str]:
+    """Of our own GeoPackage, only the districts are meant."""
+    if "epicentre" in kinds and {"zones", "provinces"} & kinds.keys():
+        return ["zones" if "zones" in kinds else "provinces"]
+    return [name for name, kind in kinds.items() if re.search("Polygon|Surface|Unknown|Collection", kind)]
+
+
+def _finest(layers: list[Layer], name: str) -> list[Layer]:
+    """Layers side by side are all kept. One that lies over smaller shapes is a coarser level of the same map."""
+    kept: list[Layer] = []
+    for layer in sorted(layers, key=lambda layer: shapely.area(layer.shapes).mean()):
+        covered = 0.0
+        if kept:
+            finer = np.concatenate([one.shapes for one in kept])
+            inside = shapely.STRtree(shapely.point_on_surface(finer)).query(layer.shapes, "contains")[1]
+            covered = shapely.area(finer[np.unique(inside)]).sum()
+        if covered < 0.5 * shapely.area(layer.shapes).sum():
+            kept.append(layer)
+        else:
+            note(f"The layer '{layer.name}' of {name} covers the same ground as a finer one, and was left out.")
+    return [layer for layer in layers if any(layer is one for one in kept)]
+
+
+def polygon_layers(path: Path, text_format: TextFormat) -> list[Layer]:
+    """In one CRS, and without the features that have no area."""
+    layers: list[Layer] = []
+    skipped = 0
+    for layer in read_layers(path, _with_areas, text_format, "vector file: give a GeoPackage, GeoJSON or Shapefile"):
+        shapes = _areas(layer)
+        if not (kept := shapely.area(shapes) > 0).any():
+            continue
+        if is_lonlat(layer.crs) and np.abs(shapely.total_bounds(shapes[kept])[1::2]).max() > 90.5:
+            raise InputError(f"{path} is not in degrees and does not state its CRS: save it with one.")
+        skipped, crs = skipped + int((~kept).sum()), (layers or [layer])[0].crs
+        fields = {name: values[kept] for name, values in layer.fields.items()}
+        layers.append(Layer(layer.name, Polygons(shapes[kept], layer.crs).to_crs(crs), crs, fields))
+    if not layers:
+        raise InputError(f"{path} holds no polygons: give areas, not points or lines.")
+    if skipped:
+        note(
+            f"{skipped:,} of the features of {path.name} had no area, and {'was' if skipped == 1 else 'were'} left out."
+        )
+    return _finest(layers, path.name)
+
+
+def joined(layers: list[Layer]) -> Polygons:
+    return Polygons(np.concatenate([layer.shapes for layer in layers]), layers[0].crs)
+
+
+def read_polygons(
+    path: Path, aliases: Aliases, required: Sequence[str] = (), text_format: TextFormat = DETECT
+) -> tuple[Polygons, Table]:
+    layers = polygon_layers(path, text_format)
+    texts = [layer.texts() for layer in layers]
+    headings = list(dict.fromkeys(heading for fields in texts for heading in fields))
+    columns: list[Sequence[str]] = [
+        [text for layer, own in zip(layers, texts, strict=True) for text in own.get(heading, [""] * len(layer.shapes))]
+        for heading in headings
+    ]
+    polygons, places = joined(layers), find_columns(str(path), headings, aliases, required)
+    numbers = range(1, len(polygons.shapes) + 1)
+    return polygons, Table(str(path), headings, columns, numbers, places, TextFormat(decimal="."), row_word="feature")

@@ -16,10 +16,20 @@ from quakegrid.inputs.text import opening_text, parse_xml, read_text
 from quakegrid.runtime.notes import note
 
 MAX_NODES = 25_000_000
+_CONTOUR_UNITS = re.compile(r'"units"\s*:\s*"(mmi|intensity|pctg|%g|cms)')
 
 
 def is_shakemap(path: Path) -> bool:
-    return path.is_file() and (text := opening_text(path)).startswith("<") and "shakemap_grid" in text
+    return (text := opening_text(path)).startswith("<") and "shakemap_grid" in text
+
+
+def is_scenario(path: Path) -> bool:
+    return bool(re.search(r"""shakemap_event_type\s*=\s*["'](scenario|test)""", opening_text(path), re.I))
+
+
+def is_contours(path: Path) -> bool:
+    text = opening_text(path)
+    return text.startswith("{") and '"value"' in text and bool(_CONTOUR_UNITS.search(text))
 
 
 def shakemap_record(root: Element) -> dict[str, str]:
@@ -28,11 +38,12 @@ def shakemap_record(root: Element) -> dict[str, str]:
     try:
         parse_time(time)
     except UnknownZoneError as zone:
-        hours = round(float(event.get("lon", 0)) / 15)
+        hours = round(float(east) / 15) if re.fullmatch(r"-?\d{1,3}(\.\d*)?", east := event.get("lon", "")) else 0
         note(f"The ShakeMap's time zone '{zone}' is unknown, and was taken as UTC{hours:+d} from the longitude.")
         time = re.sub(r"\s*[A-Za-z]+$", f"{hours:+03d}:00", time)
     except ValueError:
         pass  # Reported with the event's other faults.
+    is_invented = root.get("shakemap_event_type", "").upper() in ("SCENARIO", "TEST")
     return {
         "id": event.get("event_id", root.get("event_id", "")),
         "name": event.get("event_description", ""),
@@ -41,17 +52,18 @@ def shakemap_record(root: Element) -> dict[str, str]:
         "longitude": event.get("lon", ""),
         "depth_km": event.get("depth", ""),
         "time": time,
+        "remark": "The event is a scenario or a test, not an earthquake that happened." * is_invented,
     }
 
 
 def read_shakemap(path: Path) -> ArrayRaster:
-    """The MMI field. Its values stand on nodes, so the cells reach half a spacing beyond the stated bounds."""
+    """The MMI field, or else a peak motion. Values stand on nodes, so cells reach half a spacing past the bounds."""
     root = parse_xml(read_text(path), str(path))
     try:
         return _intensity(root, path)
     except InputError:
         raise
-    except (StopIteration, KeyError, ValueError, IndexError, ZeroDivisionError) as error:
+    except (StopIteration, KeyError, ValueError, IndexError, ArithmeticError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else "its grid is malformed or cut short"
         raise InputError(f"{path} is not a usable ShakeMap, as {cause}: download grid.xml again.") from None
 
@@ -66,13 +78,20 @@ def _intensity(root: Element, path: Path) -> ArrayRaster:
     dx, dy = ((east - west) % 360) / (width - 1), (north - south) / (height - 1)
     grid = Grid(height, width, Affine(dx, 0, west - dx / 2, 0, -dy, north + dy / 2))
 
-    fields = {field.attrib["name"].upper(): int(field.attrib["index"]) - 1 for field in root.iter("grid_field")}
+    fields = {field.attrib["name"].upper(): field.attrib for field in root.iter("grid_field")}
+    if not (wanted := next((name for name in ("MMI", "PGV", "PGA") if name in fields), "")):
+        raise InputError(f"{path} holds {', '.join(fields)}, and no MMI: give ShakeMap's grid.xml.")
     numbers = io.StringIO(root.findtext("grid_data", "").strip() or "empty")
-    lon, lat, mmi = np.loadtxt(numbers, usecols=[fields[name] for name in ("LON", "LAT", "MMI")], unpack=True)
+    columns = [int(fields[name]["index"]) - 1 for name in ("LON", "LAT", wanted)]
+    lon, lat, shaking = np.loadtxt(numbers, usecols=columns, unpack=True, ndmin=2)
+    if len(shaking) != width * height or not np.isfinite([lon, lat]).all():
+        raise ValueError
     # Each value goes where its own coordinates say, so the order of the rows does not matter.
     cols, rows = grid.to_pixels(lon, lat)
     values = np.full(grid.shape, np.inf, np.float32)
-    values[np.floor(rows).astype(int), np.floor(cols).astype(int)] = mmi
-    if len(mmi) != values.size or np.isinf(values).any():
+    values[np.floor(rows).astype(int), np.floor(cols).astype(int)] = shaking
+    if np.isinf(values).any():
         raise ValueError
-    return ArrayRaster(values, grid, path.name)
+    raster = ArrayRaster(values, grid, path.name)
+    raster.labels = [f"{wanted} {fields[wanted].get('units', '')}"]
+    return raster

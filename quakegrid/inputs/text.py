@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
@@ -10,12 +12,18 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException, ElementTree
 
 from quakegrid.errors import InputError
+from quakegrid.inputs import packing
 from quakegrid.runtime.notes import note
 from quakegrid.wording import option
 
 MAX_DOCUMENT_BYTES = 500 * 2**20
 """For formats that are held in memory whole. Text tables are streamed and have no limit."""
 
+_CODE_PAGES = ("Windows-1252", "Windows-1254", "Windows-1251", "cp932", "GB18030", "Big5")
+_TEXT_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet"),
+    *(".xml", ".qml", ".quakeml", ".json", ".geojson", ".gpkg", ".shp"),
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,23 +58,37 @@ class TextFormat:
             raise InputError(f"{option('--date-order')} '{self.date_order}' is unknown: give dmy or mdy.")
         try:
             "".encode(self.encoding or "utf-8")
-        except LookupError:
+        except (LookupError, ValueError):
             raise InputError(f"{option('--encoding')} '{self.encoding}' is unknown: give one such as cp1252.") from None
 
 
 DETECT = TextFormat()
 
 
+def _text_members(path: Path) -> list[Path]:
+    found = packing.members(path, _TEXT_SUFFIXES)
+    return [file for file in found if file.name == "grid.xml"] or found
+
+
 def require_file(path: Path) -> None:
-    if not path.is_file():
-        problem = "is a folder" if path.is_dir() else "does not exist"
+    real = packing.on_disk(path)
+    if not real.is_file():
+        problem = "is a folder" if real.is_dir() else "does not exist"
         raise InputError(f"{path} {problem}: check the file's name.")
-    if not path.stat().st_size:
+    if not real.stat().st_size:
         raise InputError(f"{path} is empty: save or download it again.")
 
 
+def plain_file(path: Path) -> Path:
+    """The table or document itself, out of any archive."""
+    if len(found := _text_members(path)) != 1:
+        raise packing.not_one(path, found, "table or event file")
+    require_file(path if found == [path] else found[0])
+    return packing.on_disk(found[0])
+
+
 def refuse_oversize(path: Path, size: int | None = None) -> None:
-    if (size := size or path.stat().st_size) > MAX_DOCUMENT_BYTES:
+    if (size := size or plain_file(path).stat().st_size) > MAX_DOCUMENT_BYTES:
         raise InputError(
             f"{path} holds {size / 2**20:,.0f} MB, over the limit of {MAX_DOCUMENT_BYTES // 2**20} MB for its "
             "format: split it, or save a catalogue as CSV, which has no limit."
@@ -74,8 +96,7 @@ def refuse_oversize(path: Path, size: int | None = None) -> None:
 
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:
-    require_file(path)
-    with path.open("rb") as file:
+    with plain_file(path).open("rb") as file:
         return file.read(count)
 
 
@@ -97,31 +118,43 @@ def _marked_encoding(head: bytes) -> str | None:
             return encoding
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?:iso|windows|cp|shift|euc|gb)[\w.-]*)""", head, re.I)
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf|us-ascii|unicode)([\w.-]+)""", head, re.I)
     return TextFormat(encoding=declared[1].decode()).encoding if declared else None
 
 
 def opening_text(path: Path) -> str:
-    """The start of a file, enough to tell its format."""
-    head = first_bytes(path)
+    """The start of a file, enough to tell its format. Empty unless the path leads to one file."""
+    found = _text_members(path)
+    head = first_bytes(path) if len(found) == 1 and packing.on_disk(found[0]).is_file() else b""
     return head.decode(_marked_encoding(head) or "utf-8", errors="replace").lstrip("\ufeff \t\r\n")
 
 
-def open_text(path: Path, text_format: TextFormat = DETECT) -> TextIO:
-    stated = _marked_encoding(first_bytes(path)) or text_format.encoding
-    if _decodes(path, stated or "utf-8"):
-        return path.open(encoding=stated or "utf-8", newline="")
+def open_text(path: Path, text_format: TextFormat = DETECT, sense: Callable[[str], int] = len) -> TextIO:
+    """``sense`` scores the start of a text that is not Unicode, to choose among the code pages of other scripts."""
+    stated, file = _marked_encoding(first_bytes(path)) or text_format.encoding, plain_file(path)
+    if _decodes(file, stated or "utf-8"):
+        return file.open(encoding=stated or "utf-8", newline="")
     if stated:
         raise InputError(f"{path} is not text in {stated}: give the right {option('--encoding')}, or save it as UTF-8.")
-    note(f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, give {option('--encoding')}.")
-    return path.open(encoding="cp1252", errors="replace", newline="")
+    head = first_bytes(path, 2**14)
+    page = max(_CODE_PAGES, key=lambda page: sense(head.decode(page, errors="replace")))
+    note(f"{path.name} is not UTF-8 and was read as {page}; if names look wrong, give {option('--encoding')}.")
+    return file.open(encoding=page, errors="replace", newline="")
 
 
 def read_text(path: Path, text_format: TextFormat = DETECT) -> str:
-    require_file(path)
     refuse_oversize(path)
     with open_text(path, text_format) as file:
         return file.read().lstrip("\ufeff \t\r\n").rstrip("\x1a\x00")
+
+
+def decoded(content: bytes, charset: str | None = None) -> str:
+    """A web service's answer, in the first encoding that fits: the header's, its own, or a usual one."""
+    for encoding in (charset, _marked_encoding(content[:4096]), "utf-8"):
+        with suppress(LookupError, UnicodeError):
+            if encoding:
+                return content.decode(encoding).lstrip("\ufeff").strip()
+    return content.decode(_CODE_PAGES[0], errors="replace").strip()
 
 
 def parse_xml(text: str, name: str) -> Element:
@@ -131,7 +164,7 @@ def parse_xml(text: str, name: str) -> Element:
         root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
     except DefusedXmlException:
         raise InputError(f"{name} declares XML entities, which are not read: remove its DOCTYPE.") from None
-    except ParseError as error:
+    except (ParseError, ValueError) as error:
         raise InputError(f"{name} is not well-formed XML ({error}): download it again.") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]

@@ -18,6 +18,7 @@ from quakegrid.outputs.summary import summarise, tags_of
 from quakegrid.outputs.vectors.districts import Districts, write_zones_csv
 from quakegrid.runtime.checkpoint import resumable
 from quakegrid.runtime.files import PathLike, scratch_in
+from quakegrid.runtime.notes import collecting
 from quakegrid.runtime.parallel import Compute, running, thread_count
 from quakegrid.wording import option
 
@@ -45,7 +46,8 @@ def write_folder(
     scenario: Scenario, folder: Path, compute: Compute, *, zones: PathLike | None, netcdf: bool, overwrite: bool
 ) -> Summary:
     check_folder(folder, overwrite)
-    districts = Districts.read(Path(zones)) if zones else None
+    with collecting(apart=True) as notes:
+        districts = Districts.read(Path(zones), scenario.text_format) if zones else None
     if zones and districts and not len(districts.polygons.near(scenario.setup.region.grid)[0]):
         raise InputError(f"{zones} does not overlap the region: check its place and its CRS.")
     with ExitStack() as stack:
@@ -77,6 +79,7 @@ def write_folder(
                         districts.add(scenario.grid.window(place), tile)
             summary = summarise(scenario, tally, compute)
             if districts:
+                summary["warnings"] += notes
                 summary |= {
                     "zones": districts.records(summary),
                     "deaths_outside_zones": max(tally.deaths - districts.deaths.sum(), 0.0),

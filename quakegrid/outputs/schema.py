@@ -104,6 +104,7 @@ class Summary(Toll, Method):
     regime: str
     setting: Setting
     rupture: Fault | None
+    read: str
     warnings: list[str]
     reconnaissance_radius_km: float | None
     reconnaissance_from_rupture_km: float | None

@@ -16,6 +16,7 @@ from quakegrid.models.scales import ROMAN
 from quakegrid.outputs.schema import Fault, Injured, Method, Origin, Setting, Summary, Toll
 from quakegrid.outputs.vectors import reconnaissance
 from quakegrid.outputs.vectors.towns import worst_towns
+from quakegrid.outputs.words import event_line, printable
 from quakegrid.runtime.parallel import Compute
 from quakegrid.rupture import Rupture
 from quakegrid.version import __version__
@@ -23,6 +24,7 @@ from quakegrid.world import setting
 
 FORMAT_VERSION = 1
 
+_LAYER_NAMES = {"population": "population", "buildings": "buildings", "site": "ground"}
 _TOWNS = 25
 _LISTED_FROM = 1e-8
 
@@ -85,10 +87,24 @@ def describe_model(scenario: Scenario) -> Method:
     return {
         "model": model.name,
         "model_source": model.source,
-        "intensity_model": f"observed: {observed.name}" if observed else relation.name,
+        "intensity_model": f"{scenario.shaking_words.split()[0]}: {observed.name}" if observed else relation.name,
         "intensity_scale": relation.scale,
         "scatter": model.scatter,
     }
+
+
+def describe_reading(scenario: Scenario) -> str:
+    """One line on what was taken from the inputs, so that a reader can catch a misreading."""
+    event, rupture, layers = scenario.event, scenario.setup.rupture, _layers(scenario)
+    assumed = {"scale": event.magnitude_type, "depth": event.depth_km, "time": event.time}
+    parts = [
+        f"{event_line(describe_event(scenario))}, " + (f"from {event.provenance}" if event.provenance else "as given"),
+        f"{' and '.join(lacking)} assumed" if (lacking := [key for key, v in assumed.items() if v is None]) else "",
+        scenario.shaking_words,
+        f"rupture from {rupture.name}" if rupture else "",
+        *(f"{name}: {layers[key]}" for key, name in _LAYER_NAMES.items()),
+    ]
+    return printable(f"Read: {'; '.join(filter(None, parts))}.")
 
 
 def tags_of(scenario: Scenario) -> dict[str, str]:
@@ -167,6 +183,7 @@ def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
         "regime": REGIMES[scenario.source.regimes[0].argmax()],
         "setting": describe_setting(scenario),
         "rupture": describe_rupture(setup.rupture) if setup.rupture else None,
+        "read": describe_reading(scenario),
         "warnings": caveats(scenario, tally),
         "reconnaissance_radius_km": reconnaissance.radius(tally, scenario.event) if collapses else None,
         "reconnaissance_from_rupture_km": reconnaissance.margin(tally, setup.rupture)

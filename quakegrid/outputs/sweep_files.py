@@ -72,7 +72,9 @@ def write_rows(path: Path, blocks: Iterable[Rows]) -> None:
 
 def _versioned(rows: Rows) -> Rows:
     """Scripts cut columns by position, so those that were added within a version come last."""
-    first = {name: values for name, values in rows.items() if not name.startswith(("likely", "injured"))}
+    first = {
+        name: values for name, values in rows.items() if not name.startswith(("likely", "injured", "magnitude_type"))
+    }
     return first | {"format_version": np.full(len(rows["id"]), FORMAT_VERSION, np.int32)} | rows
 
 

@@ -9,7 +9,6 @@ from quakegrid.errors import InputError, require_between
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.accepted import RasterLike, TableLike
 from quakegrid.inputs.mixes import MixLike
-from quakegrid.inputs.rasters import open_raster
 from quakegrid.inputs.tables.numbers import parse_number
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.model import BUILDING_TYPES
@@ -30,8 +29,8 @@ class Layers:
     Attributes
     ----------
     population, population_unit, population_year
-        A raster or a list of tiles; ``count``, ``per-km2`` or ``per-land-km2``, inferred if left out; and its
-        year, without which it is not scaled to the event's.
+        A raster or a list of tiles; ``count``, ``per-km2``, ``per-land-km2``, ``per-ha`` or ``per-mi2``, inferred if
+        left out; and its year, without which it is not scaled to the event's.
     buildings, legend, occupants
         A mix such as ``{"adobe": 0.8, "brick": 0.2}``, a table, polygons or a raster; the table that explains a
         raster of classes; and people per building by type, if the shares are of buildings and not of occupants.
@@ -90,16 +89,13 @@ def _site(layers: Layers, area: Grid) -> tuple[sites.Site, str]:
             pass  # A path.
         else:
             return sites.uniform_site(increment), f"an increment of {increment:g} everywhere"
-    kinds = (
-        (layers.site, sites.site_from_increments, "increments"),
-        (layers.vs30, sites.site_from_vs30, "Vs30"),
-        (layers.dem, sites.site_from_dem, "slope"),
-    )
-    source, convert, words = next(kind for kind in kinds if kind[0] is not None)
-    raster = open_raster(source)
-    if not sampling.overlaps(raster.grid, area):
-        raise no_overlap(raster.name)
-    return convert(raster), f"{words} from {raster.name}"
+    if layers.site is not None:
+        site, words = sites.site_from_increments(layers.site)
+    else:
+        site, words = sites.site_from_dem(layers.dem) if layers.vs30 is None else sites.site_from_vs30(layers.vs30)
+    if site.raster and not sampling.overlaps(site.raster.grid, area):
+        raise no_overlap(site.raster.name)
+    return site, words
 
 
 def area_of(grid: Grid, country: str | None, bounds: Sequence[float] | None) -> Window:
@@ -125,7 +121,7 @@ def assemble(
     region = base or Region.of_world()
     provenance = dict(region.provenance)
     if layers.population is not None:
-        population = population_from(open_raster(layers.population), layers.population_unit)
+        population = population_from(layers.population, layers.population_unit)
         grid = framing.regridded(population.raster.grid, None, None)
         region = replace(region, grid=grid, population=population, population_year=layers.population_year)
         provenance["population"] = f"{population.raster.name}, {describe(population.unit)}"

@@ -10,7 +10,7 @@ import numpy as np
 from quakegrid import world
 from quakegrid.errors import InputError, unknown
 from quakegrid.grid import Grid
-from quakegrid.inputs import polygons
+from quakegrid.inputs import packing, polygons, rasters, vectors
 from quakegrid.inputs.accepted import RasterLike, TableLike
 from quakegrid.inputs.mixes import (
     MixLike,
@@ -29,7 +29,7 @@ from quakegrid.region.buildings import Buildings, ByClass, ByPolygon, ByProvince
 from quakegrid.wording import option
 from quakegrid.world.names import find_country, find_province
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 _PLACE_COLUMNS = {
     "country": ("country", "country_code", "countrycode", "iso", "iso2", "iso3", "iso_a2", "code", "country_name"),
     "province": ("province", "state", "admin1", "region"),
@@ -61,11 +61,13 @@ def load_buildings(
             parse_mix(cast(MixLike, source), types)[None], mix_map=ByProvince(np.zeros(len(world.provinces()[1]), int))
         )
         return buildings, ", ".join(f"{k}={v:.3g}" for k, v in zip(types, buildings.mixes[-1], strict=True) if v)
-    if hasattr(source, "columns") or (path and path.suffix.lower() in _TABLE_SUFFIXES):
+    inside = packing.members(path, (*rasters.SUFFIXES, *vectors.SUFFIXES)) if path else []
+    inside = inside or (packing.members(path, _TABLE_SUFFIXES) if path else [])
+    if hasattr(source, "columns") or any(file.suffix.lower() in _TABLE_SUFFIXES for file in inside):
         table = read_table(source, _PLACE_COLUMNS | type_columns, (), text_format)
         return own(table_mixes(table, types), mix_map=_by_place(table)), path.name if path else "a table"
-    if path and path.suffix.lower() in polygons.SUFFIXES:
-        shapes, table = polygons.read_polygons(path, type_columns)
+    if path and vectors.is_vector(path):
+        shapes, table = polygons.read_polygons(path, type_columns, (), text_format)
         if not len(shapes.near(area)[0]):
             raise no_overlap(path.name)
         mixes, rows = np.unique(table_mixes(table, types), axis=0, return_inverse=True)
@@ -103,7 +105,7 @@ def _band_types(raster: Raster, types: tuple[str, ...]) -> list[int]:
             f"{raster.name} does not say which types it holds: give {option('--legend')} for a raster of classes, "
             "or describe each band by the name of its own building type."
         )
-    for window in [] if raster.is_lazy else sampling.some_windows(raster.grid, 8):
+    for window in [] if raster.is_lazy else raster.grid.some_windows(8):
         given = np.nan_to_num([raster.read(window, band) for band in range(len(order))])
         if (wrong := whole_shares(given)[1] & given.any(axis=0)).any():
             raise not_whole(raster.name, given[:, wrong][:, 0])

@@ -99,7 +99,7 @@ def from_dataset(dataset: xr.Dataset, largest_site: float | None = None, origin:
     site = Site()
     if "site_increment" in rasters:
         increments = rasters["site_increment"]
-        site = site_from_increments(increments) if largest_site is None else Site(largest_site, increments)
+        site = site_from_increments(increments)[0] if largest_site is None else Site(largest_site, increments)
     return Region(
         rasters["population"].grid,
         Population(rasters["population"]),

@@ -11,7 +11,8 @@ from quakegrid.region.regrid import regrid
 from quakegrid.world import DATA
 from quakegrid.world.places import land_fraction
 
-COUNT, PER_KM2, PER_LAND_KM2 = UNITS = "count", "per-km2", "per-land-km2"
+COUNT, PER_KM2, PER_LAND_KM2, PER_HA, PER_MI2 = UNITS = "count", "per-km2", "per-land-km2", "per-ha", "per-mi2"
+AREAS_IN_A_KM2 = {PER_KM2: 1.0, PER_LAND_KM2: 1.0, PER_HA: 100.0, PER_MI2: 1 / 1.609344**2}
 
 # Natural Earth's coast is good to a few km, which says nothing about cells smaller than this.
 _COAST_KM = 3.0
@@ -26,7 +27,7 @@ class Population:
         """People in each of the raster's own cells. No data and negative marks are nobody."""
         values = np.fmax(self.raster.read(window), 0)
         if self.unit != COUNT and values.any():
-            values *= self.raster.grid.window(window).cell_areas()
+            values *= self.raster.grid.window(window).cell_areas() * AREAS_IN_A_KM2[self.unit]
             if self.unit == PER_LAND_KM2:
                 values *= self._land(window)
         return values

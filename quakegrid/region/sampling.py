@@ -13,16 +13,6 @@ _BLOCK = 2048
 _MOST_SUBSAMPLES = 4
 
 
-def some_windows(grid: Grid, most: int = 48) -> list[Window]:
-    """Tiles spread over a grid: all of a small one, a fair sample of a huge one."""
-    if grid.height * grid.width <= most * 512**2:
-        return list(grid.whole.tiles())
-    steps = np.arange(most * 4) + 0.5
-    rows, cols = steps / len(steps) * grid.height, steps * 0.618034 % 1 * grid.width
-    corners = {(int(row) // 256 * 256, int(col) // 256 * 256) for row, col in zip(rows, cols, strict=True)}
-    return [Window(row, col, 256, 256).overlap(grid.whole) for row, col in sorted(corners)]
-
-
 def overlaps(first: Grid, second: Grid) -> bool:
     def has_points_in(points: Grid, area: Grid) -> bool:
         col, row = area.to_pixels(*points.sample_points(65), points.crs)

@@ -9,7 +9,8 @@ from affine import Affine
 from quakegrid import earth
 from quakegrid.errors import InputError, require_between
 from quakegrid.grid import Grid, Window
-from quakegrid.inputs.rasters import Raster
+from quakegrid.inputs.rasters import Band, Raster, open_quantity
+from quakegrid.inputs.rasters.quantities import HEIGHT, INCREMENT, VS30, unit_of
 from quakegrid.models.site import increment_from_vs30, vs30_from_slope
 from quakegrid.region import sampling
 from quakegrid.runtime.notes import note
@@ -19,6 +20,12 @@ LARGEST_INCREMENT = 5.0
 # Stands in for the maximum of a raster that is too large or too lazy to scan. It only sizes the window.
 _LIKELY_MAXIMUM = 2.5
 _SLOPE_CELL = 1 / 120
+_STRAY_SHARE = 0.05
+_SPEEDS = {"km/s": (r"km( per)? ?s", 1000.0), "ft/s": (r"f(ee)?t( per)? ?s|fps", 0.3048)}
+
+
+def _remedy() -> str:
+    return f"give {option('--site')} intensity increments, {option('--vs30')} m/s, or {option('--dem')} heights"
 
 
 @dataclass(frozen=True)
@@ -34,47 +41,50 @@ class Site:
         return np.nan_to_num(sampling.average(self.raster, grid))
 
 
-class _Derived(Raster):
-    def __init__(self, source: Raster) -> None:
-        self.source, self.grid, self.name, self.is_lazy = source, source.grid, source.name, source.is_lazy
+class _Checked(Band):
+    """Values outside ``limits`` are no data, and so are those from ``marks_from`` down. Many mean another quantity."""
 
-    def identity(self) -> object:
-        return type(self).__name__, self.source.identity()
+    limits: tuple[float, float]
+    marks_from: float
+    meaning: str
 
-    def _refuse(self, values: np.ndarray, wrong: np.ndarray, what: str) -> None:
-        if wrong.any():
-            raise InputError(f"{self.name} holds {values[wrong][0]:g}, which is not {what}.")
+    def __init__(self, source: Raster, factor: float = 1.0) -> None:
+        super().__init__(source)
+        self.factor = np.float32(factor)
 
+    def plain(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """The values that may be data, and those of them that cannot be right."""
+        values = self.source.read(window) * self.factor
+        values[values <= self.marks_from] = np.nan
+        return values, (values < self.limits[0]) | (values > self.limits[1])
 
-class _Increments(_Derived):
+    def refusal(self, value: float) -> InputError:
+        return InputError(f"{self.name} holds {value:g}, which is not {self.meaning}: {_remedy()}.")
+
     def read(self, window: Window, band: int = 0) -> np.ndarray:
-        values = self.source.read(window)
-        values[values <= -99] = np.nan
-        what = (
-            f"an intensity increment: use {option('--vs30')} for m/s or {option('--dem')} for heights, "
-            f"or declare it as nodata"
-        )
-        self._refuse(values, np.abs(values) > LARGEST_INCREMENT, what)
-        return values
+        values, wrong = self.plain(window)
+        if self.is_lazy and wrong.sum() > np.isfinite(values).sum() / 2:  # It was never scanned.
+            raise self.refusal(values[wrong][0])
+        return np.where(wrong, np.float32(np.nan), values)
 
 
-class _FromVs30(_Derived):
+class _Increments(_Checked):
+    limits, marks_from, meaning = (-LARGEST_INCREMENT, LARGEST_INCREMENT), -99, "an intensity increment"
+
+
+class _FromVs30(_Checked):
+    limits, marks_from, meaning = (30, 5000), 0, "a Vs30 in m/s"
+
     def read(self, window: Window, band: int = 0) -> np.ndarray:
-        values = self.source.read(window)
-        values[values <= 0] = np.nan
-        what = (
-            f"a Vs30 in m/s: use {option('--site')} for increments or {option('--dem')} for heights, "
-            f"or declare it as nodata"
-        )
-        self._refuse(values, (values < 30) | (values > 5000), what)
-        return increment_from_vs30(values)
+        return increment_from_vs30(super().read(window))
 
 
-class _FromSlope(_Derived):
+class _FromSlope(Band):
     """The slope table holds for 30″ cells, so the DEM is brought to those first."""
 
-    def __init__(self, source: Raster) -> None:
+    def __init__(self, source: Raster, metres: float) -> None:
         super().__init__(source)
+        self.metres = metres
         west, south, east, north = (edge / _SLOPE_CELL for edge in source.grid.lonlat_bounds())
         left, top = math.floor(west + 1e-6), math.ceil(north - 1e-6)
         transform = Affine(_SLOPE_CELL, 0, left * _SLOPE_CELL, 0, -_SLOPE_CELL, top * _SLOPE_CELL)
@@ -83,7 +93,7 @@ class _FromSlope(_Derived):
     def read(self, window: Window, band: int = 0) -> np.ndarray:
         grid = self.grid.window(window.grown(1, 1))
         much_finer = sampling.subsample_count(self.source, grid) > 2
-        heights = (sampling.average if much_finer else sampling.bilinear)(self.source, grid)
+        heights = (sampling.average if much_finer else sampling.bilinear)(self.source, grid) * self.metres
         step = 1000 * earth.KM_PER_DEGREE * _SLOPE_CELL
         latitude = grid.to_lonlat(*grid.centres())[1][1:-1]
         eastward = _rise(heights[1:-1].T).T / (step * np.cos(np.radians(latitude)))
@@ -98,12 +108,25 @@ def _rise(heights: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(before), after, np.where(np.isnan(after), before, (before + after) / 2))
 
 
-def _scanned(raster: Raster) -> Site:
+def _scanned(raster: _Checked) -> Site:
     if raster.is_lazy:
         return Site(_LIKELY_MAXIMUM, raster)
-    windows = sampling.some_windows(raster.grid)
-    largest = max(float(np.fmax.reduce(raster.read(window), None, initial=0)) for window in windows)
+    windows, largest, example = raster.grid.some_windows(), 0.0, 0.0
+    cells = strays = negative = 0
+    for window in windows:
+        values, wrong = raster.plain(window)
+        cells, strays = cells + np.isfinite(values).sum(), strays + wrong.sum()
+        negative += int((np.isnan(values) & (raster.source.read(window) < 0)).sum())
+        example = values[wrong][0] if wrong.any() else example
+        largest = max(largest, float(np.fmax.reduce(raster.read(window), None, initial=0)))
+    if strays > _STRAY_SHARE * cells:
+        raise raster.refusal(example)
     complete = sum(window.size for window in windows) == raster.grid.whole.size
+    if complete and not cells:
+        raise InputError(f"{raster.name} holds nothing that could be {raster.meaning}: {_remedy()}.")
+    if count := strays + negative:
+        cells_named = f"{'' if complete else 'at least '}{count:,} cell{'s' * int(count > 1)}"
+        note(f"In {cells_named} {raster.name} does not hold {raster.meaning}, and the ground was taken as average.")
     return Site(largest if complete else max(largest, _LIKELY_MAXIMUM), raster)
 
 
@@ -112,15 +135,25 @@ def uniform_site(increment: float) -> Site:
     return Site(increment)
 
 
-def site_from_increments(raster: Raster) -> Site:
-    return _scanned(_Increments(raster))
+def site_from_increments(source: object) -> tuple[Site, str]:
+    """The site, and words for where it came from; as the next two."""
+    raster = source if isinstance(source, Raster) else open_quantity(source, (INCREMENT,), _remedy())
+    return _scanned(_Increments(raster)), f"increments from {raster.name}"
 
 
-def site_from_vs30(raster: Raster) -> Site:
-    return _scanned(_FromVs30(raster))
+def site_from_vs30(source: object) -> tuple[Site, str]:
+    raster = open_quantity(source, (VS30,), _remedy())
+    unit = unit_of(raster, {name: spelling for name, (spelling, _) in _SPEEDS.items()})
+    words = f"Vs30 from {raster.name}" + f", in {unit}" * bool(unit)
+    return _scanned(_FromVs30(raster, _SPEEDS[unit][1] if unit else 1)), words
 
 
-def site_from_dem(raster: Raster) -> Site:
+def site_from_dem(source: object) -> tuple[Site, str]:
+    raster = open_quantity(source, (HEIGHT,), _remedy())
     if raster.grid.cell_km > 2:
         note(f"{raster.name} is coarser than 30″, so its slopes are too gentle and its ground too soft.")
-    return Site(float(increment_from_vs30(vs30_from_slope(np.zeros(1)))[0]), _FromSlope(raster))
+    in_feet = bool(unit_of(raster, {"feet": "ft|feet|foot"}))
+    site = Site(
+        float(increment_from_vs30(vs30_from_slope(np.zeros(1)))[0]), _FromSlope(raster, 0.3048 if in_feet else 1)
+    )
+    return site, f"slope from {raster.name}" + ", in feet" * in_feet

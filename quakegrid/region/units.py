@@ -7,16 +7,38 @@ import numpy as np
 
 from quakegrid.errors import InputError, unknown
 from quakegrid.grid import reduce_blocks
-from quakegrid.inputs.rasters import Raster
-from quakegrid.region.population import COUNT, PER_KM2, PER_LAND_KM2, UNITS, Population, world_population
-from quakegrid.region.sampling import some_windows
+from quakegrid.inputs.rasters import Raster, open_quantity
+from quakegrid.inputs.rasters.quantities import PEOPLE, spelt
+from quakegrid.region.population import (
+    AREAS_IN_A_KM2,
+    COUNT,
+    PER_HA,
+    PER_KM2,
+    PER_LAND_KM2,
+    PER_MI2,
+    UNITS,
+    Population,
+    world_population,
+)
 from quakegrid.runtime.notes import note
 from quakegrid.wording import option
 
-_WORDS = {COUNT: "people per cell", PER_KM2: "people per km²", PER_LAND_KM2: "people per km² of land"}
-_DENSITY = re.compile(r"dens|km2|km²|km-2|km\^|sq\w* ?k|(?<![a-z])pd(?![a-z])")
-_COUNT = re.compile(r"count(?!r|y|ies)|per (cell|pixel)|(?<![a-z])ppp(?![a-z])|ghs.?pop|landscan")
-_PER_HECTARE = re.compile(r"hectare|(?<![a-z])pph(?![a-z])")
+_WORDS = {
+    COUNT: "people per cell",
+    PER_KM2: "people per km²",
+    PER_LAND_KM2: "people per km² of land",
+    PER_HA: "people per hectare",
+    PER_MI2: "people per square mile",
+}
+_SPELLINGS = {
+    PER_HA: r"hectares?|\bpph\b|\b(per ?|p|dens\w* |people |persons )ha\b|\bha 1\b",
+    PER_MI2: r"\bmi ?2\b|sq\w* ?mi",
+    PER_KM2: r"dens|km ?2|sq\w* ?k|(?<![a-z])pd(?![a-z])",
+    COUNT: r"count(?!r|y|ies)|per (cell|pixel)|(?<![a-z])ppp(?![a-z])|ghs.?pop|landscan",
+}
+# The built-in world is a model, and in a small area it can be out by this much.
+_FAR = 3.0
+_FEWEST_TO_COMPARE = 1000
 
 
 def describe(unit: str) -> str:
@@ -24,24 +46,21 @@ def describe(unit: str) -> str:
 
 
 def _hint(raster: Raster) -> tuple[str, str] | None:
-    name = raster.name.casefold()
-    for text, evidence in ((raster.about.casefold(), "its metadata"), (name, "its name")):
-        if _PER_HECTARE.search(text):
-            raise InputError(
-                f"{raster.name} seems to be per hectare: "
-                f"multiply it by 100 and give {option('--population-unit')} per-km2."
-            )
-        if _DENSITY.search(text):
-            return (PER_LAND_KM2 if "gpw" in name or re.search(r"\bland\b", text) else PER_KM2), evidence
-        if _COUNT.search(text):
-            return COUNT, evidence
+    """A bare "density" in the metadata yields to a unit in the name."""
+    label, name = spelt(raster.labels[0]), spelt(raster.name)
+    if not re.search("km|cell|pixel", label) and any(re.search(_SPELLINGS[u], name) for u in (PER_HA, PER_MI2)):
+        label = ""
+    for text, evidence in ((label, "its metadata"), (name, "its name")):
+        if unit := next((unit for unit, spelling in _SPELLINGS.items() if re.search(spelling, text)), None):
+            on_land = unit == PER_KM2 and ("gpw" in name or re.search(r"\bland\b", text))
+            return PER_LAND_KM2 if on_land else unit, evidence
     return None
 
 
 def _totals(raster: Raster) -> tuple[float, float, float]:
     """People if it holds counts, if it holds densities, and in the built-in world, over the same sample."""
     totals = np.zeros(3)
-    for window in some_windows(raster.grid):
+    for window in raster.grid.some_windows():
         values = raster.read(window)
         if not (values > 0).any():
             continue
@@ -55,11 +74,11 @@ def _totals(raster: Raster) -> tuple[float, float, float]:
     return totals[0], totals[1], totals[2]
 
 
-def _infer(raster: Raster) -> tuple[str, str]:
-    hint = _hint(raster)
-    if hint and raster.is_lazy:
+def _infer(
+    raster: Raster, hint: tuple[str, str] | None, as_count: float, as_density: float, expected: float
+) -> tuple[str, str]:
+    if hint and hint[0] in (PER_HA, PER_MI2):
         return hint
-    as_count, as_density, expected = _totals(raster)
     gap = abs(math.log(as_density / as_count)) if as_count > 0 and as_density > 0 else 0.0
     if gap < 0.01:
         return hint or (COUNT, "its values, for which a count and a density are the same")
@@ -78,19 +97,45 @@ def _infer(raster: Raster) -> tuple[str, str]:
     raise InputError(
         f"Cannot tell whether {raster.name} holds counts ({as_count:,.0f} people) or densities ({as_density:,.0f}) "
         f"where the built-in world has {expected:,.0f}: "
-        f"give {option('--population-unit')} {', '.join(UNITS[:2])} or {UNITS[2]}."
+        f"give {option('--population-unit')} {', '.join(UNITS[:-1])} or {UNITS[-1]}."
     )
 
 
-def population_from(raster: Raster, unit: str | None) -> Population:
+def _compare(raster: Raster, unit: str, as_count: float, as_density: float, expected: float) -> None:
+    """Warn of a total far from the built-in world's, with the likeliest cause."""
+    totals = {COUNT: as_count} | {other: as_density * areas for other, areas in AREAS_IN_A_KM2.items()}
+    ratio = max(totals[unit], 1e-9) / max(expected, 1e-9)
+    if 1 / _FAR < ratio < _FAR or max(totals[unit], expected) < _FEWEST_TO_COMPARE or raster.grid.is_rotated:
+        return
+    causes = {
+        f"if it holds {describe(other)}, give {option('--population-unit')} {other}": totals[other] / totals[unit]
+        for other in (PER_HA, COUNT, PER_KM2)
+        if totals[unit]
+    } | {"it may hold thousands of people": 1000.0}
+    cause, factor = min(causes.items(), key=lambda cause: abs(math.log(max(ratio * cause[1], 1e-30))))
+    if not 1 / 2 < ratio * factor < 2:
+        fewer = "it may hold one sex or age group, a share or a logarithm"
+        cause = (
+            fewer if ratio < 1 else "it may lie in the wrong place, or have been resampled without adjusting its counts"
+        )
+    times = f"1/{1 / ratio:,.0f} of" if 1e-6 < ratio < 1 else f"{ratio:,.0f} times" if 1 < ratio < 1e6 else "far from"
+    note(f"The population of {raster.name} is {times} the built-in world's for the same area: {cause}.")
+
+
+def population_from(source: object, unit: str | None) -> Population:
+    if unit not in (None, *UNITS):
+        raise unknown("population unit", str(unit), UNITS)
+    raster = open_quantity(
+        source, (PEOPLE,), "give a raster of people, such as WorldPop or GHS-POP", insisted=bool(unit)
+    )
+    hint = _hint(raster)
+    totals = None if raster.is_lazy and (hint or unit) else _totals(raster)
     if unit is None:
-        unit, evidence = _infer(raster)
+        unit, evidence = hint if hint and not totals else _infer(raster, hint, *totals or (0, 0, 0))
         note(
             f"{raster.name} was read as {describe(unit)}, judging by {evidence}; "
             f"{option('--population-unit')} overrides this."
         )
-    elif unit not in UNITS:
-        raise unknown("population unit", unit, UNITS)
-    if len(raster.bands) > 1:
-        note(f"{raster.name} has {len(raster.bands)} bands; only the first was read as population.")
+    if totals:
+        _compare(raster, unit, *totals)
     return Population(raster, unit)

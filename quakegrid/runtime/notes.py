@@ -18,10 +18,10 @@ def note(text: str) -> None:
 
 
 @contextmanager
-def collecting() -> Iterator[list[str]]:
-    """Gather the notes made inside. An inner block shares the list of an outer one."""
+def collecting(apart: bool = False) -> Iterator[list[str]]:
+    """Gather the notes made inside. An inner block shares the list of an outer one, unless it is kept ``apart``."""
     outer = _open.get()
-    notes = [] if outer is None else outer
+    notes = [] if outer is None or apart else outer
     token = _open.set(notes)
     try:
         yield notes

@@ -7,7 +7,7 @@ import numpy as np
 
 from quakegrid import world
 from quakegrid.errors import InputError, unknown
-from quakegrid.inputs.tables.table import simplified
+from quakegrid.inputs.tables.headings import simplified
 
 
 @cache

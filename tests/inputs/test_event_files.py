@@ -113,9 +113,7 @@ def test_an_ambiguous_date_is_asked_about(tmp_path):
 
 
 def test_seconds_since_1970_and_a_row_of_totals(tmp_path):
-    (path := tmp_path / "e.json").write_text(
-        (FIXTURES / "detail.geojson").read_text().replace("1429942285000", "1429942285")
-    )
+    (path := tmp_path / "e.csv").write_text("time,mag,lat,lon\n1429942285,6,1,2\n")
     assert qg.read_event(path).time == MOMENT
     path.write_text("id,mag,lat,lon\na,6,1,2\nTotal,6,1,2\n")
     assert read_catalog(path).problem.tolist() == ["", "line 3: it is a row of totals: remove it."]
@@ -179,15 +177,26 @@ def service():
             asked.append(self.path)
             if "slow" in self.path:
                 time.sleep(1)
-            found = self.path.endswith("=ex1")
-            self.send_response(200 if found else 500 if "broken" in self.path else 204)
+            status, kind, body = answers.get(self.path.rpartition("=")[2], (204, "text/plain", b""))
+            self.send_response(status)
+            self.send_header("Content-Type", kind)
             self.end_headers()
-            self.wfile.write((FIXTURES / "quakeml.xml").read_bytes() * found)
+            self.wfile.write(body)
 
         def log_message(self, *_):
             pass
 
-    asked = []
+    asked, quakeml = [], (FIXTURES / "quakeml.xml").read_text()
+    turkish = quakeml.replace("Central Nepal", "Şişli")
+    answers = {
+        "ex1": (200, "application/xml", quakeml.encode()),
+        "header": (200, "application/xml; charset=ISO-8859-9", turkish.encode("iso8859-9")),
+        "declared": (200, "application/xml", turkish.replace("UTF-8", "windows-1254").encode("cp1254")),
+        "bad": (400, "text/plain", b"Error 400: Bad Request\n\nUnknown parameter.\n\nUsage details are at"),
+        "none": (404, "text/html", b"<h1>Not found</h1>"),
+        "gone": (409, "text/plain", b"Error 409: Conflict"),
+        "broken": (500, "text/plain", b""),
+    }
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}", asked
@@ -202,6 +211,17 @@ def test_fetching_an_event(cli, service):
     assert "timed out" in cli.refusal(f"estimate --event-id slow --fdsn-url {address} --fdsn-timeout 0.2 -o x")
     assert "Could not fetch" in cli.refusal(f"estimate --event-id broken --fdsn-url {address} -o x")
     assert not Path("x").exists()
+
+
+def test_what_a_service_says_reaches_the_user(service):
+    assert {qg.read_event(event_id=name, fdsn_url=service[0]).name for name in ("header", "declared")} == {"Şişli"}
+    for name, said in (
+        ("bad", r"refused .* \(Unknown parameter\)"),
+        ("none", "knows no event"),
+        ("gone", "was deleted"),
+    ):
+        with pytest.raises(qg.InputError, match=said):
+            qg.read_event(event_id=name, fdsn_url=service[0])
 
 
 @pytest.mark.parametrize(
@@ -220,7 +240,8 @@ def test_fetching_an_event(cli, service):
 )
 def test_real_event_files(shared, name, count, first):
     catalog = read_catalog(shared / "data" / name)
-    assert (len(catalog), set(catalog.problem), catalog.has_hour.all()) == (count, {""}, True)
+    problems = {problem for problem in catalog.problem if "not an earthquake" not in problem}
+    assert (len(catalog), problems, catalog.has_hour.all()) == (count, {""}, True)
     assert first is None or (catalog.magnitude[0], catalog.latitude[0], catalog.longitude[0]) == first
 
 

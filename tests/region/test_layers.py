@@ -115,7 +115,7 @@ def test_vs30_without_a_crs(tmp_path):
     )
 
 
-@pytest.mark.parametrize(("slope", "vs30"), [(0, 180), (0.018, 360), (0.05, 490), (0.5, 760)])
+@pytest.mark.parametrize(("slope", "vs30"), [(0, 180), (0.018, 360), (0.05, 490), (0.14, 760), (0.5, 900)])
 @pytest.mark.parametrize("cell", [90, 1000])
 def test_slope_stands_in_for_vs30(slope, vs30, cell):
     size = 20_000 // cell

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 import shapely
-from helpers import FIXTURES
+from helpers import FIXTURES, INPUTS
 
 from quakegrid import world
 from quakegrid.world import places
@@ -58,3 +58,9 @@ def test_old_and_plain_names_find_the_present_one(typed, code, name):
 
 def test_countries_have_their_present_names():
     assert {find_country(name).name for name in ("Türkiye", "turkiye", "Turkey", "TUR", "792")} == {"Türkiye"}
+
+
+def test_a_building_table_takes_a_real_name(cli):
+    origin = "estimate --mag 7 --lat 37.6 --lon 36.9 --model shiono1991 --json"
+    table = cli.json(f"{origin} -o a --buildings", INPUTS / "province_real_name.csv")["deaths_by_province"][0]
+    assert table == cli.json(f"{origin} -o b --buildings adobe=1")["deaths_by_province"][0]

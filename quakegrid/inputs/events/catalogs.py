@@ -8,15 +8,16 @@ from typing import cast
 import numpy as np
 
 from quakegrid.errors import InputError
-from quakegrid.event import Catalog, Event
+from quakegrid.event import REMARKS, Catalog, Event
 from quakegrid.inputs.accepted import CatalogLike
 from quakegrid.inputs.events.event_tables import COLUMNS, REQUIRED, catalog_from
 from quakegrid.inputs.events.geojson import geojson_records
-from quakegrid.inputs.events.quakeml import quakeml_records
+from quakegrid.inputs.events.quakeml import quakeml_records, short_id
 from quakegrid.inputs.shakemap import shakemap_record
-from quakegrid.inputs.tables.rows import is_workbook
-from quakegrid.inputs.tables.table import Table, match_columns, read_blocks, read_table
-from quakegrid.inputs.text import DETECT, TextFormat, opening_text, parse_xml, read_text
+from quakegrid.inputs.tables.headings import match_columns
+from quakegrid.inputs.tables.rows import is_text
+from quakegrid.inputs.tables.table import Table, read_blocks, read_table
+from quakegrid.inputs.text import DETECT, TextFormat, opening_text, parse_xml, plain_file, read_text
 from quakegrid.wording import option
 
 BLOCK_ROWS = 50_000
@@ -36,11 +37,18 @@ def catalog_from_document(text: str, name: str) -> Catalog:
 
 
 def catalog_from_records(records: list[dict[str, str]], name: str) -> Catalog:
-    headings = list(records[0])
-    columns: list[Sequence[str]] = [[record[key] for record in records] for key in headings]
-    numbers = range(1, len(records) + 1)
-    catalog = catalog_from(Table(name, headings, columns, numbers, match_columns(headings, COLUMNS), row_word="event"))
-    catalog.remark[:] = [record.get("remark", "") for record in records]
+    headings = [key for key in dict.fromkeys(key for record in records for key in record) if key not in REMARKS]
+    columns: list[Sequence[str]] = [[record.get(key, "") for record in records] for key in headings]
+    table = Table(
+        name, headings, columns, range(1, len(records) + 1), match_columns(headings, COLUMNS), row_word="event"
+    )
+    catalog = catalog_from(table)
+    catalog.provenance[:] = table.short_name
+    for key, joint in zip(REMARKS, ("", ", ", "", " "), strict=True):
+        column = getattr(catalog, key)
+        column[:] = [
+            joint.join(filter(None, (own, record.get(key)))) for own, record in zip(column, records, strict=True)
+        ]
     return catalog
 
 
@@ -81,9 +89,9 @@ def expected_rows(source: CatalogLike) -> int:
     """About how many events there are, for showing progress."""
     if not isinstance(source, str | os.PathLike):
         return max(source.sizes.values()) if hasattr(source, "sizes") else len(source)
-    if is_workbook(Path(source)) or _is_document(Path(source)):
+    if not is_text(Path(source)) or _is_document(Path(source)):
         return 1
-    with Path(source).open("rb") as file:
+    with plain_file(Path(source)).open("rb") as file:
         return sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(2**20), b"")) - 1
 
 
@@ -97,7 +105,11 @@ def choose_row(catalog: Catalog, event_id: str | None, name: str) -> int:
     if event_id is not None:
         rows = rows[catalog.id == event_id.strip()]
         if not len(rows):
-            rows = np.flatnonzero([label.casefold() == event_id.strip().casefold() for label in catalog.id])
+            wanted = {event_id.strip().casefold(), short_id(event_id.strip()).casefold()} - {""}
+            known = (
+                f"{own},{short_id(own)},{others}" for own, others in zip(catalog.id, catalog.other_ids, strict=True)
+            )
+            rows = np.flatnonzero([not wanted.isdisjoint(ids.casefold().split(",")) for ids in known])
     if len(rows) == 1:
         return int(rows[0])
     if event_id is None:

@@ -1,57 +1,24 @@
-"""Catalogues in tables: ComCat CSV, FDSN text and typed sheets."""
+"""A table of events as a catalogue. A column has one unit, judged from all its values."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from quakegrid.errors import InputError
-from quakegrid.event import LIMITS, MAGNITUDE_TYPES, Catalog, check_value, regime_named
-from quakegrid.inputs.tables.table import Table, bare, simplified
+from quakegrid.event import ERROR_LIMITS, LIMITS, Catalog, check_value, regime_named
+from quakegrid.inputs.events.columns import CLOCK_PARTS, COLUMNS, REQUIRED, settle
+from quakegrid.inputs.events.kinds import exclusions
+from quakegrid.inputs.events.magnitudes import magnitudes_of, scale_of
+from quakegrid.inputs.events.origin_times import times_of
+from quakegrid.inputs.tables.headings import bare, simplified
+from quakegrid.inputs.tables.table import Table
 from quakegrid.runtime.notes import note
 
-COLUMNS = {
-    "id": ("id", "event_id", "eventid", "evid", "publicid"),
-    "name": ("name", "place", "eventlocationname", "location", "region", "title", "description"),
-    "magnitude": ("magnitude", "mag", "mw", "m", "ms", "ml", "mb", "mag_mw", "magnitude_mw"),
-    "magnitude_type": ("magnitude_type", "magtype", "mag_type", "magnitudetype"),
-    "latitude": ("latitude", "lat", "latitude_deg", "lat_deg", "lat_n", "latitude_n", "y"),
-    "longitude": ("longitude", "lon", "long", "lng", "longitude_deg", "lon_deg", "lon_e", "longitude_e", "x"),
-    "depth_km": ("depth_km", "depth", "dep", "focal_depth", "focal_depth_km", "hypo_depth", "depth_m"),
-    "strike": ("strike", "strike_deg"),
-    "axis_ratio": ("axis_ratio",),
-    "regime": ("regime", "tectonic_regime"),
-    "annual_rate": ("annual_rate", "rate", "rate_per_year", "occurrence_rate"),
-    "time": ("time", "origin_time", "origintime", "datetime", "date_time", "timestamp", "time_utc", "utc"),
-    "date": ("date", "origin_date", "event_date", "date_utc"),
-    "year": ("year", "yr"),
-    "month": ("month", "mo"),
-    "day": ("day", "dy"),
-    "hour": ("hour", "hr"),
-    "minute": ("minute", "min", "mn"),
-}
-REQUIRED = ("magnitude", "latitude", "longitude")
+__all__ = ["COLUMNS", "REQUIRED", "catalog_from"]
 
-
-def magnitude_type_of(label: str) -> str:
-    """Mww, Mwp and their kin are Mw. Duration, coda and other regional magnitudes follow ML."""
-    label = simplified(label)
-    if label.startswith(("mb_lg", "mblg", "md", "mc", "mh", "mj", "mn")):
-        return "ml"
-    if label[:2] in MAGNITUDE_TYPES:
-        return label[:2]
-    if label not in ("", "m", "nan", "none"):
-        note(f"The magnitude type '{label}' is unknown, so it was not converted.")
-    return ""
-
-
-def _magnitude_types(table: Table) -> np.ndarray:
-    if "magnitude_type" not in table:
-        named = simplified(table.heading("magnitude")).rpartition("_")[2]
-        return np.full(len(table), named if named in MAGNITUDE_TYPES else "", object)
-    labels = table.texts("magnitude_type")
-    kinds = {label: magnitude_type_of(label) for label in set(labels)}
-    return np.array(list(map(kinds.get, labels)), object)
+_DEPTH_UNITS = {"km": (r"km|kms|kilomet\w+", 1.0), "m": (r"m|met(re|er)s?", 1e-3), "miles": (r"mi|miles?", 1.609344)}
+_BLANK_DEPTHS = (-99, -99.9, -999, -999.9, -9999, 9999, 99999)
 
 
 def _regimes(table: Table) -> np.ndarray:
@@ -65,59 +32,92 @@ def _regimes(table: Table) -> np.ndarray:
     return labels
 
 
-def _time_texts(table: Table) -> tuple[str, Sequence[str]]:
-    """The time of each row as one text, however it is spread over columns."""
-    clocks = table.texts("time")
-    if "time" in table and not ("date" in table or "year" in table):
-        return "time", clocks
-    if "date" in table:
-        key, dates = "date", [re.sub(r"[T ]00:00:00$", "", text) for text in table.texts("date")]
-    else:
-        parts = zip(*(table.numbers(name) for name in ("year", "month", "day")), strict=True)
-        key, dates = (
-            "year",
-            [f"{y:04.0f}-{m:02.0f}-{d:02.0f}" if m > 0 and d > 0 else f"{y:04.0f}" for y, m, d in parts],
-        )
-    if "hour" in table and "time" not in table:
-        clock = zip(table.numbers("hour"), np.nan_to_num(table.numbers("minute")), strict=True)
-        clocks = [f"{hour:02.0f}:{minute:02.0f}" if hour >= 0 else "" for hour, minute in clock]
-    has_date = re.compile(r"\d+[-/.]\d+[-/.]\d+").match
-    return key, [c if has_date(c) else f"{d.strip()} {c}".strip() for d, c in zip(dates, clocks, strict=True)]
-
-
-def times_of(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    if any(key in table for key in ("time", "date", "year")):
-        return table.times(*_time_texts(table))
-    return np.full(len(table), "NaT", "datetime64[ms]"), np.zeros(len(table), bool)
-
-
 def _coordinate(table: Table, key: str, hemispheres: str) -> np.ndarray:
     values = table.numbers(key, hemispheres=hemispheres)
-    heading = table.heading(key)
+    heading, beside = table.heading(key), table.places[key] + 1
     unit = simplified(heading).removeprefix(bare(heading)).upper().split("_")
-    counts_backwards = hemispheres[1] in unit and hemispheres[0] not in unit  # Such as 'Longitude (°W)'.
-    return -values if counts_backwards else values
+    if hemispheres[1] in unit and hemispheres[0] not in unit:  # Such as 'Longitude (°W)'.
+        return -values
+    if beside < len(table.columns) and set(map(str.strip, table.columns[beside][:100])) <= set(hemispheres):
+        return np.where(np.char.strip(table.columns[beside]) == hemispheres[1], -np.abs(values), values)
+    return values
+
+
+def _depth_unit(table: Table, depths: np.ndarray) -> tuple[str, float]:
+    """The unit's name, and the factor to km below the ground."""
+    heading, known = table.heading("depth_km"), depths[np.isfinite(depths) & (depths != 0)]
+    stated = [unit for unit, (words, _) in _DEPTH_UNITS.items() if re.search(rf"_({words})$", simplified(heading))]
+    unit, too_deep = (stated or ["km"])[0], np.abs(known) > LIMITS["depth_km"][1]
+    if (
+        not stated
+        and too_deep.any()
+        and (too_deep.mean() > 0.7 or (too_deep.mean() > 0.25 and np.abs(known).min() >= 100))
+    ):
+        unit = "m"
+        note(f"The depths of {table.name} reach {np.abs(known).max():,.0f}, so the whole column was read as metres.")
+    if len(known) and np.median(known) * _DEPTH_UNITS[unit][1] < -5:
+        note(f"The depths of {table.name} are negative, so they were read as heights.")
+        return unit, -_DEPTH_UNITS[unit][1]
+    return unit, _DEPTH_UNITS[unit][1]
+
+
+def _depths(table: Table) -> np.ndarray:
+    if "depth_km" not in table:
+        return table.numbers("depth_km")
+    texts = table.texts("depth_km")
+    if re.search("[fFGN*]", "".join(texts)):  # Bulletins mark a depth that was fixed.
+        texts = [re.sub(r"(?<=[\d.])\s*[fFGN*]\s*$", "", text) for text in texts]
+    in_metres = bool(re.search(r"_(m|met(re|er)s?)$", simplified(table.heading("depth_km"))))
+    depths = table.numbers("depth_km", texts=texts, large=in_metres and "," in "".join(texts))
+    depths[np.isin(depths, _BLANK_DEPTHS[: 5 if in_metres else None])] = np.nan
+    if "depth_unit" not in table.proven and np.isfinite(depths).any():
+        table.proven["depth_unit"] = _depth_unit(table, depths)
+    return np.round(depths * table.proven.get("depth_unit", ("km", 1.0))[1], 9)
+
+
+def _errors(table: Table) -> dict[str, np.ndarray]:
+    """One that cannot be read or is absurd is unknown, and costs no row its estimate."""
+    found = {key: table.aside(key, table.places.get(key)).numbers(key) for key in ERROR_LIMITS}
+    return {key: np.where((v > 0) & (v <= ERROR_LIMITS[key]), v, np.nan) for key, v in found.items()}
+
+
+def _provenance(table: Table) -> str:
+    used = [key for key in ("latitude", "longitude", "depth_km", "date", "time", "strike") if key in table]
+    used += [key for key in CLOCK_PARTS[:1] if key in table and "date" not in table]
+    unit = {"depth_km": f" in {table.proven.get('depth_unit', ('km',))[0]}"}
+    return f"{table.short_name}, columns " + ", ".join(f"'{table.heading(key)}'{unit.get(key, '')}" for key in used)
 
 
 def catalog_from(table: Table) -> Catalog:
-    numbers = {key: table.numbers(key) for key in ("magnitude", "depth_km", "strike", "axis_ratio", "annual_rate")}
+    settle(table)
+    if "magnitude" not in table or "latitude" not in table:
+        raise InputError(f"{table.name} has no column for magnitude or latitude: name them so in the header row.")
+    numbers = {key: table.numbers(key) for key in ("strike", "axis_ratio", "annual_rate")}
     numbers |= {"latitude": _coordinate(table, "latitude", "NS"), "longitude": _coordinate(table, "longitude", "EW")}
-    if "depth_km" in table and re.search(r"_(m|met(re|er)s)$", simplified(table.heading("depth_km"))):
-        numbers["depth_km"] /= 1000
-    time, has_hour = times_of(table)
+    (magnitude, scale), depth = magnitudes_of(table), _depths(table)
+    time, has_hour = times_of(table, numbers["longitude"])
+    kinds = {label: scale_of(label)[0] for label in set(scale)}
     catalog = Catalog.of(
         len(table),
         id=table.labels("id"),
         name=table.labels("name"),
-        magnitude_type=_magnitude_types(table),
+        magnitude=magnitude,
+        magnitude_type=np.array(list(map(kinds.get, scale)), object),
+        scale=scale,
+        depth_km=depth,
         regime=_regimes(table),
         **numbers,
+        **_errors(table),
         time=time,
         has_hour=has_hour,
+        provenance=np.full(len(table), _provenance(table), object),
     )
-    for row, key, problem in [*_faults(catalog), *((row, key, table.problems[row]) for row, key in table.unread)]:
+    catalog.remark[(catalog.latitude == 0) & (catalog.longitude == 0)] = "An epicentre at 0°, 0° often means none."
+    catalog.remark[magnitude == 0] = "A magnitude of 0 often means none."
+    unread = ((row, key, table.problems[row]) for row, key in table.unread)
+    for row, key, problem in [*_faults(catalog), *unread, *((row, "all", cause) for row, cause in exclusions(table))]:
         catalog.problem[row] = f"{table.row_word} {table.lines[row]}: {problem}"
-        catalog.faulty[row] += " time" if key in ("date", "year", "month", "day", "hour", "minute") else f" {key}"
+        catalog.faulty[row] += " time" if key in ("date", *CLOCK_PARTS) else f" {key}"
     return catalog
 
 

@@ -1,10 +1,9 @@
-"""Fetching one event from an FDSN event service. This is the only code that uses the network."""
+"""Fetching one event from an FDSN event service."""
 
-import time
+import re
 from urllib.parse import urlencode, urlsplit
 
 from quakegrid.errors import InputError
-from quakegrid.version import __version__
 from quakegrid.wording import option
 
 USGS = "https://earthquake.usgs.gov/fdsnws/event/1"
@@ -23,31 +22,30 @@ def _query_address(service: str, event_id: str) -> str:
     return parts._replace(path=f"{path}/query", query=urlencode({"eventid": event_id})).geturl()
 
 
-def fetch_event(event_id: str, service: str = USGS, timeout: float = TIMEOUT_SECONDS) -> bytes:
-    """The service's answer, which is QuakeML unless it chooses otherwise."""
-    from http.client import HTTPException
-    from urllib.error import HTTPError
-    from urllib.request import Request, urlopen
+def reason_in(body: str) -> str:
+    """The specification's error text has the status, then the reason, then where to read about usage."""
+    plain = re.sub(r"^\s*Error \d+:? *(Bad Request)?", "", re.sub(r"<[^>]*>", " ", body[:10_000]))
+    return " ".join(re.split("Usage details|Request:", plain)[0].split())[:200].rstrip(".") or "no reason given"
 
-    request = Request(_query_address(service, event_id), headers={"User-Agent": f"quakegrid/{__version__}"})
-    deadline = time.monotonic() + timeout
-    answer = bytearray()
+
+def fetch_event(event_id: str, service: str = USGS, timeout: float = TIMEOUT_SECONDS) -> str:
+    """The service's answer, which is QuakeML unless it chooses otherwise."""
+    from quakegrid.inputs import web
+
+    remedy = f"check the id, or set {option('--fdsn-url')}"
     try:
-        with urlopen(request, timeout=timeout) as response:
-            while chunk := response.read1(2**16):
-                answer += chunk
-                if len(answer) > MAX_BYTES:
-                    raise InputError(
-                        f"{service} sent over {MAX_BYTES // 2**20} MB for one event: check {option('--fdsn-url')}."
-                    )
-                if time.monotonic() > deadline:  # The socket's own time-out misses a slow trickle.
-                    raise TimeoutError("timed out")
-    except (OSError, HTTPException) as error:
-        if not (isinstance(error, HTTPError) and error.code in (400, 404, 409)):
-            raise InputError(
-                f"Could not fetch event '{event_id}' from {service} ({getattr(error, 'reason', error)}): "
-                f"try again, or give {option('--mag')}, {option('--lat')} and {option('--lon')}, which need no network."
-            ) from None
-    if not answer.strip():
-        raise InputError(f"{service} knows no event '{event_id}': check the id, or set {option('--fdsn-url')}.")
-    return bytes(answer)
+        answer = web.get(_query_address(service, event_id), timeout, MAX_BYTES)
+        if answer.status not in (200, 204, 400, 404, 409):
+            raise web.WebError(f"status {answer.status}")
+    except web.WebError as error:
+        raise InputError(
+            f"Could not fetch event '{event_id}' from {service} ({error}): "
+            f"try again, or give {option('--mag')}, {option('--lat')} and {option('--lon')}, which need no network."
+        ) from None
+    if answer.status == 409:  # The USGS's own use of that code.
+        raise InputError(f"{service} says that event '{event_id}' was deleted: look for it under another id.")
+    if answer.status == 400:
+        raise InputError(f"{service} refused the request for '{event_id}' ({reason_in(answer.text)}): {remedy}.")
+    if answer.status != 200 or not answer.text:
+        raise InputError(f"{service} knows no event '{event_id}': {remedy}.")
+    return answer.text

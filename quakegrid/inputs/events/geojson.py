@@ -1,42 +1,79 @@
-"""USGS GeoJSON: summary feeds and detail records."""
+"""Events in JSON: the USGS's feeds and detail records, other agencies' GeoJSON, and our own summary."""
 
 import json
+import math
 from typing import Any
 
+import numpy as np
+
 from quakegrid.errors import InputError
+from quakegrid.inputs.events.columns import COLUMNS
+from quakegrid.inputs.events.magnitudes import scale_in
 from quakegrid.inputs.events.mechanisms import strike_fields
+from quakegrid.inputs.tables.headings import Matcher
+
+_FIELDS = Matcher(COLUMNS)
+_AS_HEADING = {"kind": "event_type"}
+
+
+def preferred_product(products: dict[str, Any], *kinds: str) -> dict[str, Any]:
+    """ComCat's rule: the greatest weight, and then the newest, of those that were not deleted."""
+    for kind in kinds:
+        if live := [product for product in products.get(kind) or [] if str(product.get("status")).upper() != "DELETE"]:
+            return max(
+                live, key=lambda one: (float(one.get("preferredWeight") or 0), float(one.get("updateTime") or 0))
+            )
+    return {}
 
 
 def _strike(products: dict[str, Any]) -> dict[str, str]:
-    mechanisms = products.get("moment-tensor") or products.get("focal-mechanism") or [{}]
-    preferred = max(mechanisms, key=lambda product: float(product.get("preferredWeight", 0)))
-    about = preferred.get("properties", {})
+    about = preferred_product(products, "moment-tensor", "focal-mechanism").get("properties") or {}
     first = [about.get(f"nodal-plane-1-{angle}") for angle in ("strike", "dip", "rake")]
     return strike_fields(first, about.get("nodal-plane-2-strike"))
 
 
-def _record(feature: dict[str, Any]) -> dict[str, str]:
-    about = {key.casefold(): value for key, value in (feature["properties"] or {}).items()}
-    longitude, latitude, depth = [*((feature["geometry"] or {}).get("coordinates") or []), None, None, None][:3]
-    record = {
-        "id": feature.get("id", about.get("id")),
-        "name": about.get("place", about.get("title")),
-        "magnitude": about.get("mag", about.get("magnitude")),
-        "magnitude_type": about.get("magtype"),
-        "latitude": latitude,
-        "longitude": longitude,
-        "depth_km": about.get("depth", depth),
-        "time": about.get("time"),
-        **_strike(about.get("products") or {}),
+def _time(value: object) -> object:
+    """A number is always milliseconds."""
+    if isinstance(value, int | float) and math.isfinite(value) and abs(value) < 1e15:
+        return f"{np.datetime64(round(value), 'ms')}Z"
+    return value
+
+
+def record_of(feature: dict[str, Any]) -> dict[str, str]:
+    about = {**((feature["properties"] or {}) if "properties" in feature else feature)}
+    known = [key for key, value in about.items() if value is not None]
+    places, products = _FIELDS(known), about.get("products") or {}
+    record = {_AS_HEADING.get(key, key): about[known[place]] for key, place in places.items()}
+    coordinates = (feature.get("geometry") or {}).get("coordinates") or []
+    record |= dict(zip(("longitude", "latitude"), coordinates, strict=False))
+    origin = preferred_product(products, "origin").get("properties") or {}
+    defaults = {
+        "depth_km": coordinates[2] if len(coordinates) > 2 else None,
+        "event_type": about.get("type"),
+        "magnitude_type": scale_in(known[places["magnitude"]]) if "magnitude" in places else "",
+        "magnitude_error": origin.get("magnitude-error"),
+        "location_error_km": origin.get("horizontal-error"),
+        "other_ids": about.get("ids"),
+        "provenance": "its preferred origin" if origin else "",
     }
+    record = dict.fromkeys(("magnitude", "latitude", "longitude")) | defaults | _strike(products) | record
+    record |= {"time": _time(record.get("time"))} | ({"id": feature["id"]} if feature.get("id") is not None else {})
     return {key: "" if value is None else str(value).encode(errors="replace").decode() for key, value in record.items()}
+
+
+def features_of(document: Any) -> list[Any]:
+    if isinstance(document, list):
+        return document
+    if "quakegrid" in document:
+        return [document["event"]]
+    if (listed := document.get("features")) is None and not {"properties", "latitude", "lat"} & document.keys():
+        raise KeyError
+    return [document] if listed is None else list(listed)
 
 
 def geojson_records(text: str, name: str) -> list[dict[str, str]]:
     try:
-        document = json.loads(text)
-        features = document if isinstance(document, list) else document.get("features", [document])
-        return [_record(feature) for feature in features]
+        return [record_of(feature) for feature in features_of(json.loads(text))]
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON ({error}): download it again.") from None
     except (KeyError, TypeError, AttributeError, ValueError, OverflowError):

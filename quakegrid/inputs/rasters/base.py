@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import threading
 import warnings
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from affine import Affine
 
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, Grid, Window, parse_crs
+from quakegrid.inputs import packing
 from quakegrid.runtime.notes import note
 
 MAX_SOURCE_CELLS = 2 * 10**11
@@ -23,6 +25,10 @@ MAX_SOURCE_CELLS = 2 * 10**11
 
 _UNDECLARED_NODATA = (-9999, -32767, -32768, -99999)
 _ABSURD = 2e9
+_TELLING_TAG = re.compile(
+    r"(\w+_)?(units?|unittype|description|imagedescription|quantity|imt|varname)|(long|standard|layer|band)_?name|name",
+    re.I,
+)
 _OPENING = threading.Lock()
 
 
@@ -33,11 +39,11 @@ def limit_gdal_cache() -> None:
 
 
 class Raster:
-    """``about`` is the text of the metadata, ``bands`` are their names, and ``identity`` changes with the content."""
+    """``bands`` are their names, and ``labels`` all that the metadata say of each."""
 
     name: str
     grid: Grid
-    about: str = ""
+    labels: Sequence[str] = ("",)
     bands: Sequence[str] = ("",)
     is_whole_numbers: bool = False
     is_lazy: bool = False
@@ -47,7 +53,25 @@ class Raster:
         raise NotImplementedError
 
     def identity(self) -> object:
+        """It changes with the content."""
         raise NotImplementedError
+
+
+class Band(Raster):
+    """One band of a raster, or a function of it."""
+
+    def __init__(self, source: Raster, number: int = 0) -> None:
+        self.source, self.number, self.grid = source, number, source.grid
+        self.is_whole_numbers, self.is_lazy = source.is_whole_numbers, source.is_lazy
+        self.bands, self.labels = source.bands[number : number + 1], source.labels[number : number + 1]
+        which = f" band {number + 1}" + f" ({self.bands[0]})" * bool(self.bands[0])
+        self.name = source.name + which * (len(source.bands) > 1)
+
+    def read(self, window: Window, band: int = 0) -> np.ndarray:
+        return self.source.read(window, self.number)
+
+    def identity(self) -> object:
+        return type(self).__name__, self.source.identity(), self.number
 
 
 def _cleaned(raw: np.ndarray, nodata: float | None, scale: float = 1, offset: float = 0) -> np.ndarray:
@@ -101,13 +125,38 @@ class StoredRaster(Raster):
         raise NotImplementedError
 
 
-class FileRaster(StoredRaster):
-    """Anything that GDAL reads. It pickles as its path, so each worker reads its own tiles."""
+def open_dataset(path: str, variable: int | None = None) -> rasterio.DatasetReader:
+    limit_gdal_cache()
+    real = str(packing.on_disk(Path(path))) if packing.archive_of(Path(path)) else path
+    try:
+        with _OPENING, warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            file = rasterio.open(real)
+            if variable is None:
+                return file
+            with file:
+                return rasterio.open(file.subdatasets[variable])
+    except (rasterio.errors.RasterioError, UnicodeError):
+        problem = "is not a raster that GDAL reads" if Path(real).exists() else "does not exist"
+        raise InputError(f"{path} {problem}: check the name, and give a GeoTIFF if in doubt.") from None
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = str(Path(path).resolve()) if Path(path).exists() else str(path)
-        self.name = Path(path).name
-        file = self._open()
+
+def _label(file: rasterio.DatasetReader, band: int) -> str:
+    """Of several bands, the file's own tags give only the unit."""
+    tags = file.tags(band + 1) | {
+        key: text for key, text in file.tags().items() if file.count == 1 or "unit" in key.lower()
+    }
+    telling = [text for key, text in tags.items() if _TELLING_TAG.fullmatch(key)]
+    return " ".join(dict.fromkeys(filter(None, [file.descriptions[band], file.units[band], *telling])))
+
+
+class FileRaster(StoredRaster):
+    """Anything that GDAL reads, or a ``variable`` of it. It pickles as its path, so each worker reads its own tiles."""
+
+    def __init__(self, path: str | os.PathLike[str], variable: int | None = None) -> None:
+        self.path = str(Path(path).resolve()) if packing.on_disk(Path(path)).exists() else str(path)
+        self.name, self.variable = packing.shown(Path(path)), variable
+        file = open_dataset(self.path, variable)
         self._idle = [file]
         if not file.count:
             first = file.subdatasets[0] if file.subdatasets else "a raster"
@@ -116,30 +165,19 @@ class FileRaster(StoredRaster):
             raise InputError(f"{path} is not georeferenced: give a GeoTIFF with its position.")
         crs = (file.crs.to_wkt() if file.crs != LONLAT else LONLAT) if file.crs else None
         self.grid, self.flip_rows, self.flip_cols = placed_grid(self.name, file.shape, file.transform, crs)
+        self.name += "" if variable is None else f" variable {file.name.rpartition(':')[2]}"
         self.bands = [text or "" for text in file.descriptions]
-        tags = (file.tags() | file.tags(1)).items()
-        telling = [text for key, text in tags if any(word in key.lower() for word in ("unit", "_name", "desc"))]
-        self.about = " ".join([file.units[0] or "", self.bands[0], *telling])
+        self.labels = [_label(file, band) for band in range(file.count)]
         self.is_whole_numbers = "int" in file.dtypes[0] and file.scales[0] == 1
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_idle": []}
 
-    def _open(self) -> rasterio.DatasetReader:
-        limit_gdal_cache()
-        try:
-            with _OPENING, warnings.catch_warnings():
-                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-                return rasterio.open(self.path)
-        except rasterio.errors.RasterioIOError:
-            problem = "is not a raster that GDAL reads" if Path(self.path).exists() else "does not exist"
-            raise InputError(f"{self.path} {problem}: check the name, and give a GeoTIFF if in doubt.") from None
-
     def _read(self, window: Window, band: int) -> np.ndarray:
         try:
             file = self._idle.pop()  # A GDAL handle serves one thread at a time.
         except IndexError:
-            file = self._open()
+            file = open_dataset(self.path, self.variable)
         try:
             part = rasterio.windows.Window.from_slices(*window.slices)
             values = _cleaned(
@@ -154,8 +192,9 @@ class FileRaster(StoredRaster):
             self._idle.append(file)
 
     def identity(self) -> object:
-        status = Path(self.path).stat() if Path(self.path).exists() else None
-        return self.path, status and (status.st_size, status.st_mtime_ns)
+        stored = packing.archive_of(Path(self.path)) or Path(self.path)
+        status = stored.stat() if stored.exists() else None
+        return self.path, self.variable, status and (status.st_size, status.st_mtime_ns)
 
 
 class ArrayRaster(StoredRaster):

@@ -12,6 +12,8 @@ from quakegrid.inputs.rasters.base import ArrayRaster, placed_grid
 if TYPE_CHECKING:
     import xarray as xr
 
+_ROWS = ("y", "lat", "latitude")
+
 
 def is_xarray(source: object) -> TypeGuard["xr.DataArray | xr.Dataset"]:
     """By its looks, so that asking does not import xarray."""
@@ -49,17 +51,23 @@ def _placement(array: "xr.DataArray", x: str, y: str, name: str) -> tuple[Affine
     return Affine(edges[0][0], 0, edges[0][1], 0, *edges[1]), crs and str(crs)
 
 
-def _only_grid(dataset: "xr.Dataset") -> "xr.DataArray":
-    gridded = [name for name, variable in dataset.data_vars.items() if variable.ndim >= 2]
-    if len(gridded) != 1:
-        raise InputError(f"The dataset holds {len(gridded)} grids: pass one of them, as dataset[name].")
-    return dataset.set_coords([name for name in dataset.data_vars if name not in gridded])[gridded[0]]
+def grids_of(source: "xr.DataArray | xr.Dataset") -> list["xr.DataArray"]:
+    if not _is_dataset(source):
+        return [cast("xr.DataArray", source)]
+    spatial = [name for name, v in source.data_vars.items() if {str(dim).lower() for dim in v.dims} & set(_ROWS)]
+    gridded = [name for name in spatial or source.data_vars if source[name].ndim >= 2]
+    if not gridded:
+        raise InputError("The dataset holds no grid: pass one with x and y axes.")
+    whole = source.set_coords([name for name in source.data_vars if name not in gridded])
+    return [whole[name] for name in gridded]
 
 
 def from_xarray(source: "xr.DataArray | xr.Dataset") -> ArrayRaster:
-    array = _only_grid(source) if _is_dataset(source) else cast("xr.DataArray", source)
+    array, *others = grids_of(source)
+    if others:
+        raise InputError(f"The dataset holds {len(others) + 1} grids: pass one of them, as dataset[name].")
     name = f"the array '{array.name}'" if array.name else "the array"
-    x, y = _axis(array, ("x", "lon", "longitude")), _axis(array, ("y", "lat", "latitude"))
+    x, y = _axis(array, ("x", "lon", "longitude")), _axis(array, _ROWS)
     array = array.squeeze([dim for dim in array.dims if dim not in (x, y) and array.sizes[dim] == 1]).transpose(
         ..., y, x
     )
@@ -72,10 +80,12 @@ def from_xarray(source: "xr.DataArray | xr.Dataset") -> ArrayRaster:
         (array.attrs[key] for key in ("_FillValue", "nodata", "missing_value") if key in array.attrs), None
     )
     raster.scale, raster.offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
-    raster.about = " ".join(str(array.attrs.get(key, "")) for key in ("units", "long_name"))
+    said = {key: text for key in ("long_name", "units", "scale") if isinstance(text := array.attrs.get(key), str)}
+    raster.labels = [" ".join(said.values())]
     raster.is_whole_numbers = array.dtype.kind in "iu"
     raster.is_lazy = array.chunks is not None
     if array.ndim == 3:
         labels = array.attrs.get("long_name")
         raster.bands = list(map(str, labels if isinstance(labels, tuple | list) else array[array.dims[0]].values))
+        raster.labels = [f"{band} {said.get('units', '')}" for band in raster.bands]
     return raster

@@ -11,7 +11,8 @@ from quakegrid.inputs.ruptures.drawing import Drawing
 from quakegrid.inputs.ruptures.fault_text import fault_text_drawing, is_fault_text
 from quakegrid.inputs.ruptures.features import geojson_drawing, vector_drawing
 from quakegrid.inputs.ruptures.nrml import nrml_drawing
-from quakegrid.inputs.text import DETECT, TextFormat, opening_text, parse_xml, read_text
+from quakegrid.inputs.shakemap import is_contours
+from quakegrid.inputs.text import DETECT, TextFormat, opening_text, parse_xml, plain_file, read_text
 
 MAX_TEXT_BYTES = 20 * 2**20
 _SIGNS = re.compile(r'<(\w+:)?nrml|"rupture type"|"(Multi)?(Polygon|LineString)"')
@@ -19,7 +20,7 @@ _SIGNS = re.compile(r'<(\w+:)?nrml|"rupture type"|"(Multi)?(Polygon|LineString)"
 
 def is_rupture(path: Path) -> bool:
     """Whether what was given as an event file is a rupture."""
-    text = opening_text(path) if path.is_file() else ""
+    text = opening_text(path)
     return (text.startswith(("<", "{")) and bool(_SIGNS.search(text))) or (">" in text and is_fault_text(text))
 
 
@@ -27,11 +28,13 @@ def read_rupture(source: RuptureLike, text_format: TextFormat = DETECT) -> Drawi
     if not isinstance(source, str | os.PathLike):
         return geojson_drawing(_geo_interface(source), "the given shape")
     path = Path(source)
-    opening = "" if path.is_dir() else opening_text(path)
+    if is_contours(path):
+        raise InputError(f"{path} holds contours of shaking, not a rupture or a grid: give rupture.json or grid.xml.")
+    opening = opening_text(path)
     is_nrml = opening.startswith("<") and re.search(r"<(\w+:)?nrml", opening)
     if not (is_nrml or opening.startswith("{") or is_fault_text(opening)):
-        return vector_drawing(path)
-    if path.stat().st_size > MAX_TEXT_BYTES:
+        return vector_drawing(path, text_format)
+    if plain_file(path).stat().st_size > MAX_TEXT_BYTES:
         raise InputError(
             f"{path} is over the limit of {MAX_TEXT_BYTES >> 20} MB for a rupture: give one rupture alone."
         )
@@ -45,7 +48,7 @@ def read_rupture(source: RuptureLike, text_format: TextFormat = DETECT) -> Drawi
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON ({error}): download it again.") from None
     is_plain = document.get("type") not in (None, "Topology") and not document.get("crs")
-    return geojson_drawing(document, path.name) if is_plain else vector_drawing(path)
+    return geojson_drawing(document, path.name) if is_plain else vector_drawing(path, text_format)
 
 
 def _geo_interface(source: object) -> object:

@@ -11,7 +11,9 @@ import shapely
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, reproject
 from quakegrid.inputs.ruptures.drawing import Drawing, Trace
-from quakegrid.inputs.tables.table import simplified
+from quakegrid.inputs.tables.headings import simplified
+from quakegrid.inputs.text import TextFormat
+from quakegrid.inputs.vectors import Layer, read_layers
 from quakegrid.runtime.notes import note
 
 MAX_FEATURES = 2000
@@ -113,33 +115,30 @@ def geojson_drawing(document: Any, name: str) -> Drawing:
     return drawing
 
 
-def _layer_features(path: Path, layer: str) -> list[Feature]:
-    import pyogrio
-
-    meta, _, binary, columns = pyogrio.raw.read(path, layer=layer, max_features=MAX_FEATURES + 1)
-    if len(binary) > MAX_FEATURES:
+def _layer_features(path: Path, layer: Layer) -> list[Feature]:
+    if len(layer.shapes) > MAX_FEATURES:
         raise InputError(f"{path} has over {MAX_FEATURES:,} features: save the fault that broke on its own.")
-    if not meta["crs"]:
-        note(f"{path.name} has no CRS; its coordinates were taken as longitude and latitude.")
 
     def to_lonlat(points: np.ndarray) -> np.ndarray:
-        return np.column_stack([*reproject(meta["crs"] or LONLAT, LONLAT, *points[:, :2].T), points[:, 2:]])
+        return np.column_stack([*reproject(layer.crs, LONLAT, *points[:, :2].T), points[:, 2:]])
 
-    shapes = shapely.transform(shapely.from_wkb(binary, on_invalid="fix"), to_lonlat, include_z=None)
-    return [(shape, dict(zip(meta["fields"], row, strict=True))) for shape, *row in zip(shapes, *columns, strict=True)]
+    shapes, columns = shapely.transform(layer.shapes, to_lonlat, include_z=None), layer.fields.values()
+    return [(shape, dict(zip(layer.fields, row, strict=True))) for shape, *row in zip(shapes, *columns, strict=True)]
 
 
-def vector_drawing(path: Path) -> Drawing:
-    import pyogrio
+def _with_lines(kinds: dict[str, str]) -> list[str]:
+    if "epicentre" in kinds and "rupture" in kinds:  # Our own GeoPackage.
+        return ["rupture"]
+    return [name for name, kind in kinds.items() if re.search("Line|Curve|Unknown", kind)] or list(kinds)[:1]
 
+
+def vector_drawing(path: Path, text_format: TextFormat) -> Drawing:
+    remedy = "rupture: give rupture.json, fault.txt, NRML, or a line in a vector file"
+    layers = read_layers(path, _with_lines, text_format, remedy, MAX_FEATURES + 1)
+    if len(names := [layer.name for layer in layers]) > 1:
+        note(f"{path.name} has {len(names)} layers of lines, and all were taken as the rupture: {', '.join(names)}.")
     try:
-        kinds = {layer: kind for layer, kind in pyogrio.list_layers(path) if kind}
-        lines = [layer for layer, kind in kinds.items() if "Line" in kind or "Curve" in kind or kind == "Unknown"]
-        features = [feature for layer in lines or list(kinds)[:1] for feature in _layer_features(path, layer)]
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError, shapely.errors.ShapelyError):
-        raise InputError(
-            f"{path} is not a readable rupture: give rupture.json, fault.txt, NRML, or a line in a vector file."
-        ) from None
-    if len(lines) > 1:
-        note(f"{path.name} has {len(lines)} layers of lines, and all were taken as the rupture: {', '.join(lines)}.")
+        features = [feature for layer in layers for feature in _layer_features(path, layer)]
+    except shapely.errors.ShapelyError:
+        raise InputError(f"{path} is not a readable {remedy}.") from None
     return _drawing(features, path.name)

@@ -6,7 +6,9 @@ import unicodedata
 
 from quakegrid.wording import option
 
-BLANKS = frozenset(("", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>"))
+BLANKS = frozenset(
+    ("", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "-.-", "不明")
+)
 
 _UNIT = re.compile(r"\s*(km²|km2|km|%|°|deg|degrees)$", re.I)
 _HEMISPHERE = re.compile(r"([NSEW])?\s*(.*?)\s*([NSEW])?", re.I)

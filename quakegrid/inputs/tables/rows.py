@@ -4,32 +4,41 @@ import csv
 import itertools
 import re
 import zipfile
+import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from datetime import datetime, time
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from quakegrid.errors import InputError
-from quakegrid.inputs.text import TextFormat, first_bytes, open_text, refuse_oversize
+from quakegrid.inputs.tables.stores import parquet_rows, point_rows, true_number
+from quakegrid.inputs.text import TextFormat, first_bytes, open_text, plain_file, refuse_oversize
+from quakegrid.inputs.vectors import is_binary_vector
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
 Score = Callable[[list[str]], int]
 """How many of the wanted columns a row names."""
 
-_HEADER_WITHIN = 100
+_HEADER_WITHIN, _LONGEST_PREAMBLE, _LONGEST_LINE = 100, 10_000, 2**20
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
 
 
-def is_workbook(path: Path) -> bool:
-    head = first_bytes(path, 4)
-    if head == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path} is an old binary workbook: save it as .xlsx or CSV.")
-    return head == b"PK\x03\x04"
+def is_text(path: Path) -> bool:
+    return not (first_bytes(path, 4) in (b"PK\x03\x04", b"PAR1") or is_binary_vector(path))
 
 
 def read_rows(path: Path, score: Score, text_format: TextFormat) -> Iterator[Row]:
     """The row that looks most like the header, then every row under it."""
-    return _workbook_rows(path, score) if is_workbook(path) else _text_rows(path, score, text_format)
+    head = first_bytes(path, 4)
+    if head == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{path} is an old binary workbook: save it as .xlsx or CSV.")
+    if is_text(path):
+        return _text_rows(path, score, text_format)
+    if head == b"PK\x03\x04":
+        return _workbook_rows(path, score)
+    return enumerate(parquet_rows(path) if head == b"PAR1" else point_rows(path, text_format))
 
 
 def _header_of(rows: Iterable[Row], score: Score) -> tuple[int, int]:
@@ -38,29 +47,95 @@ def _header_of(rows: Iterable[Row], score: Score) -> tuple[int, int]:
     return best, -line
 
 
-def _split(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+def _split(lines: Iterable[str], delimiter: str, first_line: int = 1, quoted: bool = True) -> Iterator[Row]:
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(
+        lines,
+        delimiter=delimiter,
+        skipinitialspace=delimiter != "\t",
+        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
+    )
     line = first_line
-    for cells in reader:
-        yield line, cells
-        line = first_line + reader.line_num
+    try:
+        for cells in reader:
+            yield line, cells
+            line = first_line + reader.line_num
+    except csv.Error:
+        raise _UnclosedError(line) from None
+
+
+class _UnclosedError(Exception):
+    """A quote, by its line."""
+
+
+def _whole_rows(lines: Iterable[str], delimiter: str, start: int) -> Iterator[Row]:
+    """A quote that is left open swallows rows: to the end of the file, or to the next stray quote."""
+    rows = _split(itertools.chain(lines, ["\n"]), delimiter, start)
+    last = next(rows)
+    width = len(last[1])
+    for row in rows:
+        if (
+            row[0] > last[0] + 1
+            and any("\n" in cell.replace("\r", "\n") and cell.count(delimiter) >= max(width - 1, 2) for cell in last[1])
+            and delimiter != " "
+        ):
+            raise _UnclosedError(last[0])
+        yield last
+        last = row
+    if last[1]:  # The empty line that was added went into a quote.
+        raise _UnclosedError(last[0])
+
+
+def _lines(file: TextIO, path: Path) -> Iterator[str]:
+    while line := file.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE:
+            raise InputError(
+                f"{path} has a line over the limit of {_LONGEST_LINE:,} characters: give a table with rows."
+            )
+        yield line
+
+
+def _top(lines: Iterator[str]) -> list[str]:
+    """Enough lines to pass any preamble and reach the numbers."""
+    top, of_numbers = [], 0
+    for line in lines:
+        top.append(line)
+        of_numbers += not line.startswith("#") and len(_NUMBER.findall(line[:1000])) > 2
+        if of_numbers == _HEADER_WITHIN or len(top) == _LONGEST_PREAMBLE or sum(map(len, top[-2:])) > 2**17:
+            break
+    return top
+
+
+def _header(top: list[str], score: Score) -> tuple[int, str, int]:
+    """The best score, its delimiter and its line. Each line is tried alone, lest a title's quote hide the header."""
+    marks = [mark for mark in ",;\t| " if mark in ", " or any(mark in line for line in top)]
+    lines = [(number, line) for number, line in enumerate(top, start=1) if len(line) < 2**17]
+    found = {}
+    for mark in marks:
+        rows = [row for number, line in lines for row in _split([line], mark, number)]
+        with suppress(_UnclosedError):
+            rows += _split(top[:_HEADER_WITHIN], mark) if '"' in "".join(top[:_HEADER_WITHIN]) else []
+        found[mark] = _header_of(rows, score)
+    delimiter = max(found, key=lambda mark: found[mark][0] - (mark == " "))
+    best, line = found[delimiter]
+    return best, delimiter if best else ",", max(line, 1)
 
 
 def _text_rows(path: Path, score: Score, text_format: TextFormat) -> Iterator[Row]:
-    with open_text(path, text_format) as file:
+    with open_text(path, text_format, lambda text: _header(text.splitlines()[:20], score)[0]) as file:
+        lines = _lines(file, path)
         try:
-            top = list(itertools.islice(iter(lambda: file.readline(2**20), ""), _HEADER_WITHIN))
-            marks = [mark for mark in ",;\t| " if mark in ", " or any(mark in line for line in top)]
-            found = {mark: _header_of(_split(top, mark), score) for mark in marks}
-            delimiter = max(found, key=lambda mark: found[mark][0] - (mark == " "))
-            if not found[delimiter][0]:
-                delimiter = ","
-            start = max(found[delimiter][1], 1)
-            yield from _split(itertools.chain(top[start - 1 :], file), delimiter, start)
-        except csv.Error as error:
-            raise InputError(f"{path} is not a readable table ({error}): look for an unclosed quote.") from None
+            _, delimiter, start = _header(top := _top(lines), score)
+            rest = itertools.chain(top[start - 1 :], lines)
+            if (
+                top and delimiter == "|" and re.match(r"\W*event_?id\s*\|", top[start - 1], re.I)
+            ):  # FDSN text has no quoting.
+                yield from _split(rest, delimiter, start, quoted=False)
+            else:
+                yield from _whole_rows(rest, delimiter, start)
+        except _UnclosedError as line:
+            raise InputError(f"{path} line {line} opens a quote that never closes: close or remove it.") from None
 
 
 def _cell_text(cell: Any) -> str:
@@ -68,9 +143,7 @@ def _cell_text(cell: Any) -> str:
     if isinstance(value, datetime) and value.time() == time() and not re.search("h", cell.number_format, re.I):
         return value.date().isoformat()
     if isinstance(value, float):
-        # The exponent tells a true number from text such as 1.234, whose mark may be for thousands.
-        text = repr(value)
-        return str(int(value)) if value.is_integer() else text if "e" in text else f"{text}e0"
+        return str(int(value)) if value.is_integer() else true_number(repr(value))
     return "" if value is None else str(value)
 
 
@@ -81,7 +154,7 @@ def _workbook_rows(path: Path, score: Score) -> Iterator[Row]:
         sheet.reset_dimensions()  # Some writers state a wrong size.
         return enumerate(([_cell_text(cell) for cell in row] for row in sheet.iter_rows()), start=1)
 
-    with path.open("rb") as file:
+    with plain_file(path).open("rb") as file:
         try:
             refuse_oversize(path, sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()))
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
@@ -90,5 +163,5 @@ def _workbook_rows(path: Path, score: Score) -> Iterator[Row]:
             yield from itertools.islice(rows_of(sheets[best]), max(headers[best][1] - 1, 0), None)
         except InputError:
             raise
-        except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError) as error:
+        except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, OSError, zlib.error, EOFError) as error:
             raise InputError(f"{path} is not a readable .xlsx workbook ({error}): save it again.") from None

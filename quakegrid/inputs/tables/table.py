@@ -2,55 +2,35 @@
 
 import itertools
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import lru_cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from quakegrid.errors import InputError
 from quakegrid.inputs.accepted import TableLike
-from quakegrid.inputs.tables.numbers import AmbiguousError, decimal_mark_of, parse_coordinate, parse_number, tidy
+from quakegrid.inputs.tables.headings import Aliases, Matcher, find_columns
+from quakegrid.inputs.tables.numbers import AmbiguousError, decimal_mark_of, parse_coordinate, parse_number
 from quakegrid.inputs.tables.rows import Row, read_rows
-from quakegrid.inputs.tables.times import date_order_of, parse_time
+from quakegrid.inputs.tables.times import counts_milliseconds, date_order_of, parse_time
 from quakegrid.inputs.text import DETECT, TextFormat
+from quakegrid.runtime.notes import note
 
 Parsed = TypeVar("Parsed")
-Aliases = Mapping[str, Sequence[str]]
-"""For each wanted column, the headings that it goes by, best first."""
-
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?")
-
-
-@lru_cache(maxsize=4096)
-def simplified(name: str) -> str:
-    """Lower case without accents, with one underscore for every run of other marks."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return re.sub(r"[\W_]+", "_", plain.casefold()).strip("_")
-
-
-def bare(heading: str) -> str:
-    """A simplified heading without its unit: 'Depth (km)' is 'depth'."""
-    return simplified(re.split(r"[(\[/%]", heading)[0])
-
-
-def match_columns(headings: Sequence[str], aliases: Aliases) -> dict[str, int]:
-    spellings = [[spell(heading).replace("_", "") for heading in headings] for spell in (simplified, bare)]
-    found = {}
-    for key, spaced in aliases.items():
-        names = [name.replace("_", "") for name in spaced]
-        if places := [spelt.index(name) for name in names for spelt in spellings if name in spelt]:
-            found[key] = places[0]
-    return found
+_ANCIENT = re.compile(r"(-\d{1,4}|0\d{3})(-\d\d-\d\d)(?:[T ](\d\d:\d\d[\d:.]*)Z?)?")
+_RULE = re.compile(r"[-=_+ ]{12,}")
 
 
 @dataclass
 class Table:
-    """Rows of a table, by column. A value that cannot be read is NaN, and ``problems`` says why by row."""
+    """Rows of a table, by column. A value that cannot be read is NaN, and ``problems`` says why by row.
+
+    ``proven`` is what earlier blocks of the same file have settled.
+    """
 
     name: str
     headings: list[str]
@@ -59,7 +39,7 @@ class Table:
     places: dict[str, int]
     text_format: TextFormat = DETECT
     problems: dict[int, str] = field(default_factory=dict)
-    proven: dict[str, str | None] = field(default_factory=dict)
+    proven: dict[str, Any] = field(default_factory=dict)
     row_word: str = "line"
     unread: list[tuple[int, str]] = field(default_factory=list)
 
@@ -69,6 +49,18 @@ class Table:
     def __contains__(self, key: str) -> bool:
         return key in self.places
 
+    @property
+    def short_name(self) -> str:
+        return Path(self.name).name
+
+    def aside(self, key: str, place: int | None) -> "Table":
+        """Another column under a key, whose faults are not the table's."""
+        return replace(self, places={} if place is None else {key: place}, problems={}, unread=[])
+
+    def flag(self, row: int, key: str, problem: str) -> None:
+        self.problems.setdefault(row, problem)
+        self.unread.append((row, key))
+
     def heading(self, key: str) -> str:
         return self.headings[self.places[key]].strip()
 
@@ -76,6 +68,8 @@ class Table:
         return self.columns[self.places[key]] if key in self else [""] * len(self)
 
     def labels(self, key: str) -> np.ndarray:
+        if key not in self:
+            return np.full(len(self), "", object)
         return np.array([" ".join(text.split()) for text in self.texts(key)], object)
 
     def where(self, row: int) -> str:
@@ -86,11 +80,14 @@ class Table:
             row = min(self.problems)
             raise InputError(f"{self.where(row)}: {self.problems[row]}")
 
-    def numbers(self, key: str, *, large: bool = False, hemispheres: str = "") -> np.ndarray:
+    def numbers(
+        self, key: str, *, large: bool = False, hemispheres: str = "", texts: Sequence[str] | None = None
+    ) -> np.ndarray:
+        """``texts`` stand in for the column's own."""
         if key not in self:
             return np.full(len(self), np.nan)
-        texts = self.texts(key)
-        if not large:
+        texts = self.texts(key) if texts is None else texts
+        if not (large or "_" in "".join(texts)):
             try:
                 values = np.array([text or "nan" for text in texts], float)
                 if not np.isinf(values).any():
@@ -113,19 +110,27 @@ class Table:
         self.refuse_problems()
         return values
 
-    def times(self, key: str, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-        """UTC times, and whether each has a time of day."""
-        if all(map(_ISO_TIME.fullmatch, texts)):
+    def times(self, key: str, texts: Sequence[str], zone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """UTC times, and whether each has a time of day. ``zone`` is hours east, for those that state none."""
+        if not zone.any() and all(map(_ISO_TIME.fullmatch, stripped := [text.strip() for text in texts])):
             try:
-                return np.array([text.rstrip("Z") for text in texts], "datetime64[ms]"), np.ones(len(texts), bool)
+                return np.array([text.rstrip("Z") for text in stripped], "datetime64[ms]"), np.ones(len(texts), bool)
             except ValueError:
                 pass
         order = self.text_format.date_order or self.proven.get("date_order") or date_order_of(texts)
-        self.proven["date_order"] = order
-        parsed = self._each(key, texts, lambda text: parse_time(text, order), "a time such as 2015-04-25T06:11Z")
-        has_hour = np.array([isinstance(time, datetime) for time in parsed], bool)
-        naive = [time.replace(tzinfo=None) if isinstance(time, datetime) else time for time in parsed]
-        return np.array(naive, "datetime64[ms]"), has_hour
+        order = self.proven["date_order"] = order or self.proven.get("usual_date_order")
+        in_milliseconds = self.proven["milliseconds"] = self.proven.get("milliseconds") or counts_milliseconds(texts)
+        zones = iter(zone.tolist())
+
+        def parse(text: str) -> tuple[object, bool]:
+            hours = next(zones)
+            if ancient := _ANCIENT.fullmatch(text.strip()):  # Python's dates start at the year 1.
+                return np.datetime64(f"{ancient[1]}{ancient[2]}T{ancient[3] or '00'}", "ms"), bool(ancient[3])
+            time = parse_time(text, order, hours, in_milliseconds)
+            return (time.replace(tzinfo=None), True) if isinstance(time, datetime) else (time, False)
+
+        parsed = [one or (None, False) for one in self._each(key, texts, parse, "a time such as 2015-04-25T06:11Z")]
+        return np.array([time for time, _ in parsed], "datetime64[ms]"), np.array([hour for _, hour in parsed], bool)
 
     def _decimal(self) -> str | None:
         if not (self.text_format.decimal or self.proven.get("decimal")):
@@ -141,37 +146,37 @@ class Table:
             except AmbiguousError as doubt:
                 raise InputError(f"{self.where(row)}: '{text.strip()}' {doubt}.") from None
             except ValueError:
-                self.problems.setdefault(row, f"'{text.strip()[:40]}' under '{self.heading(key)}' is not {what}.")
-                self.unread.append((row, key))
+                self.flag(row, key, f"'{text.strip()[:40]}' under '{self.heading(key)}' is not {what}.")
                 values.append(None)
         return values
-
-
-def find_columns(name: str, headings: list[str], aliases: Aliases, required: Sequence[str]) -> dict[str, int]:
-    places = match_columns(headings, aliases)
-    if missing := [key for key in required if key not in places]:
-        seen = ", ".join(filter(None, (tidy(heading)[:20] for heading in headings[:12])))
-        raise InputError(
-            f"{name} has no column for {' or '.join(missing)}: name it '{aliases[missing[0]][0]}' "
-            f"in the header row (found: {seen if seen.isprintable() and seen else 'no text'})."
-        )
-    return places
 
 
 def read_blocks(
     path: Path, aliases: Aliases, required: Sequence[str], text_format: TextFormat, size: int | None
 ) -> Iterator[Table]:
     """The table in blocks of ``size`` rows, so that memory does not grow with the file."""
-    rows = read_rows(path, lambda cells: len(match_columns(cells, aliases)), text_format)
+    matcher = Matcher(aliases)
+    rows = read_rows(path, lambda cells: len(matcher(cells)), text_format)
     _, headings = next(rows, (0, []))
     places = find_columns(str(path), headings, aliases, required)
-    width, proven = len(headings), dict[str, str | None]()
+    width, proven = len(headings), dict[str, Any]()
 
     def is_data(row: Row) -> bool:
         cells = row[1]
         filled = "".join(cells).strip(" \t\xa0\x1a")
         is_comment = filled.startswith("#") and not any(cells[len(places) - 1 :] and cells[1:])
-        return bool(filled) and not is_comment and cells != headings
+        if cells and filled == cells[0].strip(" \t\xa0\x1a") != "" and not is_comment and len(required) > 2:
+            if headings[0] == "Search Parameters":  # NOAA's first row repeats the query.
+                return False
+            if (
+                len(cells) < width
+                and len(filled.split()) > 3
+                and not re.search(r"[,;\t|].*\d[,;\t|]", filled)
+                and not filled[0].isdigit()
+            ):
+                note(f"{path} line {row[0]} is a remark and no row, and was left out: '{filled[:40]}'.")
+                return False
+        return bool(filled) and not is_comment and cells != headings and not _RULE.fullmatch(filled)
 
     data = filter(is_data, rows)
     block = list(itertools.islice(data, size))
@@ -179,14 +184,12 @@ def read_blocks(
         raise InputError(f"{path} has a header but no rows: add some.")
     while block:
         problems, unread = {}, []
-        for row, (line, cells) in enumerate(block):
+        for row, (_, cells) in enumerate(block):
             if cells[0].strip().lower() in ("total", "sum"):
                 unread.append((row, "all"))
                 problems[row] = "it is a row of totals: remove it."
             if len(cells) == width:
                 continue
-            if cells[-1].count("\n") > 1:
-                raise InputError(f"{path} line {line} opens a quote that never closes: close or remove it.")
             if "".join(cells[width:]).strip():
                 unread.append((row, "all"))
                 problems[row] = (

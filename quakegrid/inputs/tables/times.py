@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 
 from dateutil import parser, tz
 
@@ -18,6 +18,7 @@ ZONES = {
 }  # fmt: skip
 
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)")
+_COMPACT = re.compile(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}(\.\d+)?)?")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -43,10 +44,19 @@ def _zone(name: str | None, offset: int | None) -> tzinfo | None:
     return None if name is None and offset is None else tz.tzoffset(None, offset or ZONES.get(name or "", 0) * 3600)
 
 
-def _from_number(text: str) -> datetime | date | None:
+def counts_milliseconds(texts: Iterable[str]) -> bool:
+    """Whether a column of numbers since 1970 is too large to be seconds."""
+    return any(
+        re.fullmatch(r"-?\d{11,13}(\.\d*)?", text.strip()) and not _COMPACT.fullmatch(text.strip()) for text in texts
+    )
+
+
+def _from_number(text: str, in_milliseconds: bool) -> datetime | date | None:
+    if in_milliseconds:
+        return _UNIX_EPOCH + timedelta(milliseconds=float(text))
     if re.fullmatch(r"\d{4}", text):
         return date(int(text), 7, 1)
-    if re.fullmatch(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}(\.\d+)?)?", text):
+    if _COMPACT.fullmatch(text):
         return None  # A date without separators.
     value = float(text)
     if abs(value) >= 1e6:
@@ -57,20 +67,24 @@ def _from_number(text: str) -> datetime | date | None:
     return moment.date() if value.is_integer() else moment
 
 
-def parse_time(text: str, date_order: str | None = None) -> datetime | date | None:
-    """UTC unless a zone is given; a ``date`` when there is no time of day; None for a blank."""
+def parse_time(
+    text: str, date_order: str | None = None, zone: float = 0, in_milliseconds: bool = False
+) -> datetime | date | None:
+    """A ``date`` when there is no time of day, and None for a blank. ``zone`` is hours east, if the text has none."""
     text = tidy(text)
     if text.casefold() in BLANKS:
         return None
     try:
-        if re.fullmatch(r"-?\d+([.,]\d+)?", text) and (moment := _from_number(text.replace(",", "."))):
+        if re.fullmatch(r"-?\d+([.,]\d+)?(e0)?", text) and (
+            moment := _from_number(text.removesuffix("e0").replace(",", "."), in_milliseconds)
+        ):
             return moment
-        return _from_words(text, date_order)
-    except OverflowError:
+        return _from_words(text, date_order, zone)
+    except ArithmeticError:
         raise ValueError(text) from None
 
 
-def _from_words(text: str, date_order: str | None) -> datetime | date:
+def _from_words(text: str, date_order: str | None, zone: float) -> datetime | date:
     numeric = _DAY_AND_MONTH.match(text)
     if numeric:
         date_order = date_order or date_order_of([text])
@@ -81,6 +95,9 @@ def _from_words(text: str, date_order: str | None) -> datetime | date:
         spelt = f"{date(year, int(month), int(day))} {text[numeric.end() :].lstrip(' ,T')}"
     else:
         spelt = re.sub(r"(?<=\d)\s*[年月]\s*", "-", text).replace("日", " ")
+    spelt = re.sub(r"\s+-\s+(?=\d\d?:)", " ", spelt)  # Or it would be the sign of a zone.
+    spelt = re.sub(r"^(\d{4})\.(\d\d)\.(\d\d)", r"\1-\2-\3", spelt)
+    spelt = re.sub(r"(?<=\d:\d\d):60(\.\d*)?", ":59.999", spelt)
     # dateutil follows POSIX and reads UTC+3 as three hours west.
     spelt = re.sub(r"\s*(?:UTC|GMT)\s*(?=[+-]\d)", " ", spelt)
     # What the text leaves out comes from the default, so two defaults show what is missing.
@@ -93,4 +110,8 @@ def _from_words(text: str, date_order: str | None) -> datetime | date:
     has_hour = first.hour == second.hour
     if first.year > datetime.now(UTC).year and str(first.year) not in text:
         first = first.replace(year=first.year - 100)
-    return (first if first.tzinfo else first.replace(tzinfo=UTC)).astimezone(UTC) if has_hour else first.date()
+    return (
+        (first if first.tzinfo else first.replace(tzinfo=timezone(timedelta(hours=zone)))).astimezone(UTC)
+        if has_hour
+        else first.date()
+    )

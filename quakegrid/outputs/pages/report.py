@@ -133,17 +133,18 @@ def map_figure(summary: Summary, scene: Scene) -> str:
 
 def _inputs(summary: Summary) -> str:
     event, layers = summary["event"], summary["layers"]
-    year = f", scaled to {layers['population_scaled_to']}" if layers["population_scaled_to"] else ""
+    year = layers["population_scaled_to"]
     sentences = [
         f"Model: {summary['model']}. Shaking: {summary['intensity_model']}. Regime: {summary['regime']}.",
         f"Strike {event['strike']:.0f}°, axis ratio {event['axis_ratio']:.1f}." if event["strike"] is not None else "",
         words.rupture_sentence(summary["rupture"]) if summary["rupture"] else "",
-        f"Population: {layers['population']}{year}. Buildings: {layers['buildings']}. Ground: {layers['site']}.",
+        f"The population is scaled to {year}." if year else "",
         f"The {summary['range'].removeprefix('low to high is a ').replace(', from', ' comes from', 1)}.",
         "Deaths by tsunami, landslide and fire are not included.",
         f"quakegrid {summary['quakegrid']}.",
     ]
-    return f"<p>{escape(' '.join(filter(None, sentences)))}</p><p>{escape(summary['credits'])}</p>"
+    paragraphs = summary["read"], " ".join(filter(None, sentences)), summary["credits"]
+    return "".join(f"<p>{escape(text)}</p>" for text in paragraphs)
 
 
 def report_html(summary: Summary, figure: str) -> str:

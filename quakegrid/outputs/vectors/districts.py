@@ -9,7 +9,9 @@ import shapely
 from rasterio.features import rasterize
 
 from quakegrid.grid import LONLAT, Grid
-from quakegrid.inputs.polygons import Polygons, clipped, read_polygons, valid
+from quakegrid.inputs.polygons import Polygons, clipped, joined, polygon_layers, valid
+from quakegrid.inputs.text import TextFormat
+from quakegrid.inputs.zone_names import zone_names
 from quakegrid.outputs.schema import Toll, Zone
 from quakegrid.outputs.summary import injured_in_part
 from quakegrid.outputs.vectors import features
@@ -17,10 +19,6 @@ from quakegrid.outputs.vectors.geopackage import VectorLayer
 from quakegrid.outputs.vectors.layers import INJURED, columns_of
 from quakegrid.outputs.words import cell_text
 from quakegrid.runtime.checkpoint import Arrays
-
-_NAMES = {
-    "name": ("name", "district", "zone", "shapename", "name_3", "name_2", "name_1", "adm2_en", "adm1_en", "label", "id")
-}
 
 
 def weights_on(shape: shapely.Geometry, grid: Grid, wanted: np.ndarray) -> np.ndarray:
@@ -47,13 +45,11 @@ class Districts:
     injured: np.ndarray
 
     @classmethod
-    def read(cls, path: Path) -> "Districts":
-        polygons, table = read_polygons(path, _NAMES)
-        texts = next((c for c in table.columns if any(any(map(str.isalpha, text)) for text in c)), table.texts("name"))
-        labels = table.labels("name") if "name" in table else texts
-        return cls(
-            polygons, [label or f"zone {k}" for k, label in enumerate(labels, start=1)], *np.zeros((2, len(table)))
-        )
+    def read(cls, path: Path, text_format: TextFormat) -> "Districts":
+        layers = polygon_layers(path, text_format)
+        labels = [" ".join(name.split()) for layer in layers for name in zone_names(layer.texts(), len(layer.shapes))]
+        names = [label or f"zone {number}" for number, label in enumerate(labels, start=1)]
+        return cls(joined(layers), names, *np.zeros((2, len(names))))
 
     def add(self, tile: Grid, rasters: Arrays) -> None:
         deaths, injured = rasters["deaths"], rasters.get("injured")

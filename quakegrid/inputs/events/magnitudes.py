@@ -1,0 +1,97 @@
+"""Which of a row's magnitudes to use, and what its scale is."""
+
+import re
+from functools import lru_cache
+
+import numpy as np
+
+from quakegrid.inputs.tables.headings import bare, match_columns, simplified
+from quakegrid.inputs.tables.table import Table
+
+
+def _headings(scale: str) -> tuple[str, ...]:
+    return tuple(f"{start}{scale.lower()}" for start in ("", "mag_", "magnitude_", "eq_mag_"))
+
+
+# Best first: the later ones saturate sooner. Kandilli's xM is the largest of a row's others.
+BY_SCALE = {scale: _headings(scale) for scale in ("Mw", "Mww", "Mwp", "Ms", "Mj", "Mjma", "ML", "MLv", "mb", "Md")}
+BY_SCALE["Mw"] += ("moment_magnitude", "mw_def")
+BY_SCALE[""] = ("xm", "eq_mag_mfa", "eq_mag_unk")
+
+_SCALE = re.compile(r"m(w\w{0,3}|s\w{0,3}|b\w{0,3}|l\w{0,3}|[dchjnivetr]|_?jma|fa|w_mb|w_mwp|_\w{1,4})?")
+_WITH_SCALE = re.compile(r"\s*([Mm][A-Za-z_]{0,5})?[\s=:]*(-?\d+(?:[.,]\d+)?)\s*\(?([Mm][A-Za-z_]{0,5})?\)?\s*")
+_LETTERS = {"w": "mw", "s": "ms", "b": "mb", "l": "ml", "d": "md"}
+_UNSTATED = ("", "m", "nan", "none", "null", "unk", "un", "uk", "unknown", "n")
+_BLANK_MARKS = (-9, -9.9, -9.99, -99, -99.9, -999, -9999, 99, 99.9, 999)
+
+
+def is_scale(label: str) -> bool:
+    return bool(_SCALE.fullmatch(simplified(label)))
+
+
+@lru_cache(maxsize=1024)
+def scale_of(label: str) -> tuple[str, str]:
+    """The type to treat a scale as, and a remark if that is only for want of a conversion."""
+    word = _LETTERS.get(simplified(label), simplified(label))
+    if word in _UNSTATED:
+        return "", ""
+    remark = f"The scale '{label[:20]}' has no conversion here, so its magnitude was taken as Mw."
+    if label.startswith("mB") or word in ("mb_bb", "mbb") or word.startswith(("mwp", "mw_m")):
+        return "mw", remark  # Broadband mB does not saturate as mb does, and Mwp is a first guess at Mw.
+    if word.startswith(("mb_lg", "mblg", "md", "mc", "mh", "mj", "mn")):
+        return "ml", remark
+    return (word[:2], "") if word[:2] in ("mw", "ms", "mb", "ml") else ("mw", remark)
+
+
+def preference(label: str) -> int:
+    """Lower for a scale that says more about a large earthquake."""
+    kind, remark = scale_of(label)
+    return {"mw": 3 if remark else 0, "ms": 2, "": 4, "ml": 7 if remark else 5, "mb": 6}[kind]
+
+
+def scale_in(heading: str) -> str:
+    """As in 'Ms', 'EQ_MAG_MW' or 'Magnitude (ML)'. Capitals in a heading say nothing, but those of mB do."""
+    for word in (simplified(heading).rpartition("_")[2], bare(heading)):
+        for scale, names in BY_SCALE.items():
+            if word in names or simplified(heading) in names:
+                return "mB" if re.search(r"(?<![A-Za-z])mB", heading) else scale
+    return ""
+
+
+def _column(table: Table, key: str) -> tuple[np.ndarray, np.ndarray]:
+    """Values and scales, which a cell such as 'Mw 6.1' may hold together."""
+    texts, scales = table.texts(key), np.full(len(table), scale_in(table.heading(key)), object)
+    if re.search("[Mm]", "".join(texts)):
+        found = [_WITH_SCALE.fullmatch(text) for text in texts]
+        scales[:] = [(match and (match[1] or match[3])) or scale for match, scale in zip(found, scales, strict=True)]
+        texts = [match[2] if match else text for match, text in zip(found, texts, strict=True)]
+    values = table.numbers(key, texts=texts)
+    values[np.isin(values, _BLANK_MARKS)] = np.nan
+    return values, scales
+
+
+def _scale_columns(table: Table) -> list[int]:
+    found = [match_columns(table.headings, {scale: names}).get(scale) for scale, names in BY_SCALE.items()]
+    return [place for place in found if place is not None]
+
+
+def magnitudes_of(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Values and scales as the file spells them. With a column for each scale, a row takes its best; 0 is none."""
+    others = _scale_columns(table)
+    is_general = table.places["magnitude"] not in others
+    if not is_general:
+        table.places["magnitude"] = others.pop(0)
+    values, scales = _column(table, "magnitude")
+    stated = values[values != 0]
+    if others or not is_general or (np.isfinite(stated).any() and np.nanmin(stated) > 2.5):
+        values[values == 0] = np.nan
+    if "magnitude_type" in table and (is_general or not others):
+        labels = table.labels("magnitude_type")
+        scales = np.where(labels != "", labels, scales)
+    elif is_general and "震央地名" in table.headings:
+        scales[scales == ""] = "Mj"  # The JMA's list heads it just M.
+    for place in others:
+        other, scale = _column(table.aside("magnitude", place), "magnitude")
+        named = (np.isnan(values) & (other != 0) & ~np.isnan(other)) | ((scales == "") & (values == other))
+        values[named], scales[named] = other[named], scale[named]
+    return values, scales

@@ -1,0 +1,102 @@
+"""The time of each row of a catalogue, however it is spread over columns and in whatever zone."""
+
+import calendar
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from quakegrid.inputs.events.columns import CLOCK_PARTS
+from quakegrid.inputs.tables.headings import simplified
+from quakegrid.inputs.tables.numbers import BLANKS
+from quakegrid.inputs.tables.table import Table
+from quakegrid.inputs.tables.times import ZONES
+from quakegrid.runtime.notes import note
+
+# Headings that an agency writes for its own clock, with the hours east of Greenwich.
+_AGENCY_ZONES = {"地震の発生": 9.0, "发震": 8.0, "_ts$": 3.0}
+_LOCAL = re.compile(r"local|italia|yerel|^hora$|^ora$|^saat$")
+_MONTHS = {name.lower(): str(number) for number, name in enumerate(calendar.month_abbr) if name}
+_CLOCK = re.compile(r"\s*\d\d?:\d\d[\d:.,]*\s*([AP]M)?\s*([A-Z]{1,4}|[+-][\d:]+)?\s*|\s*\d{4}(\d\d(\.\d+)?)?\s*", re.I)
+_MILLISECONDS = {"hour": 3_600_000, "minute": 60_000, "second": 1000}
+_LIMITS = {
+    "year": (-9999, 9999),
+    "month": (0, 12),
+    "day": (0, 31),
+    "hour": (0, 24),
+    "minute": (0, 60),
+    "second": (0, 61),
+}
+
+
+def _zone(table: Table, longitude: np.ndarray) -> np.ndarray:
+    """Hours east of Greenwich, for times that do not carry their own."""
+    heading = " ".join(table.heading(key) for key in ("date", "hour", "time") if key in table)
+    last = next((simplified(table.heading(key)) for key in ("time", "hour", "date") if key in table), "")
+    hours = next(
+        (ZONES[word] for word in re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Z])", heading)[::-1] if word in ZONES), None
+    )
+    if offset := re.search(r"(?:UTC|GMT|\()\s*([+−-])\s*(\d\d?)(?::?(\d\d)|(\.\d+))?", heading, re.I):
+        hours = (1 if offset[1] == "+" else -1) * (int(offset[2]) + int(offset[3] or 0) / 60 + float(offset[4] or 0))
+    for pattern, agency_hours in _AGENCY_ZONES.items():
+        if hours is None and re.search(simplified(pattern) if pattern.isalpha() else pattern, last):
+            hours = agency_hours
+    if hours is None and (named := ZONES.get(last.rpartition("_")[2].upper())) is not None:
+        hours = named
+    if hours is None and _LOCAL.search(last):
+        note(f"The times of {table.name} seem to be local, so their zone was taken from the longitude.")
+        return np.round(((np.nan_to_num(longitude) + 180) % 360 - 180) / 15)
+    return np.full(len(table), hours or 0.0)
+
+
+def _part(table: Table, key: str) -> np.ndarray:
+    texts = [_MONTHS.get(text.strip()[:3].lower(), text) for text in table.texts(key)] if key == "month" else None
+    values, (low, high) = table.numbers(key, texts=texts), _LIMITS[key]
+    for row in np.flatnonzero((values < low) | (values > high)).tolist():
+        table.flag(row, key, f"{values[row]:g} under '{table.heading(key)}' is no {key}.")
+    return np.where((values < low) | (values > high), np.nan, values)
+
+
+def _days(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """From year, month and day, and whether the day is known. What is left out is taken from the middle."""
+    year, month, day = (_part(table, key) for key in CLOCK_PARTS[:3])
+    months = (np.floor(np.nan_to_num(year)) - 1970) * 12 + np.where(month >= 1, month, 7) - 1
+    first, is_exact = months.astype(np.int64).astype("datetime64[M]"), (month >= 1) & (day >= 1)
+    days = first.astype("datetime64[D]") + np.where(is_exact, day - 1, 0).astype(np.int64)
+    for row in np.flatnonzero((days.astype("datetime64[M]") != first) & (year > 1582)).tolist():
+        table.flag(row, "day", f"{first[row]} has no day {day[row]:g}: correct it.")
+    return np.where(np.isnan(year), np.datetime64("NaT", "D"), days), is_exact & ~np.isnan(year)
+
+
+def _with_dates(table: Table, clocks: Sequence[str]) -> list[str]:
+    """A time that holds its own date needs no other."""
+    if "date" in table:
+        dates = [re.sub(r"[T ]00:00:00(\.0*)?Z?$", "", text.strip()) for text in table.texts("date")]
+    else:
+        dates = np.datetime_as_string(_days(table)[0]).tolist()
+    return [
+        date if clock.strip().lower() in BLANKS or (":" in date and _CLOCK.fullmatch(clock))
+        else f"{date} {clock.strip()}" if _CLOCK.fullmatch(clock) or len(clock.strip()) < 8
+        else clock
+        for date, clock in zip(dates, clocks, strict=True)
+    ]  # fmt: skip
+
+
+def times_of(table: Table, longitude: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """UTC times, and whether each has a time of day."""
+    if not {"time", "date", "year"} & table.places.keys():
+        return np.full(len(table), "NaT", "datetime64[ms]"), np.zeros(len(table), bool)
+    zone = _zone(table, np.zeros(len(table)) if longitude is None else longitude)
+    if "time" in table:
+        clocks, is_split = table.texts("time"), "date" in table or "year" in table
+        return table.times(
+            "date" if "date" in table else "time", _with_dates(table, clocks) if is_split else clocks, zone
+        )
+    if "date" in table:
+        times, has_hour = table.times("date", table.texts("date"), zone)
+        is_day = ~np.isnat(times) & (~has_hour | (times == times.astype("datetime64[D]")))
+    else:
+        (times, is_day), has_hour = _days(table), np.zeros(len(table), bool)
+    timed = is_day & ~np.isnan(_part(table, "hour"))
+    since = sum(np.nan_to_num(_part(table, key)) * size for key, size in _MILLISECONDS.items()) - zone * 3_600_000
+    return times + np.round(since * timed).astype("timedelta64[ms]"), has_hour | timed
