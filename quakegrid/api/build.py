@@ -11,6 +11,7 @@ from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.library import DEFAULT_MODEL
 from quakegrid.region.assemble import NO_LAYERS, Layers, assemble
 from quakegrid.region.dataset import to_dataset
+from quakegrid.region.region import DOUBT
 from quakegrid.region.store import open_store, write_region
 from quakegrid.runtime.files import PathLike, refuse_existing
 from quakegrid.runtime.notes import collecting, note
@@ -39,7 +40,7 @@ def build_region(
         region = assemble(
             layers, types=load_model(model).building_types, country=country, bounds=bounds, text_format=text_format
         )
-    for text in list(notes):
+    for text in filter(None, [*notes, region.provenance.get(DOUBT)]):
         note(text)
     region = replace(region, provenance=region.provenance | ({"notes": " ".join(notes)} if notes else {}))
     if output is None:

@@ -16,7 +16,7 @@ from quakegrid.grid import Grid
 from quakegrid.models.model import BUILDING_TYPES
 from quakegrid.models.scales import MAGNITUDE_NAMES, ROMAN
 from quakegrid.region.population import world_population
-from quakegrid.region.region import BUILT_IN, Region
+from quakegrid.region.region import BUILT_IN, DOUBT, Region
 from quakegrid.wording import option
 from quakegrid.world.setting import sea_at
 
@@ -31,7 +31,7 @@ def outside(values: np.ndarray, limits: tuple[float, float] | None) -> np.ndarra
 
 def region_caveats(region: Region) -> list[str]:
     if region.provenance["population"] != BUILT_IN:
-        return []
+        return [region.provenance[DOUBT]] if DOUBT in region.provenance else []
     return [
         "The population is modelled from settlement classes, towns and national totals, not counted: "
         f"a census-based raster such as WorldPop or GHS-POP ({option('--population')}) is better."

@@ -1,8 +1,10 @@
 """Files as they are downloaded: in a zip or gzip, which is unpacked once into a temporary folder."""
 
 import re
+import shutil
 import tempfile
 import threading
+import weakref
 import zipfile
 import zlib
 from collections.abc import Collection
@@ -70,17 +72,22 @@ def _unzip(path: Path, folder: Path, limit: int) -> None:
         archive.extractall(folder)
 
 
-@lru_cache(maxsize=64)
-def _unpacked(path: Path, size: int, _version: object) -> tempfile.TemporaryDirectory[str]:
-    """The folder goes when it leaves the cache, or the process ends."""
-    limit = min(max(MAX_RATIO * size, ALWAYS_UNPACKED_BYTES), MAX_UNPACKED_BYTES)
-    folder = tempfile.TemporaryDirectory(prefix="quakegrid-", ignore_cleanup_errors=True)
+class _Folder:
+    """It is removed when it leaves the cache, or the process ends."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="quakegrid-"))
+        self.remove = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+@lru_cache(maxsize=256)
+def _unpacked(path: Path, size: int, _version: object) -> _Folder:
+    limit, folder = min(max(MAX_RATIO * size, ALWAYS_UNPACKED_BYTES), MAX_UNPACKED_BYTES), _Folder()
     try:
-        (_unzip if _head(path).startswith(_ZIP) else _gunzip)(path, Path(folder.name), limit)
-    except BaseException as error:
-        folder.cleanup()
-        damage = zipfile.BadZipFile | zlib.error | EOFError | NotImplementedError | ValueError | OSError
-        if isinstance(error, InputError) or not isinstance(error, damage):
+        (_unzip if _head(path).startswith(_ZIP) else _gunzip)(path, folder.path, limit)
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, IndexError, OSError) as error:
+        folder.remove()
+        if isinstance(error, InputError):
             raise
         raise InputError(f"{path} could not be unpacked ({error}): download it again, or unpack it first.") from None
     return folder
@@ -89,7 +96,7 @@ def _unpacked(path: Path, size: int, _version: object) -> tempfile.TemporaryDire
 def _folder_of(path: Path) -> Path:
     status = path.stat()
     with _UNPACKING:
-        return Path(_unpacked(path, status.st_size, (status.st_mtime_ns, status.st_ino, status.st_dev)).name)
+        return _unpacked(path, status.st_size, (status.st_mtime_ns, status.st_ino, status.st_dev)).path
 
 
 def archive_of(path: Path) -> Path | None:

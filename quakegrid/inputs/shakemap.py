@@ -84,10 +84,12 @@ def _intensity(root: Element, path: Path) -> ArrayRaster:
     numbers = io.StringIO(root.findtext("grid_data", "").strip() or "empty")
     columns = [int(fields[name]["index"]) - 1 for name in ("LON", "LAT", wanted)]
     lon, lat, shaking = np.loadtxt(numbers, usecols=columns, unpack=True, ndmin=2)
-    if len(shaking) != width * height or not np.isfinite([lon, lat]).all():
+    if len(shaking) != width * height or not (np.abs([lon, lat]) <= 720).all():
         raise ValueError
     # Each value goes where its own coordinates say, so the order of the rows does not matter.
     cols, rows = grid.to_pixels(lon, lat)
+    if not ((cols >= 0) & (cols < width) & (rows >= 0) & (rows < height)).all():
+        raise ValueError
     values = np.full(grid.shape, np.inf, np.float32)
     values[np.floor(rows).astype(int), np.floor(cols).astype(int)] = shaking
     if np.isinf(values).any():

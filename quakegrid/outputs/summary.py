@@ -17,6 +17,7 @@ from quakegrid.outputs.schema import Fault, Injured, Method, Origin, Setting, Su
 from quakegrid.outputs.vectors import reconnaissance
 from quakegrid.outputs.vectors.towns import worst_towns
 from quakegrid.outputs.words import event_line, printable
+from quakegrid.region.region import DOUBT
 from quakegrid.runtime.parallel import Compute
 from quakegrid.rupture import Rupture
 from quakegrid.version import __version__
@@ -165,7 +166,7 @@ def _toll(forecast: Forecast, injured: Forecast | None) -> Toll:
 
 def _layers(scenario: Scenario) -> dict[str, str | int | None]:
     region = scenario.setup.region
-    layers: dict[str, str | int | None] = dict(region.provenance)
+    layers: dict[str, str | int | None] = {key: text for key, text in region.provenance.items() if key != DOUBT}
     if scenario.observed is not None:
         layers["site"] = "none added: the observed shaking includes the ground"
     return layers | {"population_scaled_to": None if region.population_year is None else int(scenario.source.year[0])}

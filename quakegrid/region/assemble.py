@@ -16,7 +16,7 @@ from quakegrid.region import framing, sampling
 from quakegrid.region import site as sites
 from quakegrid.region.building_files import load_buildings, no_overlap
 from quakegrid.region.buildings import Buildings
-from quakegrid.region.region import Region
+from quakegrid.region.region import DOUBT, Region
 from quakegrid.region.units import describe, population_from
 from quakegrid.wording import option
 from quakegrid.world.names import find_country
@@ -121,7 +121,8 @@ def assemble(
     region = base or Region.of_world()
     provenance = dict(region.provenance)
     if layers.population is not None:
-        population = population_from(layers.population, layers.population_unit)
+        population, doubt = population_from(layers.population, layers.population_unit)
+        provenance |= {DOUBT: doubt} if doubt else {}
         grid = framing.regridded(population.raster.grid, None, None)
         region = replace(region, grid=grid, population=population, population_year=layers.population_year)
         provenance["population"] = f"{population.raster.name}, {describe(population.unit)}"

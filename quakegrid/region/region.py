@@ -13,6 +13,8 @@ from quakegrid.region.buildings import Buildings
 from quakegrid.region.population import Population, world_population
 from quakegrid.region.site import Site
 
+DOUBT = "doubt"
+"""In a provenance, a warning that goes with every result of the region."""
 BUILT_IN = "built-in world"
 
 

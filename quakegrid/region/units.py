@@ -101,12 +101,12 @@ def _infer(
     )
 
 
-def _compare(raster: Raster, unit: str, as_count: float, as_density: float, expected: float) -> None:
-    """Warn of a total far from the built-in world's, with the likeliest cause."""
+def _compare(raster: Raster, unit: str, as_count: float, as_density: float, expected: float) -> str:
+    """A warning, if the total is far from the built-in world's, with the likeliest cause."""
     totals = {COUNT: as_count} | {other: as_density * areas for other, areas in AREAS_IN_A_KM2.items()}
     ratio = max(totals[unit], 1e-9) / max(expected, 1e-9)
     if 1 / _FAR < ratio < _FAR or max(totals[unit], expected) < _FEWEST_TO_COMPARE or raster.grid.is_rotated:
-        return
+        return ""
     causes = {
         f"if it holds {describe(other)}, give {option('--population-unit')} {other}": totals[other] / totals[unit]
         for other in (PER_HA, COUNT, PER_KM2)
@@ -119,10 +119,11 @@ def _compare(raster: Raster, unit: str, as_count: float, as_density: float, expe
             fewer if ratio < 1 else "it may lie in the wrong place, or have been resampled without adjusting its counts"
         )
     times = f"1/{1 / ratio:,.0f} of" if 1e-6 < ratio < 1 else f"{ratio:,.0f} times" if 1 < ratio < 1e6 else "far from"
-    note(f"The population of {raster.name} is {times} the built-in world's for the same area: {cause}.")
+    return f"The population of {raster.name} is {times} the built-in world's for the same area: {cause}."
 
 
-def population_from(source: object, unit: str | None) -> Population:
+def population_from(source: object, unit: str | None) -> tuple[Population, str]:
+    """The population, and any doubt about its total."""
     if unit not in (None, *UNITS):
         raise unknown("population unit", str(unit), UNITS)
     raster = open_quantity(
@@ -136,6 +137,4 @@ def population_from(source: object, unit: str | None) -> Population:
             f"{raster.name} was read as {describe(unit)}, judging by {evidence}; "
             f"{option('--population-unit')} overrides this."
         )
-    if totals:
-        _compare(raster, unit, *totals)
-    return Population(raster, unit)
+    return Population(raster, unit), _compare(raster, unit, *totals) if totals else ""

@@ -133,6 +133,7 @@ TABLES = {
     '2011-03-04,12:30:00,6.7,38.7,43.5,19,2011-03-04,18:30:00\n"Fecha y hora local en tiempo del centro."',
     "letters": "Y M D h m s Lat N/S Lon E/W Dep Mw\n2011 3 4 18 30 0 38.7 N 43.5 E 19F 6.7",
     "zone": "Date,Time (JST),Lat,Lon,Depth (mi),Mw\n2011-03-05,03:30,38.7,43.5,11.806053,6.7",
+    "units": "Date,Time,Lat,Lon,Depth,Mw\n,UTC,deg,deg,m,\n40606,18:30,38.7,43.5,19000,6.7\n```",
     "guessed": "when,lat,lon,source_depth,mag\n2011-03-04T18:30Z,38.7,43.5,-19,6.7",
 }  # fmt: skip
 

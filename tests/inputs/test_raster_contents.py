@@ -158,7 +158,7 @@ def test_every_unit_of_population_gives_one_toll(run):
         with_unit(layer("a.tif", per_ha), "persons/ha"),
         layer("npl_pph_2020.tif", per_ha),
         with_unit(layer("b.tif", per_ha * 258.999), "people per square mile"),
-        layer("c.tif", [PEOPLE * 0 + 400, PEOPLE], names=["Vs30", "Population"]),
+        layer("c.tif", [PEOPLE * 0 + 400, PEOPLE], names=["Vs30", "Population count"]),
     ):
         assert run("--population", file)["deaths"] == approx(expected["deaths"], rel=5e-3), file
 

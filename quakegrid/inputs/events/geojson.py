@@ -57,6 +57,8 @@ def record_of(feature: dict[str, Any]) -> dict[str, str]:
         "provenance": "its preferred origin" if origin else "",
     }
     record = dict.fromkeys(("magnitude", "latitude", "longitude")) | defaults | _strike(products) | record
+    if isinstance(record.get("time"), int | float) and 5e8 < record["time"] < 2.2e9:
+        record["remark"] = "GeoJSON times are milliseconds, which puts this one in January 1970."
     record |= {"time": _time(record.get("time"))} | ({"id": feature["id"]} if feature.get("id") is not None else {})
     return {key: "" if value is None else str(value).encode(errors="replace").decode() for key, value in record.items()}
 

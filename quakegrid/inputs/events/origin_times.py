@@ -10,7 +10,7 @@ from quakegrid.inputs.events.columns import CLOCK_PARTS
 from quakegrid.inputs.tables.headings import simplified
 from quakegrid.inputs.tables.numbers import BLANKS
 from quakegrid.inputs.tables.table import Table
-from quakegrid.inputs.tables.times import ZONES
+from quakegrid.inputs.tables.times import ZONES, parse_time
 from quakegrid.runtime.notes import note
 
 # Headings that an agency writes for its own clock, with the hours east of Greenwich.
@@ -72,6 +72,7 @@ def _with_dates(table: Table, clocks: Sequence[str]) -> list[str]:
     """A time that holds its own date needs no other."""
     if "date" in table:
         dates = [re.sub(r"[T ]00:00:00(\.0*)?Z?$", "", text.strip()) for text in table.texts("date")]
+        dates = [str(parse_time(text)) if re.fullmatch(r"\d{5}", text) else text for text in dates]  # A spreadsheet's.
     else:
         dates = np.datetime_as_string(_days(table)[0]).tolist()
     return [

@@ -12,7 +12,7 @@ import numpy as np
 
 from quakegrid.errors import InputError
 from quakegrid.inputs.accepted import TableLike
-from quakegrid.inputs.tables.headings import Aliases, Matcher, find_columns
+from quakegrid.inputs.tables.headings import Aliases, Matcher, find_columns, simplified
 from quakegrid.inputs.tables.numbers import AmbiguousError, decimal_mark_of, parse_coordinate, parse_number
 from quakegrid.inputs.tables.rows import Row, read_rows
 from quakegrid.inputs.tables.times import counts_milliseconds, date_order_of, parse_time
@@ -22,7 +22,9 @@ from quakegrid.runtime.notes import note
 Parsed = TypeVar("Parsed")
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?")
 _ANCIENT = re.compile(r"(-\d{1,4}|0\d{3})(-\d\d-\d\d)(?:[T ](\d\d:\d\d[\d:.]*)Z?)?")
-_RULE = re.compile(r"[-=_+ ]{12,}")
+_RULE = re.compile(r"[-=_+ ]{12,}|```\w*")
+_PROSE = re.compile(r"(?!.*\d[,;\t|]\s*-?\d)\D\S*(\s+\S+){3,}")
+_UNIT = re.compile(r"|[(\[].*[)\]]|k?m|deg\w*|°\w?|%|-|UTC|s|units?")
 
 
 @dataclass
@@ -151,34 +153,46 @@ class Table:
         return values
 
 
+def _is_aside(path: Path, row: Row, headings: list[str]) -> bool:
+    """Whether a row with one filled cell is NOAA's copy of the query, or a remark under a table."""
+    line, cells = row
+    place, text = next((place, cell.strip()) for place, cell in enumerate(cells) if cell.strip())
+    if text.startswith("[") and place < len(headings) and simplified(headings[place]) == "search_parameters":
+        return True
+    if is_remark := len(cells) < len(headings) and bool(_PROSE.fullmatch(text)):
+        note(f"{path} line {line} is a remark and no row, and was left out: '{text[:40]}'.")
+    return is_remark
+
+
+def _with_units(headings: list[str], data: Iterator[Row]) -> tuple[list[str], Iterator[Row]]:
+    """A row of units under the header belongs to it."""
+    first = list(itertools.islice(data, 1))
+    cells = [cell.strip() for cell in first[0][1]] if first else []
+    if sum(map(bool, cells)) < 2 or not all(map(_UNIT.fullmatch, cells)):
+        return headings, itertools.chain(first, data)
+    pairs = zip(headings, itertools.chain(cells, itertools.repeat("")), strict=False)
+    return [f"{heading} ({unit.strip('()[]')})" if unit else heading for heading, unit in pairs], data
+
+
 def read_blocks(
     path: Path, aliases: Aliases, required: Sequence[str], text_format: TextFormat, size: int | None
 ) -> Iterator[Table]:
     """The table in blocks of ``size`` rows, so that memory does not grow with the file."""
     matcher = Matcher(aliases)
     rows = read_rows(path, lambda cells: len(matcher(cells)), text_format)
-    _, headings = next(rows, (0, []))
-    places = find_columns(str(path), headings, aliases, required)
-    width, proven = len(headings), dict[str, Any]()
+    _, header = next(rows, (0, []))
+    places = find_columns(str(path), header, aliases, required)
+    width, proven = len(header), dict[str, Any]()
 
     def is_data(row: Row) -> bool:
         cells = row[1]
         filled = "".join(cells).strip(" \t\xa0\x1a")
         is_comment = filled.startswith("#") and not any(cells[len(places) - 1 :] and cells[1:])
-        if cells and filled == cells[0].strip(" \t\xa0\x1a") != "" and not is_comment and len(required) > 2:
-            if headings[0] == "Search Parameters":  # NOAA's first row repeats the query.
-                return False
-            if (
-                len(cells) < width
-                and len(filled.split()) > 3
-                and not re.search(r"[,;\t|].*\d[,;\t|]", filled)
-                and not filled[0].isdigit()
-            ):
-                note(f"{path} line {row[0]} is a remark and no row, and was left out: '{filled[:40]}'.")
-                return False
-        return bool(filled) and not is_comment and cells != headings and not _RULE.fullmatch(filled)
+        if not filled.strip() or is_comment or cells == header or _RULE.fullmatch(filled):
+            return False
+        return not (len(required) > 2 and cells.count("") >= len(cells) - 1 and _is_aside(path, row, header))
 
-    data = filter(is_data, rows)
+    headings, data = _with_units(header, filter(is_data, rows))
     block = list(itertools.islice(data, size))
     if not block:
         raise InputError(f"{path} has a header but no rows: add some.")
