@@ -1,6 +1,7 @@
 """The command line and the package as users meet them."""
 
 import ast
+import csv
 import os
 import re
 import shlex
@@ -9,10 +10,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import oracle
 import pytest
 import surface
 from helpers import FIXTURES, GORKHA, total
 from pytest import approx
+from scipy.special import expit
+from scipy.stats import logistic
 
 import quakegrid as qg
 
@@ -127,6 +132,28 @@ def test_what_version_1_stored_still_opens(tmp_path):
     assert total(result.deaths) == approx(1600 * 0.01, rel=1e-4)
     assert list(qg.estimate(event, region=stored / "region.zarr").summary()["deaths_by_building_type"]) == ["adobe"]
     assert qg.sweep(stored / "sweep.csv").id.values.tolist() == ["a1", "a2", "a3", "a4"]
+
+
+def test_what_version_2_stored_still_opens():
+    """The rates are Shiono's for adobe with a scatter, and the other numbers those that went into the file."""
+    stored, people = FIXTURES / "stored-v2/model.toml", FIXTURES / "stored-v1/region.zarr"
+    event = qg.read_event(magnitude=6, latitude=28, longitude=85, time="2020-01-01")
+    shaking = qg.open_region(people).population * 0 + 9
+    summary = qg.estimate(event, region=people, model=stored, shakemap=shaking).summary()
+    z = np.linspace(-12, 12, 4001)
+    rates = oracle.death_rate(oracle.msk(9 - 1 + z), {"adobe": 1})
+    deaths = 1600 * np.exp(0.5) * np.average(rates, weights=logistic.pdf(z, scale=0.8 * 3**0.5 / np.pi))
+    assert summary["deaths"] == approx(deaths, rel=0.005)
+    assert summary["injured"] == approx(2 * deaths + 1600 * 0.2 * expit(-3 + 9 - 7), rel=0.005)
+    assert summary["likely_high"] == approx(deaths * 10 ** (0.6745 * 0.4), abs=2)
+
+
+@pytest.mark.parametrize("row", csv.DictReader((FIXTURES / "stored-v2/tolls.csv").read_text().splitlines()))
+def test_a_calibrated_model_of_version_2_keeps_its_tolls(row):
+    origin = {key: float(row[key]) for key in ("magnitude", "latitude", "longitude", "depth_km")}
+    options = {"region": FIXTURES / "released-v1/haiti.zarr", "model": FIXTURES / "stored-v2/global.toml"}
+    summary = qg.estimate(**origin, time=row["time"], **options).summary()
+    assert (summary["deaths"], summary["injured"]) == approx((float(row["deaths"]), float(row["injured"])), rel=5e-3)
 
 
 def test_a_newer_region_is_refused(tmp_path):

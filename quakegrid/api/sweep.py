@@ -120,10 +120,11 @@ def _warnings(caveats: np.ndarray, catalog: Catalog) -> np.ndarray:
 
 def _results(model: Model, tolls: Tolls, source_known: np.ndarray) -> Rows:
     errors = model.errors.given(tolls.spread_km2, source_known)
+    (low, high), injured = errors.range(tolls.deaths), model.injury_errors.range(tolls.injured)
     columns = {
-        "deaths low high alert": (tolls.deaths, *errors.range(tolls.deaths), alert_colour(tolls.deaths)),
+        "deaths low high alert": (tolls.deaths, low, high, alert_colour(tolls.deaths)),
         "likely_low likely_high": errors.likely(tolls.deaths),
-        "injured injured_low injured_high": (tolls.injured, *model.injury_errors.range(tolls.injured)),
+        "injured injured_low injured_high": (tolls.injured, injured[0], np.maximum(injured[1], high)),
     }
     return {name: column for names, group in columns.items() for name, column in zip(names.split(), group, strict=True)}
 

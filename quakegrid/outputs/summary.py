@@ -150,7 +150,7 @@ def _toll(forecast: Forecast, injured: Forecast | None) -> Toll:
         "likely_high": likely[1],
         "injured": hurt[0],
         "injured_low": hurt[1],
-        "injured_high": hurt[2],
+        "injured_high": hurt[2] and max(hurt[2], high),
         "injured_likely_low": hurt[3],
         "injured_likely_high": hurt[4],
         "alert": str(alert_colour(deaths)),
