@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message is one sentence with the cause and the remedy."""
 
 
+class WriteError(InputError, OSError):
+    """An output that could not be written."""
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """An error for a misspelt name, which suggests the nearest known one."""
     names = list(known)

@@ -247,9 +247,10 @@ class Grid:
 
 def reduce_blocks(values: np.ndarray, factor: int, combine: np.ufunc) -> np.ndarray:
     """Values on ``Grid.coarsened(factor)``, each combined from its block of cells."""
-    for axis in (0, 1) if factor > 1 else ():
-        values = combine.reduceat(values, np.arange(0, values.shape[axis], factor), axis=axis)
-    return values
+    if factor == 1:
+        return values
+    rows = np.array([combine.reduce(values[start : start + factor]) for start in range(0, len(values), factor)])
+    return combine.reduceat(rows, np.arange(0, values.shape[1], factor), axis=1)
 
 
 def _apply(transform: Affine, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -46,7 +46,7 @@ def chance_map(
     if output is not None:
         with (
             staged(Path(output)) as draft,
-            CogWriter(draft.parent, "chance", grid, Content([label], "percent", sparse=False)) as writer,
+            CogWriter(draft.parent, grid, Content([label], "percent", sparse=False)) as writer,
         ):
             writer.write(grid.whole, values)
             writer.finish(draft, {"magnitude": str(magnitude), "intensity": str(intensity), "model": "Lenhardt 1996"})

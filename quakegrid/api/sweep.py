@@ -27,9 +27,9 @@ from quakegrid.models.ranges import ALERTS, alert_colour
 from quakegrid.outputs.sweep_files import SUFFIXES, Rows, SummedRaster, write_rows
 from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.runtime.checkpoint import Checkpoint, file_digest, resumable
-from quakegrid.runtime.files import GEOTIFF, PathLike, check_output_file, staged
+from quakegrid.runtime.files import GEOTIFF, PathLike, check_output_file, committing
 from quakegrid.runtime.notes import collecting, note
-from quakegrid.runtime.parallel import DEFAULT, Compute, ahead, running, thread_count
+from quakegrid.runtime.parallel import DEFAULT, Compute, ahead, running
 from quakegrid.wording import option
 
 if TYPE_CHECKING:
@@ -60,6 +60,8 @@ class Sweep:
             return np.ones(len(catalog))
         if self.years is None and (not rated.all() or (self.yearly_deaths is None and self.deaths)):
             note("Events without an annual rate add nothing to the deaths per year.")
+        if self.raster and self.yearly_deaths is None:
+            self.raster.clear()  # Any earlier events had no rate.
         self.yearly_deaths = self.yearly_deaths or 0.0
         return np.full(len(catalog), 1 / self.years) if self.years else np.nan_to_num(catalog.annual_rate)
 
@@ -212,14 +214,14 @@ def write_sweep(
         inputs = setup.identity(), events, years, bool(summed), compute.tile, text_format, Catalog.of(1).year
         checkpoint = stack.enter_context(resumable(output, inputs, overwrite))
         run = Sweep(setup, compute, years, SummedRaster(checkpoint.scratch, setup.region.grid) if summed else None)
-        with staged(output, checkpoint.scratch) as draft:
-            write_rows(draft, run.rows(catalog_blocks(catalog, text_format), expected_rows(catalog), checkpoint))
-            if summed and run.raster:
-                tags = {
-                    "model": setup.model.name,
-                    "intensity_model": setup.relation.name,
-                    "events": str(run.events - run.failed),
-                }
-                with staged(summed) as raster_draft:
-                    run.raster.write(raster_draft, run.yearly_deaths is not None, tags, thread_count(compute))
+        commit = stack.enter_context(committing(output.parent))
+        raster_draft = summed and commit.draft(summed)
+        write_rows(
+            commit.draft(output), run.rows(catalog_blocks(catalog, text_format), expected_rows(catalog), checkpoint)
+        )
+        if raster_draft and run.raster:
+            tags = {"model": setup.model.name, "intensity_model": setup.relation.name}
+            run.raster.write(
+                raster_draft, run.yearly_deaths is not None, tags | {"events": str(run.events - run.failed)}
+            )
     return run.totals() | {"warnings": [*notes, *region_caveats(setup.region)]}

@@ -23,7 +23,7 @@ from quakegrid.region.assemble import NO_LAYERS, Layers, area_of
 from quakegrid.runtime.checkpoint import resumable
 from quakegrid.runtime.files import GEOTIFF, PathLike, check_output_file, staged
 from quakegrid.runtime.notes import collecting, note
-from quakegrid.runtime.parallel import DEFAULT, Compute, running, thread_count
+from quakegrid.runtime.parallel import DEFAULT, Compute, running
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -144,15 +144,12 @@ def write_zonation(
     content = Content([f"total deaths if M{m:g} struck here" for m in job.magnitudes], "deaths")
     with (
         resumable(output, (setup.identity(), job.magnitudes, job.tags, whole), overwrite) as checkpoint,
-        staged(output, checkpoint.scratch) as draft,
-        CogWriter(
-            checkpoint.scratch, "zonation", setup.region.grid.window(whole), content, thread_count(compute)
-        ) as writer,
+        staged(output) as draft,
+        CogWriter(checkpoint.scratch, setup.region.grid.window(whole), content) as writer,
     ):
         with running(job.work, compute) as runner:
             for window, tile in zip(tiles, runner.results(tiles, checkpoint), strict=True):
-                if tile:
-                    writer.write(window.relative_to(whole), tile["deaths"])
+                writer.write(window.relative_to(whole), tile.get("deaths", 0))
         writer.finish(draft, job.tags | {"magnitudes": " ".join(map(str, job.magnitudes))})
         styles.write_qml(draft, deaths_style(writer, faintest=1))
     largest = [

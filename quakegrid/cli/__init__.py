@@ -1,9 +1,11 @@
 """The command line. Commands import the engine only when they run, so that ``--help`` is instant."""
 
+import ctypes
 import gc
 import os
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -63,6 +65,8 @@ def run(arguments: list[str] | None = None) -> int:
         return terminal.fail(str(error))
     except (KeyboardInterrupt, typer.Abort):
         status = 130
+    except MemoryError:
+        return terminal.fail("The job needs more memory than there is: use a larger --cell, or fewer --threads.")
     except BrokenPipeError:
         return 0
     except OSError as error:
@@ -78,9 +82,18 @@ def run(arguments: list[str] | None = None) -> int:
     return status
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands each tile's arrays back to the system, and faulting them in again costs a fifth of a run."""
+    trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+    with suppress(OSError, AttributeError, TypeError):
+        for parameter, size in ((trim_threshold, 2**27), (top_pad, 2**24), (mmap_threshold, 2**24)):
+            ctypes.CDLL(None).mallopt(parameter, size)
+
+
 def main() -> None:
-    # dask owns the cores, and the collector would spend a fifth of the start-up walking fresh imports.
+    # The runner owns the cores, and the collector would spend a fifth of the start-up walking fresh imports.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
     gc.set_threshold(200_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run()

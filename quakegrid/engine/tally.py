@@ -81,6 +81,16 @@ def preview_factor(window: Window) -> int:
     return -(-max(window.height, window.width) // _PREVIEW_SIDE)
 
 
+def _by_rows(values: np.ndarray, starts: np.ndarray, combine: np.ufunc) -> np.ndarray:
+    """As ``reduceat``, which is many times slower along this axis."""
+    if len(starts) < 3:
+        return np.array([combine.reduce(part) for part in np.split(values, starts[1:])])
+    even = values[starts[1] : starts[-1]].reshape(len(starts) - 2, -1, values.shape[1])
+    return np.vstack(
+        [combine.reduce(values[: starts[1]]), combine.reduce(even, axis=1), combine.reduce(values[starts[-1] :])]
+    )
+
+
 def preview_of(rasters: Arrays, place: Window, factor: int) -> Arrays:
     """A tile in blocks of the whole window: deaths and people summed, collapse at its worst, intensity sampled."""
     rows, cols = np.arange(place.row, place.row + place.height), np.arange(place.col, place.col + place.width)
@@ -88,7 +98,7 @@ def preview_of(rasters: Arrays, place: Window, factor: int) -> Arrays:
     blocks = {"preview_corner": np.array([place.row // factor, place.col // factor])}
     for name, combine in (("deaths", np.add), ("population", np.add), ("collapse", np.maximum)):
         if name in rasters:
-            by_row = combine.reduceat(rasters[name], starts[0], axis=0) if factor > 1 else rasters[name]
+            by_row = _by_rows(rasters[name], starts[0], combine) if factor > 1 else rasters[name]
             blocks[f"preview_{name}"] = combine.reduceat(by_row, starts[1], axis=1) if factor > 1 else by_row
     middle = [np.flatnonzero(axis % factor == factor // 2) for axis in (rows, cols)]
     blocks["preview_intensity"] = rasters["intensity"][np.ix_(*middle)]

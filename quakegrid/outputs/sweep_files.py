@@ -85,18 +85,25 @@ class SummedRaster:
         self.scratch, self.grid = scratch, grid
         self.windows: dict[Window, Path] = {}
 
+    def _read(self, tile: Window) -> np.ndarray:
+        shape = tile.height, tile.width
+        return np.fromfile(self.windows[tile]).reshape(shape) if tile in self.windows else np.zeros(shape)
+
+    def clear(self) -> None:
+        self.windows.clear()
+
     def add(self, window: Window, deaths: np.ndarray) -> None:
         start = Window(window.row // TILE * TILE, window.col // TILE * TILE, window.height + TILE, window.width + TILE)
         for tile in start.tiles():
             tile = Window(tile.row, tile.col, TILE, TILE).overlap(self.grid.whole)
             if (shared := tile.overlap(window)).size:
-                path = self.scratch / f"sum-{tile.row}-{tile.col}.npy"
-                total = np.load(path) if tile in self.windows else np.zeros((tile.height, tile.width))
+                path = self.scratch / f"sum-{tile.row}-{tile.col}"
+                total = self._read(tile)
                 total[shared.relative_to(tile).slices] += deaths[shared.relative_to(window).slices]
-                np.save(path, total)
+                path.write_bytes(total.data)
                 self.windows[tile] = path
 
-    def write(self, path: Path, per_year: bool, tags: dict[str, str], threads: int) -> None:
+    def write(self, path: Path, per_year: bool, tags: dict[str, str]) -> None:
         tiles = list(self.windows) or [Window(0, 0, TILE, TILE).overlap(self.grid.whole)]
         extent = Window.around(tiles)
         content = (
@@ -104,8 +111,8 @@ class SummedRaster:
             if per_year
             else Content(["deaths per cell, all events"], "deaths")
         )
-        with CogWriter(self.scratch, "sum", self.grid.window(extent), content, threads) as writer:
-            for tile, stored in self.windows.items():
-                writer.write(tile.relative_to(extent), np.load(stored))
+        with CogWriter(self.scratch, self.grid.window(extent), content) as writer:
+            for tile in sorted(self.windows):
+                writer.write(tile.relative_to(extent), self._read(tile))
             writer.finish(path, tags)
         styles.write_qml(path, deaths_style(writer, faintest_deaths(self.grid.cell_km) / (1000 if per_year else 1)))

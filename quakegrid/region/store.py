@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +14,8 @@ from quakegrid.grid import Window
 from quakegrid.inputs.accepted import RegionLike
 from quakegrid.region.dataset import LayerReader, check_version, from_dataset, to_dataset
 from quakegrid.region.region import Region
-from quakegrid.runtime.checkpoint import Arrays, resumable
-from quakegrid.runtime.files import PathLike, refuse_existing
+from quakegrid.runtime.checkpoint import Arrays, Checkpoint, resumable
+from quakegrid.runtime.files import PathLike, check_writable, refuse_existing, staged
 from quakegrid.runtime.parallel import Compute, running
 from quakegrid.wording import option
 
@@ -45,31 +44,46 @@ def _is_region(path: Path) -> bool:
     return metadata.is_file() and '"quakegrid_format"' in metadata.read_text(encoding="utf-8")
 
 
+def _is_intact(store: Path, held: Path, tiles: list[Window], checkpoint: Checkpoint) -> bool:
+    """Whether what an earlier try wrote still reads, and holds the people that it counted."""
+    try:
+        json.loads(held.read_text(encoding="utf-8"))
+        arrays = {folder.name: zarr.open_array(folder, mode="r") for folder in store.iterdir() if folder.is_dir()}
+        for number, tile in enumerate(tiles):
+            if checkpoint.has(str(number)):
+                layers = {name: array[(..., *tile.slices)] for name, array in arrays.items() if array.ndim >= 2}
+                if not np.isclose(np.sum(layers["population"], dtype=float), checkpoint.load(str(number))["people"]):
+                    return False
+    except (OSError, ValueError, KeyError, RuntimeError):
+        return False
+    return "population" in arrays
+
+
 def write_region(region: Region, path: Path, compute: Compute, overwrite: bool) -> None:
 
     refuse_existing(path, overwrite)
     if path.exists() and not _is_region(path) and (path.is_file() or any(path.iterdir())):
         raise InputError(f"{path} is not a quakegrid region, so it will not be replaced: choose another name.")
-    dataset = to_dataset(region)
+    check_writable(path.parent)
+    dataset, tiles = to_dataset(region), list(region.grid.whole.tiles())
     with resumable(path, region.identity(), overwrite) as checkpoint:
         # The root's metadata is held back until the end, so that no reader takes a part for the whole.
         store, held = checkpoint.folder / "store", checkpoint.folder / "root.json"
-        if not held.exists():
-            for part in checkpoint.folder.glob("*.part"):
-                part.unlink()
+        if not _is_intact(store, held, tiles, checkpoint):
+            for number in range(len(tiles)):
+                checkpoint.forget(str(number))
             # Zarr leaves chunks of zeros unwritten only if zero is their fill value.
             fills = {name: {"fill_value": 0, "_FillValue": None} for name in dataset if dataset[name].chunks}
             dataset.to_zarr(store, mode="w", compute=False, zarr_format=3, consolidated=False, encoding=fills)
             (store / _ROOT_METADATA).replace(held)
         with running(_TileWriter(region, store), compute) as runner:
-            totals = list(runner.results(list(region.grid.whole.tiles()), checkpoint))
+            totals = list(runner.results(tiles, checkpoint))
         root = json.loads(held.read_text(encoding="utf-8"))
         root["attributes"]["total_population"] = float(np.sum([total["people"] for total in totals]))
         root["attributes"]["largest_site_increment"] = float(max(total["largest_site"] for total in totals))
         (store / _ROOT_METADATA).write_text(json.dumps(root, indent=2), encoding="utf-8")
-        if path.exists():
-            shutil.move(path, checkpoint.folder / "replaced")
-        store.replace(path)
+        with staged(path.resolve()) as draft:
+            store.replace(draft)
 
 
 def open_store(path: PathLike, *, lazy: bool = True) -> xr.Dataset:

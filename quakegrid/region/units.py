@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from quakegrid.errors import InputError, unknown
-from quakegrid.grid import reduce_blocks
+from quakegrid.grid import TILE, reduce_blocks
 from quakegrid.inputs.rasters import Raster, open_quantity
 from quakegrid.inputs.rasters.quantities import PEOPLE, spelt
 from quakegrid.region.population import (
@@ -38,7 +38,7 @@ _SPELLINGS = {
 }
 # The built-in world is a model, and in a small area it can be out by this much.
 _FAR = 3.0
-_FEWEST_TO_COMPARE = 1000
+_FEWEST_TO_COMPARE, _ENOUGH_TO_COMPARE = 1000, 1_000_000
 
 
 def describe(unit: str) -> str:
@@ -59,8 +59,12 @@ def _hint(raster: Raster) -> tuple[str, str] | None:
 
 def _totals(raster: Raster) -> tuple[float, float, float]:
     """People if it holds counts, if it holds densities, and in the built-in world, over the same sample."""
-    totals = np.zeros(3)
-    for window in raster.grid.some_windows():
+    totals, windows = np.zeros(3), raster.grid.some_windows()
+    is_sample = sum(window.size for window in windows) < raster.grid.whole.size
+    # Bands of rows in a scattered order, since a file in strips unpacks whole rows.
+    for window in sorted(windows, key=lambda window: (window.row // TILE * 0.618034 + 0.3) % 1):
+        if is_sample and totals[2] > _ENOUGH_TO_COMPARE:
+            break
         values = raster.read(window)
         if not (values > 0).any():
             continue

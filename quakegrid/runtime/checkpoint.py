@@ -1,20 +1,29 @@
-"""Finished parts of a long run, kept on disk so that a killed run can resume."""
+"""Finished parts of a long run, kept on disk so that a run that was killed or failed can resume."""
 
 import hashlib
-import io
+import json
 import shutil
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from quakegrid.errors import InputError
+from quakegrid.runtime.files import writing
 from quakegrid.version import __version__
 from quakegrid.wording import option
 
 Arrays = dict[str, np.ndarray]
+
+_STAMP = "inputs.sha256"
+_LAYOUT = 2
+
+
+def _checksum(content: bytes | memoryview) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
 
 
 @dataclass(frozen=True)
@@ -27,23 +36,35 @@ class Checkpoint:
     def scratch(self) -> Path:
         return self.folder / "scratch"
 
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{key}.part"
+
     def has(self, key: str) -> bool:
-        return (self.folder / f"{key}.part").exists()
+        """A part that is damaged is simply not there."""
+        try:
+            content = memoryview(self._path(key).read_bytes())
+        except OSError:
+            return False
+        return len(content) > 4 and content[:4] == _checksum(content[4:])
+
+    def forget(self, key: str) -> None:
+        self._path(key).unlink(missing_ok=True)
 
     def save(self, key: str, arrays: Arrays) -> None:
-        from numcodecs import Zstd
+        """A checksum, then compressed: a line of names, types and shapes, and the arrays' bytes."""
+        from isal import isal_zlib
 
-        packed = io.BytesIO()
-        np.savez(packed, allow_pickle=False, **arrays)
-        draft = self.folder / f"{key}.draft"
-        draft.write_bytes(Zstd(level=-1).encode(packed.getbuffer()))
-        draft.replace(draft.with_suffix(".part"))
+        index = json.dumps([(name, array.dtype.str, array.shape) for name, array in arrays.items()])
+        content = isal_zlib.compress(b"".join([index.encode(), b"\n", *(a.tobytes() for a in arrays.values())]), 1)
+        self._path(key).write_bytes(_checksum(content) + content)
 
     def load(self, key: str) -> Arrays:
-        from numcodecs import Zstd
-
-        with np.load(io.BytesIO(Zstd().decode((self.folder / f"{key}.part").read_bytes()))) as stored:
-            return dict(stored)
+        index, _, content = zlib.decompress(self._path(key).read_bytes()[4:]).partition(b"\n")
+        arrays, start = {}, 0
+        for name, kind, shape in json.loads(index):
+            arrays[name] = np.frombuffer(content, kind, int(np.prod(shape)), start).reshape(shape).copy()
+            start += arrays[name].nbytes
+        return arrays
 
 
 def file_digest(path: Path) -> str:
@@ -51,38 +72,47 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _fingerprint(inputs: object) -> str:
+def _fingerprint(inputs: object) -> bytes:
     with np.printoptions(threshold=2**62, precision=17):
-        return hashlib.sha256(repr((__version__, inputs)).encode()).hexdigest()
+        return hashlib.sha256(repr((__version__, _LAYOUT, inputs)).encode()).hexdigest().encode()
+
+
+def _is_ours(folder: Path) -> bool:
+    own = (_STAMP, "scratch", "store", "root.json")
+    return folder.is_dir() and (
+        (folder / _STAMP).exists() or all(file.name in own or file.suffix == ".part" for file in folder.iterdir())
+    )
 
 
 @contextmanager
 def resumable(output: Path, inputs: object, overwrite: bool) -> Iterator[Checkpoint]:
-    """Keep parts in ``OUTPUT.partial`` until the run succeeds, or fails on input that must change anyway."""
+    """Keep parts in ``OUTPUT.partial`` until the run succeeds. The cause of a failure may pass."""
     output = output.resolve()
     checkpoint = Checkpoint(output.with_name(output.name + ".partial"))
     folder, fingerprint = checkpoint.folder, _fingerprint(inputs)
-    stamp = folder / "inputs.sha256"
-    if folder.exists() and not stamp.exists() and (folder.is_file() or any(folder.iterdir())):
+    stamp = folder / _STAMP
+    if folder.exists() and not _is_ours(folder):
         raise InputError(f"{folder} is in the way of this run's working folder: move it, or choose another output.")
-    if stamp.exists() and stamp.read_text() != fingerprint:
-        if not overwrite and any(folder.glob("*.part")):
-            raise InputError(
-                f"{folder} holds an unfinished run with different inputs: repeat that command to resume it, "
-                f"or pass {option('--overwrite')} to start again."
-            )
-        shutil.rmtree(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not stamp.exists():
-            stamp.write_text(fingerprint)
-        shutil.rmtree(checkpoint.scratch, ignore_errors=True)
-        checkpoint.scratch.mkdir()
-    except OSError as error:
-        raise InputError(f"Cannot write in {output.parent} ({error.strerror}): choose another place.") from None
-    try:
-        yield checkpoint
-    except InputError:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise
-    shutil.rmtree(folder)
+    with writing(output.parent):
+        if folder.exists() and not (stamp.is_file() and stamp.read_bytes() == fingerprint):
+            # After a refusal the input has to change, and the old parts are of no more use.
+            if not overwrite and any(folder.glob("*.part")) and not (folder / "refused").exists():
+                raise InputError(
+                    f"{folder} holds an unfinished run with different inputs: repeat that command to resume it, "
+                    f"or pass {option('--overwrite')} to start again."
+                )
+            shutil.rmtree(folder)
+        try:
+            shutil.rmtree(checkpoint.scratch, ignore_errors=True)
+            checkpoint.scratch.mkdir(parents=True)
+            (folder / "refused").unlink(missing_ok=True)
+            if not stamp.exists():
+                stamp.write_bytes(fingerprint)
+            yield checkpoint
+        except BaseException as error:
+            shutil.rmtree(checkpoint.scratch if any(folder.glob("*.part")) else folder, ignore_errors=True)
+            if isinstance(error, InputError):
+                with suppress(OSError):
+                    (folder / "refused").touch()
+            raise
+    shutil.rmtree(folder, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Running the parts of a job through dask, on threads or a cluster, with few in memory at a time."""
+"""Running the parts of a job on threads or a dask cluster, with few in memory at a time."""
 
 import logging
 import os
@@ -9,7 +9,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from quakegrid.errors import InputError, require_between
@@ -19,13 +18,13 @@ from quakegrid.wording import addressing, in_shell, option
 
 if TYPE_CHECKING:
     from distributed import Client
+    from distributed import Future as ClusterFuture
 
 Item = TypeVar("Item")
 Work = Callable[[Any], Arrays]
 
-# Several graphs are under way at once, so that no worker waits for the last task of one.
-_GRAPHS_IN_FLIGHT = 3
-_PARTS_PER_WORKER = 2
+# Several parts are under way for each worker, so that none waits while a result is taken.
+_PARTS_PER_WORKER = 4
 _CONNECT_SECONDS = 10
 
 
@@ -88,33 +87,26 @@ class Runner:
         self._client, self._shell = client, in_shell()
         if client is None:
             self._workers = thread_count(compute)
-            self._shared: object = work
-            pool = ThreadPoolExecutor(self._workers)
-            stack.callback(pool.shutdown, cancel_futures=True)
-            self._options: dict[str, object] = {"scheduler": "threads", "pool": pool}
+            self._pool = ThreadPoolExecutor(self._workers)
+            stack.callback(self._pool.shutdown, cancel_futures=True)
         else:
             self._workers = max(sum(client.nthreads().values()), 1)
             # A task and not a scatter, so that the scheduler can make it again when a worker dies.
             self._shared = client.submit(Opaque(work), pure=False)
-            self._options = {"scheduler": client}
-        self._drivers = ThreadPoolExecutor(_GRAPHS_IN_FLIGHT)
-        stack.callback(self._drivers.shutdown, wait=False, cancel_futures=True)
 
-    def _graph(self, parts: Sequence[object]) -> Sequence[Arrays]:
-        import dask
+    def _submit(self, part: object) -> "Future[Arrays] | ClusterFuture":
+        if self._client:
+            return self._client.submit(_do, self._shared, Opaque(part), self._shell, pure=False)
+        return self._pool.submit(_do, self.work, Opaque(part), self._shell)
 
-        work = self._shared if self._client else dask.delayed(Opaque(self._shared))()
-        return dask.compute(*(dask.delayed(_do)(work, Opaque(part), self._shell) for part in parts), **self._options)
-
-    def _computed(self, parts: Sequence[object]) -> Iterator[Sequence[Arrays]]:
+    def _computed(self, parts: Sequence[object]) -> Iterator[Arrays]:
         if self._client is None and min(self._workers, len(parts)) == 1:
-            yield from ([self.work(part)] for part in parts)
+            yield from map(self.work, parts)
             return
-        size = self._workers * _PARTS_PER_WORKER
-        running: deque[Future[Sequence[Arrays]]] = deque()
-        for start in range(0, len(parts), size):
-            running.append(self._drivers.submit(self._graph, parts[start : start + size]))
-            if len(running) == _GRAPHS_IN_FLIGHT:
+        running: deque[Future[Arrays] | ClusterFuture] = deque()
+        for part in parts:
+            running.append(self._submit(part))
+            if len(running) > self._workers * _PARTS_PER_WORKER:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
@@ -134,7 +126,7 @@ class Runner:
         saved = {key for key in keys if checkpoint and checkpoint.has(key)}
         if saved:
             logging.getLogger("quakegrid").info(f"Resuming: {len(saved):,} of {len(parts):,} parts were finished.")
-        fresh = chain.from_iterable(self._computed([p for key, p in zip(keys, parts, strict=True) if key not in saved]))
+        fresh = self._computed([part for key, part in zip(keys, parts, strict=True) if key not in saved])
         for done, key in enumerate(keys, start=1):
             result = checkpoint.load(key) if checkpoint and key in saved else next(fresh)
             if checkpoint and key not in saved:

@@ -7,6 +7,7 @@ import re
 import threading
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ import rasterio
 from affine import Affine
 
 from quakegrid.errors import InputError
-from quakegrid.grid import LONLAT, Grid, Window, parse_crs
+from quakegrid.grid import LONLAT, TILE, Grid, Window, parse_crs
 from quakegrid.inputs import packing
 from quakegrid.runtime.notes import note
 
@@ -29,7 +30,7 @@ _TELLING_TAG = re.compile(
     r"(\w+_)?(units?|unittype|description|imagedescription|quantity|imt|varname)|(long|standard|layer|band)_?name|name",
     re.I,
 )
-_OPENING = threading.Lock()
+_OPENING, _READING_STRIPS = threading.Lock(), threading.Lock()
 
 
 def limit_gdal_cache() -> None:
@@ -79,10 +80,10 @@ def _cleaned(raw: np.ndarray, nodata: float | None, scale: float = 1, offset: fl
         values = raw.astype(np.float32)
         # Compared as float32, since a declared -3.4e38 is often a rounded copy of the stored one.
         if nodata is not None:
-            values[values == np.float32(nodata)] = np.nan
+            np.putmask(values, values == np.float32(nodata), np.nan)
     # Undeclared marks: the usual negative ones, the top of a wide integer type, and anything absurd.
     top = min(np.iinfo(raw.dtype).max, _ABSURD) if raw.dtype.kind in "iu" and raw.itemsize > 1 else _ABSURD
-    if not (np.fmin.reduce(values, None) > -9999 and np.fmax.reduce(values, None) < top):
+    if np.fmin.reduce(values, None) <= -9999 or np.fmax.reduce(values, None) >= top:
         values[np.isin(values, _UNDECLARED_NODATA) | (values >= top) | (values < -_ABSURD)] = np.nan
     return values if (scale, offset) == (1, 0) else values * np.float32(scale) + np.float32(offset)
 
@@ -169,11 +170,17 @@ class FileRaster(StoredRaster):
         self.bands = [text or "" for text in file.descriptions]
         self.labels = [_label(file, band) for band in range(file.count)]
         self.is_whole_numbers = "int" in file.dtypes[0] and file.scales[0] == 1
+        self.is_striped = file.block_shapes[0][1] == file.width > 2 * TILE
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_idle": []}
 
     def _read(self, window: Window, band: int) -> np.ndarray:
+        # Each handle has its own cache, so threads on one row of tiles would each unpack the same strips.
+        with _READING_STRIPS if self.is_striped else nullcontext():
+            return self._read_part(window, band)
+
+    def _read_part(self, window: Window, band: int) -> np.ndarray:
         try:
             file = self._idle.pop()  # A GDAL handle serves one thread at a time.
         except IndexError:

@@ -1,90 +1,124 @@
-"""Cloud Optimized GeoTIFFs, written tile by tile.
+"""Cloud Optimized GeoTIFFs, written in any order. Each block is compressed once, and waits in a spool file."""
 
-GDAL can only copy a finished raster into that layout. Tiles therefore go to a draft, which is copied at the
-end together with its overviews and exact statistics.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from xml.etree import ElementTree
+from typing import IO
 
 import numpy as np
-import rasterio
-import rasterio.shutil
 
-from quakegrid.grid import TILE, Grid, Window, parse_crs
-from quakegrid.inputs.rasters import limit_gdal_cache
+from quakegrid.grid import Grid, Window
+from quakegrid.outputs.rasters.blocks import BLOCK, SIDES, Content, blank_block, pack
+from quakegrid.outputs.rasters.tiff import Level, described, write_tiff
+from quakegrid.runtime.checkpoint import Arrays
 from quakegrid.version import __version__
 
-NODATA = -9999.0
+__all__ = ["CogWriter", "Content"]
+
 FORMAT_VERSION = 1
-
 _SMALLEST_OVERVIEW = 128
-_COMPRESS_DRAFTS_FROM = 4_000_000
+_SHRINK = 2 ** len(SIDES)
 
 
-@dataclass(frozen=True)
-class Content:
-    """What a raster holds. A ``sparse`` one is zero wherever nothing is written, and its overviews keep maxima."""
+class _Pyramid:
+    """A raster with the overviews that come with its blocks. What is left of those makes a ``coarser`` one."""
 
-    bands: Sequence[str]
-    units: str
-    sparse: bool = True
+    def __init__(self, spool: IO[bytes], height: int, width: int, content: Content) -> None:
+        self.spool, self.whole, self.content = spool, Window(0, 0, height, width), content
+        self.unfinished: dict[Window, tuple[np.ndarray, int]] = {}
+        self.spooled: dict[tuple[int, Window], tuple[int, int]] = {}
+        self.statistics: dict[Window, np.ndarray] = {}
+        self.shapes = [(-(-height // 2**k), -(-width // 2**k)) for k in range(len(SIDES) + 1)]
+        self.count = 1 + sum(max(shape) > _SMALLEST_OVERVIEW for shape in self.shapes[:-1])
+        self.coarser = _Pyramid(spool, *self.shapes[-1], content) if self.count > len(SIDES) else None
 
+    def write(self, window: Window, values: np.ndarray | float) -> None:
+        values = np.broadcast_to(values, (len(self.content.bands), window.height, window.width))
+        top, left = window.row // BLOCK * BLOCK, window.col // BLOCK * BLOCK
+        for corner in Window(top, left, window.row + window.height - top, window.col + window.width - left).tiles(
+            BLOCK
+        ):
+            block = corner._replace(height=BLOCK, width=BLOCK).overlap(self.whole)
+            if block not in self.unfinished:
+                blank = np.full((len(values), block.height, block.width), self.content.blank, np.float32)
+                self.unfinished[block] = blank, 0
+            (cells, filled), shared = self.unfinished.pop(block), block.overlap(window)
+            cells[(..., *shared.relative_to(block).slices)] = values[(..., *shared.relative_to(window).slices)]
+            if filled + shared.size == block.size:
+                self.add(block, pack(cells, self.content))
+            else:
+                self.unfinished[block] = cells, filled + shared.size
 
-def _slices(window: Window) -> rasterio.windows.Window:
-    return rasterio.windows.Window(window.col, window.row, window.width, window.height)
+    def add(self, block: Window, packed: Arrays) -> None:
+        if packed:
+            self.statistics[block] = packed["statistics"]
+            for level in range(min(self.count, len(SIDES))):
+                self.spooled[level, block] = self.spool.seek(0, 2), self.spool.write(packed[str(level)].data)
+        if self.coarser:
+            place = Window(
+                block.row // _SHRINK, block.col // _SHRINK, -(-block.height // _SHRINK), -(-block.width // _SHRINK)
+            )
+            self.coarser.write(place, packed.get("rest", self.content.blank))
+
+    def close(self) -> None:
+        while self.unfinished:
+            block, (cells, _) = self.unfinished.popitem()
+            self.add(block, pack(cells, self.content))
+        if self.coarser:
+            self.coarser.close()
+
+    def _level(self, level: int) -> Level:
+        places = [self.spooled.get((level, block)) for block in self.whole.tiles(BLOCK)]
+        blank = b"" if all(places) else blank_block(SIDES[level], len(self.content.bands), self.content.sparse)
+
+        def read(number: int) -> bytes:
+            if not (place := places[number]):
+                return blank
+            self.spool.seek(place[0])
+            return self.spool.read(place[1])
+
+        return Level(*self.shapes[level], SIDES[level], [place[1] if place else len(blank) for place in places], read)
+
+    def levels(self) -> Iterator[Level]:
+        yield from map(self._level, range(min(self.count, len(SIDES))))
+        yield from self.coarser.levels() if self.coarser else ()
 
 
 class CogWriter:
-    def __init__(self, scratch: Path, name: str, grid: Grid, content: Content, threads: int = 1) -> None:
-        limit_gdal_cache()
-        self.stem, self.grid, self.content, self.threads = scratch / f"{name}-draft", grid, content, threads
-        self.draft = self._create(0, grid)
-        # By band: cells, their sum and their sum of squares; then the extremes.
-        self.moments = np.zeros((3, len(content.bands)))
-        self.lowest, self.highest = np.full((2, len(content.bands)), [[np.inf], [-np.inf]])
+    """Each cell is written at most once: by `write` as values, with NaN for no data, or by `add` as a packed block."""
+
+    def __init__(self, scratch: Path, grid: Grid, content: Content) -> None:
+        self.grid, self.content = grid, content
+        self._spool = tempfile.TemporaryFile(dir=scratch)  # noqa: SIM115
+        self._pyramid = _Pyramid(self._spool, *grid.shape, content)
+        self.write, self.add = self._pyramid.write, self._pyramid.add
 
     def __enter__(self) -> "CogWriter":
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.draft.close()
+        with suppress(OSError):  # Nothing more is wanted from it.
+            self._spool.close()
 
-    def _path(self, level: int) -> Path:
-        return Path(f"{self.stem}{level}.tif")
+    def _totals(self) -> np.ndarray:
+        """Of (count | sum | sum of squares | lowest | highest, band)."""
+        self._pyramid.close()
+        nothing = np.tile([0, 0, 0, np.inf, -np.inf], (len(self.content.bands), 1))
+        blocks = np.array([nothing, *(row for _, row in sorted(self._pyramid.statistics.items()))]).T
+        return np.array([*blocks[:3].sum(axis=2), blocks[3].min(axis=1), blocks[4].max(axis=1)])
 
-    def _create(self, level: int, grid: Grid) -> rasterio.io.DatasetWriter:
-        packing = {"compress": "zstd", "zstd_level": 1} if grid.whole.size > _COMPRESS_DRAFTS_FROM else {}
-        return rasterio.open(
-            self._path(level), "w", "GTiff", grid.width, grid.height, len(self.content.bands),
-            parse_crs(grid.crs).to_wkt(), grid.transform, "float32", tiled=True, blockxsize=TILE, blockysize=TILE,
-            interleave="band", sparse_ok=True, bigtiff="yes", num_threads=self.threads, **packing,
-        )  # fmt: skip
+    @property
+    def highest(self) -> np.ndarray:
+        """By band, once all is written."""
+        return self._totals()[4]
 
-    def write(self, window: Window, values: np.ndarray) -> None:
-        """Each cell is written at most once. NaN is no data."""
-        values = np.asarray(values, np.float32).reshape(-1, window.height, window.width)
-        missing = np.isnan(values) if np.isnan(values.max()) else None
-        for band, raster in enumerate(values):
-            valid = raster.ravel() if missing is None else raster[~missing[band]]
-            if valid.size:
-                self.moments[:, band] += (
-                    valid.size,
-                    valid.sum(dtype=float),
-                    np.einsum("i,i", valid, valid, dtype=float),
-                )
-                self.lowest[band], self.highest[band] = (
-                    min(self.lowest[band], valid.min()),
-                    max(self.highest[band], valid.max()),
-                )
-        self.draft.write(values if missing is None else np.where(missing, NODATA, values), window=_slices(window))
-
-    def _statistics(self, band: int) -> dict[str, float]:
-        (count, total, squares), lowest, highest = self.moments[:, band], self.lowest[band], self.highest[band]
-        if self.content.sparse and count < self.grid.whole.size:
-            count, lowest, highest = self.grid.whole.size, 0, max(highest, 0)
+    def _statistics(
+        self, count: float, total: float, squares: float, lowest: float, highest: float
+    ) -> dict[str, float]:
+        cells = self.grid.whole.size
+        if self.content.sparse and (blank := cells - sum(block.size for block in self._pyramid.statistics)):
+            count, lowest, highest = count + blank, min(lowest, 0), max(highest, 0)
         if not count:
             return {"STATISTICS_VALID_PERCENT": 0}
         mean = total / count
@@ -92,50 +126,15 @@ class CogWriter:
             "MINIMUM": lowest,
             "MAXIMUM": highest,
             "MEAN": mean,
-            "STDDEV": np.sqrt(max(squares / count - mean**2, 0)),
+            "STDDEV": max(squares / count - mean**2, 0) ** 0.5,
         }
-        named["VALID_PERCENT"] = 100 * count / self.grid.whole.size
+        named["VALID_PERCENT"] = 100 * count / cells
         return {f"STATISTICS_{name}": float(value) for name, value in named.items()}
 
-    def _maximum_overviews(self) -> list[Path]:
-        """GDAL has no such resampling, and its average would dilute a deadly cell out of sight."""
-        grid, level = self.grid, 0
-        while max(grid.shape) > _SMALLEST_OVERVIEW:
-            with rasterio.open(self._path(level)) as finer, self._create(level + 1, grid.coarsened(2)) as coarser:
-                for window in grid.whole.tiles(2 * TILE):
-                    if (block := finer.read(window=_slices(window))).any():
-                        block = np.pad(block, ((0, 0), (0, window.height % 2), (0, window.width % 2)), "edge")
-                        block = np.maximum(block[:, ::2], block[:, 1::2])
-                        block = np.maximum(block[:, :, ::2], block[:, :, 1::2])
-                        coarser.write(block, window=_slices(Window(window.row // 2, window.col // 2, *block.shape[1:])))
-            grid, level = grid.coarsened(2), level + 1
-        return [self._path(k) for k in range(1, level + 1)]
-
     def finish(self, path: Path, tags: dict[str, str]) -> None:
-        self.draft.descriptions, self.draft.units = (
-            tuple(self.content.bands),
-            (self.content.units,) * self.draft.count,
-        )
-        self.draft.update_tags(**tags, format_version=FORMAT_VERSION, TIFFTAG_SOFTWARE=f"quakegrid {__version__}")
-        for band in range(self.draft.count):
-            self.draft.update_tags(band + 1, units=self.content.units, **self._statistics(band))
-        self.draft.close()
-        # Nodata is declared only here, because unwritten blocks of the draft would read as it and not as zero.
-        virtual = self._path(0).with_suffix(".vrt")
-        rasterio.shutil.copy(self._path(0), virtual, driver="VRT")
-        tree = ElementTree.parse(virtual)
-        overviews = self._maximum_overviews() if self.content.sparse else []
-        for layer in tree.iter("VRTRasterBand"):
-            ElementTree.SubElement(layer, "NoDataValue").text = str(NODATA)
-            for overview in overviews:
-                element = ElementTree.SubElement(layer, "Overview")
-                ElementTree.SubElement(element, "SourceFilename", relativeToVRT="1").text = overview.name
-                ElementTree.SubElement(element, "SourceBand").text = layer.get("band")
-        tree.write(virtual, encoding="utf-8")
-        rasterio.shutil.copy(
-            virtual, path, driver="COG", compress="deflate", level=1, predictor="no" if self.content.sparse else "yes",
-            overviews="force_use_existing" if overviews else "auto", overview_resampling="average",
-            bigtiff="if_safer", num_threads=self.threads,
-        )  # fmt: skip
-        for draft in (virtual, self._path(0), *overviews):
-            draft.unlink()
+        by_band = [self._statistics(*totals) for totals in self._totals().T.tolist()]
+        tags = tags | {"format_version": str(FORMAT_VERSION), "TIFFTAG_SOFTWARE": f"quakegrid {__version__}"}
+        with self, path.open("wb") as file:
+            write_tiff(
+                file, list(self._pyramid.levels()), self.content, described(self.grid, self.content, tags, by_band)
+            )

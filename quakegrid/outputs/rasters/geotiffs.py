@@ -20,7 +20,7 @@ def contents(scenario: Scenario) -> dict[str, Content]:
     scale = scenario.setup.relation.scale
     every = {
         "deaths": Content(["deaths per cell"], "deaths"),
-        "intensity": Content([f"macroseismic intensity ({scale})"], scale, sparse=False),
+        "intensity": Content([f"macroseismic intensity ({scale})"], scale, sparse=False, step=2**-10),
         "collapse": Content(["collapse rate: share of people whose building collapses"], "fraction"),
         "injured": Content(["injured per cell"], "people"),
         "population": Content(["people per cell"], "people"),

@@ -1,6 +1,8 @@
 """A whole estimate as CF NetCDF, written tile by tile."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import netCDF4
@@ -16,7 +18,18 @@ from quakegrid.runtime.arrays import coordinates
 from quakegrid.runtime.checkpoint import Arrays
 
 
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, AttributeError) as error:
+        if "NetCDF" not in str(error):
+            raise
+        raise OSError(f"{error}, as on a full disk") from None
+
+
 class NetcdfWriter:
+    @_as_os_error()
     def __init__(self, path: Path, scenario: Scenario) -> None:
 
         grid, self.names = scenario.grid, scenario.rasters
@@ -39,13 +52,16 @@ class NetcdfWriter:
     def __enter__(self) -> "NetcdfWriter":
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self.file.close()
+    def __exit__(self, kind: object, *error: object) -> None:
+        with suppress(OSError) if kind else nullcontext(), _as_os_error():
+            self.file.close()
 
+    @_as_os_error()
     def write(self, window: Window, tile: Arrays) -> None:
         for name in self.names:
             self.file[name][(..., *window.slices)] = tile.get(name, 0)
 
+    @_as_os_error()
     def describe(self, summary: Summary) -> None:
         self.file.setncatts(
             {"low": summary["low"], "high": summary["high"], "alert": summary["alert"], "summary": json.dumps(summary)}
