@@ -121,7 +121,9 @@ _TEXTS = ("id", "name", "magnitude_type", "regime")
 
 
 def _text(count: int) -> np.ndarray:
-    return np.full(count, "", dtype=object)
+    texts = np.empty(count, object)
+    texts.fill("")  # Many times quicker than np.full.
+    return texts
 
 
 @dataclass(frozen=True)

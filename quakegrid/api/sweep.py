@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from quakegrid import earth
 from quakegrid.api.common import make_setup
 from quakegrid.engine.caveats import region_caveats, row_caveats
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.sweep import TileSweeper, Tolls, batches_by_tile, sweep_totals
+from quakegrid.engine.sweep import Batch, TileSweeper, Tolls, batches_by_tile, sweep_totals
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Catalog
 from quakegrid.inputs.accepted import CatalogLike, RegionLike
@@ -26,7 +26,7 @@ from quakegrid.models.model import Model
 from quakegrid.models.ranges import ALERTS, alert_colour
 from quakegrid.outputs.sweep_files import SUFFIXES, Rows, SummedRaster, write_rows
 from quakegrid.region.assemble import NO_LAYERS, Layers
-from quakegrid.runtime.checkpoint import Checkpoint, file_digest, resumable
+from quakegrid.runtime.checkpoint import Arrays, Checkpoint, file_digest, resumable
 from quakegrid.runtime.files import GEOTIFF, PathLike, check_output_file, committing
 from quakegrid.runtime.notes import collecting, note
 from quakegrid.runtime.parallel import DEFAULT, Compute, ahead, running
@@ -36,6 +36,17 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _REPORTED_ROWS = 20
+
+
+class _Block(NamedTuple):
+    """Rows of a catalogue, ready for the tiles. All but ``whole`` is of its ``good`` rows."""
+
+    whole: Catalog
+    good: Catalog
+    weights: np.ndarray
+    source_known: np.ndarray
+    warnings: np.ndarray
+    batches: list[Batch]
 
 
 @dataclass
@@ -49,44 +60,48 @@ class Sweep:
     read: str = ""
     events: int = 0
     failed: int = 0
+    unrated: int = 0
     deaths: float = 0.0
     yearly_deaths: float | None = None
     alerts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(ALERTS, 0))
 
-    def _weights(self, catalog: Catalog) -> np.ndarray:
-        """How often a year each event happens; or once, if that is not known."""
-        rated = ~np.isnan(catalog.annual_rate)
-        if self.years is None and self.yearly_deaths is None and not rated.any():
-            return np.ones(len(catalog))
-        if self.years is None and (not rated.all() or (self.yearly_deaths is None and self.deaths)):
+    def _is_summed(self, catalog: Catalog) -> bool:
+        """Whether a block counts in the sums. They are per year from the first rate on, and only of events with one."""
+        rated = ~np.isnan(catalog.annual_rate) | (self.years is not None)
+        if rated.any() and self.yearly_deaths is None:
+            self.yearly_deaths = 0.0
+            if self.raster:
+                self.raster.clear()
+        self.unrated += int((~rated).sum())
+        if self.yearly_deaths is not None and self.unrated:
             note("Events without an annual rate add nothing to the deaths per year.")
-        if self.raster and self.yearly_deaths is None:
-            self.raster.clear()  # Any earlier events had no rate.
-        self.yearly_deaths = self.yearly_deaths or 0.0
-        return np.full(len(catalog), 1 / self.years) if self.years else np.nan_to_num(catalog.annual_rate)
+        return self.yearly_deaths is None or bool(rated.any())
+
+    def _prepared(self, block: Catalog) -> _Block:
+        catalog = block.take(block.problem == "") if (block.problem != "").any() else block
+        sources, weights = self.setup.sources(catalog), _weights(catalog, self.years)
+        batches = batches_by_tile(self.setup, sources, weights if self.raster else None, self.compute.tile)
+        warnings = _warnings(row_caveats(self.setup, sources), catalog)
+        return _Block(block, catalog, weights, self.setup.source_known(sources), warnings, batches)
+
+    def _finished(self, block: _Block, results: Iterator[Arrays]) -> Rows:
+        is_summed = self._is_summed(block.good)
+        add_raster = self.raster.add if self.raster and is_summed else None
+        tolls = sweep_totals(self.setup, block.batches, results, len(block.good), add_raster)
+        self._count(block.whole, tolls.deaths, block.weights * is_summed)
+        return _rows(block.whole, _results(self.setup.model, tolls, block.source_known), block.warnings)
 
     def rows(self, blocks: Iterator[Catalog], expected: int, checkpoint: Checkpoint | None = None) -> Iterator[Rows]:
-        setup = self.setup
-        with running(TileSweeper(setup), self.compute) as runner:
-            for number, block in enumerate(ahead(blocks, self.compute)):
-                good = block.problem == ""
-                catalog = block.take(good)
-                sources, weights = setup.sources(catalog), self._weights(catalog)
-                batches = batches_by_tile(setup, sources, weights if self.raster else None, self.compute.tile)
-                start, end = np.minimum(np.array([self.events, self.events + len(block)]) / max(expected, 1), 1)
-                tolls = sweep_totals(
-                    setup,
-                    runner,
-                    batches,
-                    len(catalog),
-                    checkpoint,
-                    f"{number}-",
-                    (start, end),
-                    self.raster.add if self.raster else None,
-                )
-                self._count(block, tolls.deaths, weights)
-                results = _results(setup.model, tolls, setup.source_known(sources))
-                yield _rows(block, good, results, _warnings(row_caveats(setup, sources), catalog))
+        """While one block's tiles run, the next block is read, and the last one written."""
+        done, rows = 0, None
+        with running(TileSweeper(self.setup), self.compute) as runner:
+            for number, block in enumerate(ahead(map(self._prepared, blocks), self.compute)):
+                start, end = (min(count / max(expected, 1), 1) for count in (done, done + len(block.whole)))
+                done += len(block.whole)
+                results = runner.results(block.batches, checkpoint, f"{number}-", (start, end), at_once=not self.raster)
+                yield from [rows] if rows else []
+                rows = self._finished(block, results)
+        yield from [rows] if rows else []
 
     def _count(self, block: Catalog, deaths: np.ndarray, weights: np.ndarray) -> None:
         for problem in block.problem[block.problem != ""]:
@@ -110,6 +125,13 @@ class Sweep:
         return f"Read: {'; '.join([self.read or 'the events as given', *layers])}."
 
 
+def _weights(catalog: Catalog, years: float | None) -> np.ndarray:
+    """How often a year each event happens; or once, if that is not known of any."""
+    if years or np.isnan(catalog.annual_rate).all():
+        return np.full(len(catalog), 1 / (years or 1))
+    return np.nan_to_num(catalog.annual_rate)
+
+
 def _warnings(caveats: np.ndarray, catalog: Catalog) -> np.ndarray:
     remarks = {label: scale_of(label)[1] for label in sorted(set(catalog.scale))}
     for remark in filter(None, remarks.values()):
@@ -131,8 +153,12 @@ def _results(model: Model, tolls: Tolls, source_known: np.ndarray) -> Rows:
     return {name: column for names, group in columns.items() for name, column in zip(names.split(), group, strict=True)}
 
 
-def _rows(block: Catalog, good: np.ndarray, results: Rows, warnings: np.ndarray) -> Rows:
+def _rows(block: Catalog, results: Rows, warnings: np.ndarray) -> Rows:
+    good = block.problem == ""
+
     def in_place(values: np.ndarray) -> np.ndarray:
+        if len(values) == len(block):
+            return values
         column = np.full(len(block), "" if values.dtype == object else np.nan, values.dtype)
         column[good] = values
         return column

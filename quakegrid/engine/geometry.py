@@ -8,6 +8,8 @@ from quakegrid.grid import Grid
 
 # Cells from the source beyond which the centre will do: within 0.5 % for each cell, or 0.05 % for a total.
 NEAR_FOR_RASTERS, NEAR_FOR_TOTALS = 48, 24
+# Rates that are averaged over a wide scatter change more slowly.
+NEAR_WITH_SCATTER, WIDE_SCATTER = 12, 0.8
 
 
 def geometry_of(tile: Grid, near_cells: int = NEAR_FOR_TOTALS, meridian: float | None = None) -> Geometry:

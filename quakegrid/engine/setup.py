@@ -14,7 +14,7 @@ from quakegrid.engine.tables import Key, RateTables
 from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, REGIMES, Catalog
 from quakegrid.models.adjustments import COLLAPSE_POWER, GAIN_FROM
 from quakegrid.models.model import Model
-from quakegrid.models.possible_ruptures import at_distances
+from quakegrid.models.possible_ruptures import at_distances, place_of
 from quakegrid.models.relations import Relation
 from quakegrid.models.scales import convert_magnitude, rupture_axis_ratio
 from quakegrid.region.region import Region
@@ -22,6 +22,7 @@ from quakegrid.rupture import Rupture
 from quakegrid.world.setting import regimes_at, sea_at
 
 NODE_KM = np.sqrt(NODE_Q - Q_FIRST)
+_ALONG_NODES, _ALONG_TABULATED = np.arange(len(NODE_KM), dtype=np.float32), place_of(NODE_KM).astype(np.float32)
 MAX_REACH_KM = 2000.0
 
 # The reach leaves out a share of the toll on evenly settled land between these two: the smaller, unless that
@@ -31,6 +32,17 @@ _TAIL_KM2 = 1e-5
 RING_KM = np.geomspace(0.5, MAX_REACH_KM, 96)
 _RING_KM2 = np.pi * np.diff(RING_KM**2, append=RING_KM[-1] ** 2 * 1.2)
 _EVENTS_AT_A_TIME = 4096
+_OF_THE_FIELD = ("regimes", "curve", "shift", "gain", "reach_km")
+
+
+def _alike(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One row of each distinct kind, and the kind of each row."""
+    order = np.lexsort(columns)
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = np.any([np.diff(column[order]) != 0 for column in columns], axis=0)
+    like = np.empty(len(order), np.intp)
+    like[order] = np.cumsum(is_new) - 1
+    return order[is_new], like
 
 
 def _regimes(catalog: Catalog, depth_km: np.ndarray) -> np.ndarray:
@@ -81,9 +93,15 @@ class Setup:
         return replace(self.in_regime(sources, regimes.argmax(axis=1)), regimes=regimes)
 
     def in_regime(self, sources: Sources, regime: np.ndarray | int) -> Sources:
-        """The same events, as if surely of the given regimes."""
+        """The same events, as if surely of the given regimes. Catalogues are rounded, so many share one field."""
+        regime, era = np.broadcast_to(regime, len(sources)), np.maximum(self.model.adjustments.era(sources.year), 1)
+        first, like = _alike(sources.magnitude, sources.mw, sources.depth_km, sources.stretch, regime, era)
+        shared = self._with_fields(sources.take(first), regime[first])
+        return replace(sources, **{name: getattr(shared, name)[like] for name in _OF_THE_FIELD})
+
+    def _with_fields(self, sources: Sources, regime: np.ndarray) -> Sources:
         adjustments, mw, formula = self.model.adjustments, sources.mw, self.relation.rupture
-        regimes, curve = np.eye(len(REGIMES))[np.broadcast_to(regime, len(mw))], np.empty((len(mw), 0), np.float32)
+        regimes, curve = np.eye(len(REGIMES))[regime], np.empty((len(mw), 0), np.float32)
         if (possible := self.model.possible_ruptures) and formula and not self.rupture:
             curve = possible.curves(formula, mw, sources.depth_km, regimes, aligned=sources.stretch != 1)
         shift = adjustments.event_shift(mw, sources.depth_km, regimes)
@@ -139,7 +157,8 @@ class Setup:
         if self.model.injuries:  # Injuries reach as far as any harm does.
             harmful = self.tables.fading[sources.entries(self.intensity(sources, RING_KM), site)] > 0
             small &= ~harmful | (self.tables.fading[0] > 0) | (RING_KM[-1] == RING_KM)
-        return np.minimum(RING_KM[small.argmax(axis=1)], MAX_REACH_KM / sources.stretch)
+        is_harmless = self.tables.fading[sources.entries(self.intensity(sources, np.zeros(1)), site)[:, 0]] == 0
+        return np.minimum(RING_KM[small.argmax(axis=1)], MAX_REACH_KM / sources.stretch) * ~is_harmless
 
     def source_known(self, sources: Sources) -> np.ndarray:
         """The share of the doubt about the rupture that is gone. A strike is taken to remove half."""
@@ -192,9 +211,11 @@ class Setup:
         return facets_of(self.rupture, sources.longitude[0], sources.latitude[0], self.relation.rupture is None)
 
     def shaking(self, sources: Sources, boxes: np.ndarray) -> Shaking:
+        is_tabulated = bool(sources.curve.shape[1])
         return Shaking(
             field_axes(sources.longitude, sources.latitude, sources.strike, sources.stretch),
-            self.intensity(sources, NODE_KM).astype(np.float32, copy=False),
+            np.ascontiguousarray(sources.curve if is_tabulated else self.intensity(sources, NODE_KM), np.float32),
+            _ALONG_TABULATED if is_tabulated else _ALONG_NODES,
             np.ascontiguousarray(boxes, np.int64),
             np.ascontiguousarray(sources.reach_km),
             np.ascontiguousarray(sources.stretch),

@@ -59,8 +59,13 @@ class PossibleRuptures:
         return curves
 
 
+def place_of(distance_km: np.ndarray) -> np.ndarray:
+    """Along ``DISTANCES_KM``."""
+    return np.minimum(np.log1p(distance_km / _NEAR_KM) / _STEP, len(DISTANCES_KM) - 1.001)
+
+
 def at_distances(curves: np.ndarray, distance_km: np.ndarray) -> np.ndarray:
-    place = np.minimum(np.log1p(distance_km / _NEAR_KM) / _STEP, len(DISTANCES_KM) - 1.001)
+    place = place_of(distance_km)
     below = place.astype(np.intp)
     return curves.take(below, axis=1) + np.diff(curves, axis=1).take(below, axis=1) * (place - np.floor(place))
 
@@ -79,7 +84,7 @@ def _curve(formula: RuptureDistance, steepness: float, regime: int, node: int) -
     levels = formula(
         np.array(mw, np.float32), _rupture_distances(mw, depth, regime, rupture_axis_ratio(mw) if aligned else 1)
     )
-    mean = np.log(np.exp(np.float32(steepness) * (levels - levels.max())).mean(axis=1, dtype=float)) / steepness
+    mean = np.log(np.exp(np.float32(steepness) * (levels - levels.max())).mean(axis=1)) / steepness
     return np.minimum.accumulate(levels.max() + mean).astype(np.float32)
 
 
@@ -91,8 +96,9 @@ def _rupture_distances(mw: float, depth_km: float, regime: int, axis_ratio: floa
     above = np.minimum(width * np.sqrt(down), depth_km / np.sin(dip))
     x = np.cos(2 * np.pi * bearing) * np.sqrt(axis_ratio)
     y = np.sin(2 * np.pi * bearing) / np.sqrt(axis_ratio)
-    km = DISTANCES_KM[:, None]
-    on_strike, on_dip = km * x + length * along, km * y * np.cos(dip) - depth_km * np.sin(dip) + above
-    normal = km * y * np.sin(dip) + depth_km * np.cos(dip)
-    squared = (on_strike - on_strike.clip(0, length)) ** 2 + (on_dip - on_dip.clip(0, width)) ** 2 + normal**2
-    return np.sqrt(squared, dtype=np.float32)
+    slopes = np.array([x, y * np.cos(dip), y * np.sin(dip)], np.float32)
+    starts = np.array([length * along, above - depth_km * np.sin(dip), depth_km * np.cos(dip)], np.float32)
+    on_strike, on_dip, normal = DISTANCES_KM[:, None].astype(np.float32) * slopes[:, None] + starts[:, None]
+    on_strike -= on_strike.clip(0, np.float32(length))
+    on_dip -= on_dip.clip(0, np.float32(width))
+    return np.sqrt(on_strike**2 + on_dip**2 + normal**2)

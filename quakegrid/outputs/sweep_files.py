@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 import shapely
@@ -15,7 +16,7 @@ from quakegrid.outputs.palettes import faintest_deaths
 from quakegrid.outputs.rasters.cog import CogWriter, Content
 from quakegrid.outputs.rasters.geotiffs import deaths_style
 from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
-from quakegrid.outputs.words import cell_text
+from quakegrid.outputs.words import FORMULA_STARTS, cell_text
 
 FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".parquet", ".gpkg")
@@ -35,15 +36,22 @@ def _iso(times: np.ndarray) -> np.ndarray:
     return np.where(np.isnat(times), "", np.datetime_as_string(times, timezone="UTC")).astype(object)
 
 
-def _write_csv(path: Path, blocks: Iterable[Rows]) -> None:
+def _as_text(texts: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
+    risky = pc.is_in(pc.utf8_slice_codeunits(texts, 0, 1), pa.array(FORMULA_STARTS))
+    return pa.array(map(cell_text, texts.to_pylist()), pa.string()) if pc.any(risky).as_py() else texts
 
+
+def _write_csv(path: Path, blocks: Iterable[Rows]) -> None:
     with path.open("wb") as file:
         for rows in blocks:
-            texts = {name: np.array(list(map(cell_text, rows[name])), object) for name in ("id", "name")}
-            options = pyarrow.csv.WriteOptions(include_header=False)
             if not file.tell():
                 file.write(",".join(rows).encode() + b"\n")
-            pyarrow.csv.write_csv(_arrow(rows | texts | {"time": _iso(rows["time"])}), file, options)
+            table = _arrow(rows)
+            naive = table["time"].cast(pa.timestamp("ms")).cast(pa.string())
+            times = pc.binary_join_element_wise(pc.replace_substring(naive, " ", "T"), "Z", "").fill_null("")
+            texts = {"id": _as_text(table["id"]), "name": _as_text(table["name"]), "time": times}
+            table = pa.table({name: texts.get(name, table[name]) for name in rows})
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
 
 
 def _write_parquet(path: Path, blocks: Iterable[Rows]) -> None:

@@ -18,6 +18,7 @@ BUILDING_NAMES = {
     "rc_good_infill": "Concrete frame, good",
     "rc_good_shear": "Concrete wall, good",
 }
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 SHAKING = {5: "moderate", 6: "strong", 7: "very strong", 8: "severe", 9: "violent"} | dict.fromkeys(
     (10, 11, 12), "extreme"
 )
@@ -112,8 +113,4 @@ def printable(text: str) -> str:
 
 def cell_text(text: str) -> str:
     """Text that a spreadsheet will not run as a formula."""
-    return (
-        f"'{text}"
-        if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not re.fullmatch(r"[-+]?[\d.]+", text)
-        else text
-    )
+    return f"'{text}" if text.startswith(FORMULA_STARTS) and not re.fullmatch(r"[-+]?[\d.]+", text) else text

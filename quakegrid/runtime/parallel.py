@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from quakegrid.errors import InputError, require_between
@@ -99,17 +100,19 @@ class Runner:
             return self._client.submit(_do, self._shared, Opaque(part), self._shell, pure=False)
         return self._pool.submit(_do, self.work, Opaque(part), self._shell)
 
-    def _computed(self, parts: Sequence[object]) -> Iterator[Arrays]:
+    def _computed(self, parts: Sequence[object], at_once: bool) -> Iterator[Arrays]:
+        """The first parts start now, and each further one as a result is taken."""
         if self._client is None and min(self._workers, len(parts)) == 1:
-            yield from map(self.work, parts)
-            return
-        running: deque[Future[Arrays] | ClusterFuture] = deque()
-        for part in parts:
-            running.append(self._submit(part))
-            if len(running) > self._workers * _PARTS_PER_WORKER:
+            return map(self.work, parts)
+        waiting = map(self._submit, parts)
+        running = deque(islice(waiting, None if at_once else self._workers * _PARTS_PER_WORKER))
+
+        def in_order() -> Iterator[Arrays]:
+            while running:
+                running.extend(islice(waiting, 1))
                 yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+
+        return in_order()
 
     def results(
         self,
@@ -117,22 +120,27 @@ class Runner:
         checkpoint: Checkpoint | None = None,
         label: str = "",
         span: tuple[float, float] = (0, 1),
+        at_once: bool = False,
     ) -> Iterator[Arrays]:
         """The result of each part, in order, so that sums do not depend on timing.
 
-        ``span`` is the stretch of the whole run's progress that these parts make up.
+        ``span`` is the stretch of the whole run's progress that these parts make up. Parts with small results may
+        all start ``at_once``, so that no worker waits behind a slow one.
         """
         keys = [f"{label}{number}" for number in range(len(parts))]
         saved = {key for key in keys if checkpoint and checkpoint.has(key)}
         if saved:
             logging.getLogger("quakegrid").info(f"Resuming: {len(saved):,} of {len(parts):,} parts were finished.")
-        fresh = self._computed([part for key, part in zip(keys, parts, strict=True) if key not in saved])
-        for done, key in enumerate(keys, start=1):
+        fresh = self._computed([part for key, part in zip(keys, parts, strict=True) if key not in saved], at_once)
+
+        def result_of(done: int, key: str) -> Arrays:
             result = checkpoint.load(key) if checkpoint and key in saved else next(fresh)
             if checkpoint and key not in saved:
                 checkpoint.save(key, result)
             self.report(span[0] + (span[1] - span[0]) * done / len(parts))
-            yield result
+            return result
+
+        return (result_of(done, key) for done, key in enumerate(keys, start=1))
 
 
 def ahead(items: Iterator[Item], compute: Compute) -> Iterator[Item]:

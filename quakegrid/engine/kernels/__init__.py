@@ -12,7 +12,7 @@ from quakegrid.engine.kernels.arrays import (
     Shaking,
     outputs,
 )
-from quakegrid.engine.kernels.loop import shake
+from quakegrid.engine.kernels.loop import find_stretches, shake
 
 __all__ = [
     "FACET",
@@ -24,6 +24,7 @@ __all__ = [
     "Geometry",
     "Outputs",
     "Shaking",
+    "find_stretches",
     "outputs",
     "shake",
 ]

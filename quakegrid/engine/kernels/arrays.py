@@ -43,13 +43,15 @@ class Geometry(NamedTuple):
 class Exposure(NamedTuple):
     """People and site increment of each cell, and its ``row`` of the tables.
 
-    ``rates`` is of (loss, row × intensity), where a loss is deaths, collapse or the like.
+    ``rates`` is of (loss, row × intensity), where a loss is deaths, collapse or the like. ``stretches`` are
+    from `find_stretches`, to pass over the sea; or empty, to visit every cell.
     """
 
     people: np.ndarray
     site: np.ndarray
     row: np.ndarray
     rates: np.ndarray
+    stretches: np.ndarray = np.empty((0, 0), np.int16)
 
 
 FACET = np.dtype(
@@ -67,12 +69,14 @@ class Shaking(NamedTuple):
     """Events, along the first axis, and the ``facets`` of a rupture; with none, each source is a point.
 
     ``axes`` turns a position into km along the field, km across it, and 1 − cos of the arc. ``curves`` is
-    intensity at ``NODE_Q``. ``boxes`` is top, left, bottom, right. ``scales`` is of (event, loss, row), or empty.
+    intensity, and ``nodes`` the place along it of each of ``NODE_Q``. ``boxes`` is top, left, bottom,
+    right. ``scales`` is of (event, loss, row), or empty.
     The tables are read ``shift`` steps higher, and ``gain`` times any intensity above ``gain_from`` higher still.
     """
 
     axes: np.ndarray
     curves: np.ndarray
+    nodes: np.ndarray
     boxes: np.ndarray
     reach_km: np.ndarray
     stretch: np.ndarray
@@ -104,6 +108,7 @@ def outputs(events: int, losses: int, **wanted: np.ndarray) -> Outputs:
 FIELD = np.dtype(
     [
         ("lines", f32, (len(NODE_Q), 2)),  # Intercept and slope of intensity against q, from each node to the next.
+        ("levels", f32, len(NODE_Q)),
         ("shift", f32),
         ("gain", f32),
         ("gain_from", f32),

@@ -22,16 +22,35 @@ from quakegrid.engine.kernels.steps import fit_lines, locate, rate_points, sum_l
 from quakegrid.runtime.jit import inlined, kernel
 
 _INMOST_CELLS = 4.5
+# Starting a run costs as much as this many empty cells.
+_LONGEST_GAP = 24
+
+
+@kernel
+def _find_stretches(people: np.ndarray, stretches: np.ndarray) -> None:
+    for row in range(len(people)):
+        end = next_start = people.shape[1]
+        for column in range(people.shape[1] - 1, -1, -1):
+            if people[row, column]:
+                end = column + 1 if next_start - column > _LONGEST_GAP or next_start == people.shape[1] else end
+                next_start = column
+            stretches[row, column] = end - column if people[row, column] else column - next_start
+
+
+def find_stretches(people: np.ndarray) -> np.ndarray:
+    """For an inhabited cell, the cells from it to a wide gap in its row. For any other, minus those to the next."""
+    stretches = np.empty(people.shape, np.int16)
+    _find_stretches(np.ascontiguousarray(people, f32), stretches)
+    return stretches
 
 
 @inlined
-def _inhabited(people: np.ndarray, row: int, start: int, end: int) -> tuple[int, int]:
-    """A row without the sea at either end."""
-    while start < end and not people[row, u64(start)]:
-        start += 1
-    while start < end and not people[row, u64(end - 1)]:
-        end -= 1
-    return start, end
+def _next_run(stretches: np.ndarray, row: int, column: int, end: int) -> tuple[int, int]:
+    """Its first column and its length, which is zero at the row's end."""
+    if len(stretches) and column < end and stretches[row, u64(column)] < 0:
+        column -= stretches[row, u64(column)]
+    count = max(min(RUN, end - column), 0)
+    return column, min(count, stretches[row, u64(column)]) if len(stretches) and count else count
 
 
 @inlined
@@ -52,6 +71,24 @@ def _load_people(
     return any_near
 
 
+@inlined
+def _scale(
+    scales: np.ndarray, event: int, table_row: np.ndarray, row: int, left: int, count: int, cells: Record
+) -> None:
+    """Most runs lie in one country, and need no lookup."""
+    lowest = highest = table_row[row, left]
+    for j in range(count):
+        lowest, highest = min(lowest, table_row[row, left + j]), max(highest, table_row[row, left + j])
+    for loss in range(scales.shape[1]):
+        scale = scales[event, loss, lowest]
+        if highest - lowest < 2 and scales[event, loss, highest] == scale:
+            for j in range(count):
+                cells.mean_rates[loss, j] *= scale
+        else:
+            for j in range(count):
+                cells.mean_rates[loss, j] *= scales[event, loss, table_row[row, left + j]]
+
+
 @kernel
 def _shake(
     geometry: Geometry,
@@ -64,21 +101,23 @@ def _shake(
     samples: Record,
 ) -> None:
     basis, frames, cell_km, near_cells = geometry
-    axes, curves, boxes, reach_km, stretch, shift, gain, gain_from, scales, facets = shaking
+    axes, curves, nodes, boxes, reach_km, stretch, shift, gain, gain_from, scales, facets = shaking
     totals, squares, rasters, intensity, by_level = out
-    people, site, table_row, rates = exposure
+    people, site, table_row, rates, stretches = exposure
     for event in range(len(totals)):
-        fit_lines(curves, event, field)
+        furthest_km = np.inf if len(intensity) else reach_km[event] + 2 * cell_km * stretch[event]
+        fit_lines(curves, nodes, event, furthest_km, field)
         field.shift, field.reach_q = shift[event] + 0.5, reach_km[event] ** 2
         field.gain, field.gain_from = gain[event], gain_from
         field.near_q = min(f32((near_cells * cell_km * stretch[event]) ** 2), field.reach_q)
         field.inmost_q = min(f32((_INMOST_CELLS * cell_km * stretch[event]) ** 2), field.near_q)
         for row in range(u64(boxes[event, 0]), u64(boxes[event, 2])):
-            start, end = boxes[event, 1], boxes[event, 3]
-            if not len(intensity):
-                start, end = _inhabited(people, row, start, end)
-            for column in range(start, end, RUN):
-                left, count = u64(column), u64(min(RUN, end - column))
+            column, length = boxes[event, 1], 0
+            while True:
+                column, length = _next_run(stretches, row, column + length, boxes[event, 3])
+                if not length:
+                    break
+                left, count = u64(column), u64(length)
 
                 locate(basis, frames, axes, event, row + u64(1), left + u64(1), count, points.place)
                 _load_ground(site, table_row, row, left, count, points)
@@ -100,10 +139,9 @@ def _shake(
                     add_four_points(cells, first, last, points, field, facets, rates, by_level)
                     add_panels(cells, first, last, points, samples, field, facets, rates, by_level)
 
+                if scales.size:
+                    _scale(scales, event, table_row, row, left, count, cells)
                 for loss in range(len(rates)):
-                    if scales.size:
-                        for j in range(count):
-                            cells.mean_rates[loss, j] *= scales[event, loss, table_row[row, left + j]]
                     totals[event, loss] += sum_losses(cells, count, loss, rasters, row, left)
                 if len(rates):
                     squares[event] += sum_squares(cells, count)

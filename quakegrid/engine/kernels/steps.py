@@ -23,22 +23,33 @@ from quakegrid.engine.kernels.arrays import (
 from quakegrid.runtime.jit import inlined, inner
 
 _OUT_OF_REACH_KM = 4096.0
+_WIDTH = np.diff(NODE_Q)
+_PER_WIDTH, _SAG = 1 / _WIDTH, _WIDTH**2 / (6 * (_WIDTH + np.roll(_WIDTH, 1)))
+
+
+@inlined
+def _node_of(q: f32) -> int:
+    return u64((f32(q).view(np.uint32) >> DROPPED_BITS) - FIRST_NODE)
 
 
 @inner
-def fit_lines(curves: np.ndarray, event: int, field: Record) -> None:
-    """Write a curve as straight lines between its nodes, and find its flat top."""
-    core_q, last_slope, last_width = f32(0.25**2), f32(0), f32(np.inf)
-    for node in range(len(NODE_Q) - 1):
-        width = NODE_Q[node + 1] - NODE_Q[node]
-        slope = (curves[event, node + 1] - curves[event, node]) / width
+def fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: float, field: Record) -> None:
+    """Write a curve as straight lines between its nodes, as far out as it is needed, and find its flat top."""
+    last = _node_of(min(f32(furthest_km * furthest_km + Q_FIRST), f32(Q_LAST))) + u64(1)
+    levels, lines, flat = field.levels, field.lines, u64(0)
+    for node in range(last + u64(1)):
+        before = u64(min(np.int32(nodes[node]), curves.shape[1] - 2))
+        rise = curves[event, before + u64(1)] - curves[event, before]
+        levels[node] = curves[event, before] + rise * (nodes[node] - f32(np.int32(before)))
+    for node in range(last):
+        lines[node, 1] = (levels[node + u64(1)] - levels[node]) * _PER_WIDTH[node]
+        flat = max(flat, node if levels[node] > levels[0] - f32(0.05) else u64(0))
+    lines[0, 0] = levels[0] - lines[0, 1] * NODE_Q[0]
+    for node in range(u64(1), last):
         # A chord lies wholly on one side of a bent curve, so it is moved by its mean distance from it.
-        sag = (slope - last_slope) * width * width / (f32(6) * (width + last_width))
-        field.lines[node, 0], field.lines[node, 1] = curves[event, node] - slope * NODE_Q[node] - sag, slope
-        last_slope, last_width = slope, width
-        if curves[event, node] > curves[event, 0] - f32(0.05):
-            core_q = max(core_q, NODE_Q[node])
-    field.core_km = np.sqrt(core_q)
+        sag = (lines[node, 1] - lines[node - u64(1), 1]) * _SAG[node]
+        lines[node, 0] = levels[node] - lines[node, 1] * NODE_Q[node] - sag
+    field.core_km = np.sqrt(max(NODE_Q[flat], f32(0.25**2)))
 
 
 @inlined
@@ -136,7 +147,7 @@ def _intensity(points: Record, first: int, last: int, field: Record) -> None:
     for four in range(first, last, u64(4)):
         for k in range(4):
             j = four + u64(k)
-            node = u64((f32(points.q[j]).view(np.uint32) >> DROPPED_BITS) - FIRST_NODE)
+            node = _node_of(points.q[j])
             points.intensity[j] = field.lines[node, 0] + field.lines[node, 1] * points.q[j]
 
 

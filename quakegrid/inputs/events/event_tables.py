@@ -11,6 +11,7 @@ from quakegrid.inputs.events.columns import CLOCK_PARTS, COLUMNS, REQUIRED, sett
 from quakegrid.inputs.events.kinds import exclusions
 from quakegrid.inputs.events.magnitudes import magnitudes_of, scale_of
 from quakegrid.inputs.events.origin_times import times_of
+from quakegrid.inputs.tables.columns import Column
 from quakegrid.inputs.tables.headings import bare, simplified
 from quakegrid.inputs.tables.table import Table
 from quakegrid.runtime.notes import note
@@ -39,7 +40,7 @@ def _coordinate(table: Table, key: str, hemispheres: str) -> np.ndarray:
     if hemispheres[1] in unit and hemispheres[0] not in unit:  # Such as 'Longitude (°W)'.
         return -values
     if beside < len(table.columns) and set(map(str.strip, table.columns[beside][:100])) <= set(hemispheres):
-        return np.where(np.char.strip(table.columns[beside]) == hemispheres[1], -np.abs(values), values)
+        return np.where(np.char.strip(list(table.columns[beside])) == hemispheres[1], -np.abs(values), values)
     return values
 
 
@@ -65,10 +66,10 @@ def _depths(table: Table) -> np.ndarray:
     if "depth_km" not in table:
         return table.numbers("depth_km")
     texts = table.texts("depth_km")
-    if re.search("[fFGN*]", "".join(texts)):  # Bulletins mark a depth that was fixed.
-        texts = [re.sub(r"(?<=[\d.])\s*[fFGN*]\s*$", "", text) for text in texts]
+    if texts.holds("[fFGN*]"):  # Bulletins mark a depth that was fixed.
+        texts = Column([re.sub(r"(?<=[\d.])\s*[fFGN*]\s*$", "", text) for text in texts])
     in_metres = bool(re.search(r"_(m|met(re|er)s?)$", simplified(table.heading("depth_km"))))
-    depths = table.numbers("depth_km", texts=texts, large=in_metres and "," in "".join(texts))
+    depths = table.numbers("depth_km", texts=texts, large=in_metres and texts.holds(","))
     depths[np.isin(depths, _BLANK_DEPTHS[: 5 if in_metres else None])] = np.nan
     if "depth_unit" not in table.proven and np.isfinite(depths).any():
         table.proven["depth_unit"] = _depth_unit(table, depths)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from quakegrid.inputs.tables.columns import Column
 from quakegrid.inputs.tables.headings import bare, match_columns, simplified
 from quakegrid.inputs.tables.table import Table
 
@@ -61,10 +62,10 @@ def scale_in(heading: str) -> str:
 def _column(table: Table, key: str) -> tuple[np.ndarray, np.ndarray]:
     """Values and scales, which a cell such as 'Mw 6.1' may hold together."""
     texts, scales = table.texts(key), np.full(len(table), scale_in(table.heading(key)), object)
-    if re.search("[Mm]", "".join(texts)):
+    if texts.holds("[Mm]"):
         found = [_WITH_SCALE.fullmatch(text) for text in texts]
         scales[:] = [(match and (match[1] or match[3])) or scale for match, scale in zip(found, scales, strict=True)]
-        texts = [match[2] if match else text for match, text in zip(found, texts, strict=True)]
+        texts = Column([match[2] if match else text for match, text in zip(found, texts, strict=True)])
     values = table.numbers(key, texts=texts)
     values[np.isin(values, _BLANK_MARKS)] = np.nan
     return values, scales

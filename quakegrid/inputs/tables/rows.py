@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime, time
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 from quakegrid.errors import InputError
+from quakegrid.inputs.tables.columns import Column
 from quakegrid.inputs.tables.stores import parquet_rows, point_rows, true_number
 from quakegrid.inputs.text import TextFormat, first_bytes, open_text, plain_file, refuse_oversize
 from quakegrid.inputs.vectors import is_binary_vector
@@ -22,20 +23,28 @@ Score = Callable[[list[str]], int]
 """How many of the wanted columns a row names."""
 
 _HEADER_WITHIN, _LONGEST_PREAMBLE, _LONGEST_LINE = 100, 10_000, 2**20
+_SHORTEST_RUN = 5000
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
+
+
+class Run(NamedTuple):
+    """Lines that are each one plain row."""
+
+    lines: range
+    columns: list[Column]
 
 
 def is_text(path: Path) -> bool:
     return not (first_bytes(path, 4) in (b"PK\x03\x04", b"PAR1") or is_binary_vector(path))
 
 
-def read_rows(path: Path, score: Score, text_format: TextFormat) -> Iterator[Row]:
-    """The row that looks most like the header, then every row under it."""
+def read_rows(path: Path, score: Score, text_format: TextFormat, size: int | None) -> Iterator[Row | Run]:
+    """The row that looks most like the header, then every row under it: in runs of ``size`` while they are plain."""
     head = first_bytes(path, 4)
     if head == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path} is an old binary workbook: save it as .xlsx or CSV.")
     if is_text(path):
-        return _text_rows(path, score, text_format)
+        return _text_rows(path, score, text_format, size)
     if head == b"PK\x03\x04":
         return _workbook_rows(path, score)
     return enumerate(parquet_rows(path) if head == b"PAR1" else point_rows(path, text_format))
@@ -69,11 +78,10 @@ class _UnclosedError(Exception):
     """A quote, by its line."""
 
 
-def _whole_rows(lines: Iterable[str], delimiter: str, start: int) -> Iterator[Row]:
+def _whole_rows(lines: Iterable[str], delimiter: str, start: int, width: int) -> Iterator[Row]:
     """A quote that is left open swallows rows: to the end of the file, or to the next stray quote."""
     rows = _split(itertools.chain(lines, ["\n"]), delimiter, start)
     last = next(rows)
-    width = len(last[1])
     for row in rows:
         if (
             row[0] > last[0] + 1
@@ -122,18 +130,29 @@ def _header(top: list[str], score: Score) -> tuple[int, str, int]:
     return best, delimiter if best else ",", max(line, 1)
 
 
-def _text_rows(path: Path, score: Score, text_format: TextFormat) -> Iterator[Row]:
+def _body(lines: Iterator[str], delimiter: str, start: int, size: int | None) -> Iterator[Row | Run]:
+    header = next(lines, "")
+    quoted = not (delimiter == "|" and re.match(r"\W*event_?id\s*\|", header, re.I))  # FDSN text has no quoting.
+    width, waiting = len(next(_split([header], delimiter, quoted=quoted))[1]), [header]
+    if size and delimiter != " " and header.count('"') % 2 == 0:
+        yield from _split([header], delimiter, start, quoted)
+        start += 1
+        while len(waiting := list(itertools.islice(lines, size))) >= _SHORTEST_RUN:
+            from quakegrid.inputs.tables.arrow import regular_columns
+
+            if not (columns := regular_columns(waiting, header, delimiter, width, quoted)):
+                break
+            yield Run(range(start, start := start + len(waiting)), columns)
+    rest = itertools.chain(waiting, lines)
+    yield from _whole_rows(rest, delimiter, start, width) if quoted else _split(rest, delimiter, start, quoted)
+
+
+def _text_rows(path: Path, score: Score, text_format: TextFormat, size: int | None) -> Iterator[Row | Run]:
     with open_text(path, text_format, lambda text: _header(text.splitlines()[:20], score)[0]) as file:
         lines = _lines(file, path)
         try:
             _, delimiter, start = _header(top := _top(lines), score)
-            rest = itertools.chain(top[start - 1 :], lines)
-            if (
-                top and delimiter == "|" and re.match(r"\W*event_?id\s*\|", top[start - 1], re.I)
-            ):  # FDSN text has no quoting.
-                yield from _split(rest, delimiter, start, quoted=False)
-            else:
-                yield from _whole_rows(rest, delimiter, start)
+            yield from _body(itertools.chain(top[start - 1 :], lines), delimiter, start, size)
         except _UnclosedError as line:
             raise InputError(f"{path} line {line} opens a quote that never closes: close or remove it.") from None
 

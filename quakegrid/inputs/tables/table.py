@@ -3,24 +3,26 @@
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from quakegrid.errors import InputError
 from quakegrid.inputs.accepted import TableLike
+from quakegrid.inputs.tables.columns import Column, column_of
 from quakegrid.inputs.tables.headings import Aliases, Matcher, find_columns, simplified
 from quakegrid.inputs.tables.numbers import AmbiguousError, decimal_mark_of, parse_coordinate, parse_number
-from quakegrid.inputs.tables.rows import Row, read_rows
+from quakegrid.inputs.tables.rows import Row, Run, read_rows
 from quakegrid.inputs.tables.times import counts_milliseconds, date_order_of, parse_time
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.runtime.notes import note
 
 Parsed = TypeVar("Parsed")
-_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?")
+_ISO_TIME = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?"
 _ANCIENT = re.compile(r"(-\d{1,4}|0\d{3})(-\d\d-\d\d)(?:[T ](\d\d:\d\d[\d:.]*)Z?)?")
 _RULE = re.compile(r"[-=_+ ]{12,}|```\w*")
 _PROSE = re.compile(r"(?!.*\d[,;\t|]\s*-?\d)\D\S*(\s+\S+){3,}")
@@ -66,13 +68,13 @@ class Table:
     def heading(self, key: str) -> str:
         return self.headings[self.places[key]].strip()
 
-    def texts(self, key: str) -> Sequence[str]:
-        return self.columns[self.places[key]] if key in self else [""] * len(self)
+    def texts(self, key: str) -> Column:
+        return column_of(self.columns[self.places[key]] if key in self else [""] * len(self))
 
     def labels(self, key: str) -> np.ndarray:
         if key not in self:
             return np.full(len(self), "", object)
-        return np.array([" ".join(text.split()) for text in self.texts(key)], object)
+        return self.texts(key).labels()
 
     def where(self, row: int) -> str:
         return f"{self.name} {self.row_word} {self.lines[row]}"
@@ -89,13 +91,9 @@ class Table:
         if key not in self:
             return np.full(len(self), np.nan)
         texts = self.texts(key) if texts is None else texts
-        if not (large or "_" in "".join(texts)):
-            try:
-                values = np.array([text or "nan" for text in texts], float)
-                if not np.isinf(values).any():
-                    return values
-            except ValueError:
-                pass
+        with suppress(ValueError):
+            if not (large or np.isinf(values := column_of(texts).floats()).any()):
+                return values
         if hemispheres:
             what = f"a coordinate such as 38.7 or 38.7{hemispheres[0]}"
             return np.array(self._each(key, texts, lambda text: parse_coordinate(text, hemispheres), what), float)
@@ -114,11 +112,9 @@ class Table:
 
     def times(self, key: str, texts: Sequence[str], zone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """UTC times, and whether each has a time of day. ``zone`` is hours east, for those that state none."""
-        if not zone.any() and all(map(_ISO_TIME.fullmatch, stripped := [text.strip() for text in texts])):
-            try:
-                return np.array([text.rstrip("Z") for text in stripped], "datetime64[ms]"), np.ones(len(texts), bool)
-            except ValueError:
-                pass
+        with suppress(ValueError):
+            if not zone.any():
+                return column_of(texts).iso_times(_ISO_TIME), np.ones(len(texts), bool)
         order = self.text_format.date_order or self.proven.get("date_order") or date_order_of(texts)
         order = self.proven["date_order"] = order or self.proven.get("usual_date_order")
         in_milliseconds = self.proven["milliseconds"] = self.proven.get("milliseconds") or counts_milliseconds(texts)
@@ -179,8 +175,8 @@ def read_blocks(
 ) -> Iterator[Table]:
     """The table in blocks of ``size`` rows, so that memory does not grow with the file."""
     matcher = Matcher(aliases)
-    rows = read_rows(path, lambda cells: len(matcher(cells)), text_format)
-    _, header = next(rows, (0, []))
+    rows = read_rows(path, lambda cells: len(matcher(cells)), text_format, size)
+    _, header = cast(Row, next(rows, (0, [])))
     places = find_columns(str(path), header, aliases, required)
     width, proven = len(header), dict[str, Any]()
 
@@ -192,9 +188,13 @@ def read_blocks(
             return False
         return not (len(required) > 2 and cells.count("") >= len(cells) - 1 and _is_aside(path, row, header))
 
-    headings, data = _with_units(header, filter(is_data, rows))
+    has_rows = False
+    while isinstance(first := next(rows, (0, [])), Run):
+        yield Table(str(path), header, list(first.columns), first.lines, places, text_format, proven=proven)
+        has_rows = True
+    headings, data = _with_units(header, filter(is_data, itertools.chain([first], cast("Iterator[Row]", rows))))
     block = list(itertools.islice(data, size))
-    if not block:
+    if not (block or has_rows):
         raise InputError(f"{path} has a header but no rows: add some.")
     while block:
         problems, unread = {}, []
