@@ -1,5 +1,6 @@
 """quakegrid against plain NumPy, against the cost of imports, and against itself at other sizes."""
 
+from pathlib import Path
 import json
 import os
 import sys
@@ -121,13 +122,6 @@ def _numpy_loop(catalog, preloaded):
     return len(catalog) / best(loop, 1)
 
 
-def _threads(catalog):
-    one, two = (best(lambda n=n: qg.sweep(catalog, compute=qg.Compute(threads=n)), 2) for n in (1, 2))
-    yield "Two threads against one: sweep with `global`, in process", f"×{one / two:.2f} ({two:.1f} s)"
-    one, two = (quakegrid(f"sweep x10.csv -o r.csv --threads {n}").seconds for n in (1, 2))
-    yield "Two threads against one: the same, whole process", f"×{one / two:.2f} ({two:.1f} s)"
-
-
 def sweep(data):
     catalog = read_catalog(data / "catalog/expocat.xlsx")
     events = pd.DataFrame(
@@ -138,25 +132,16 @@ def sweep(data):
         "A NumPy loop that reads each window (or has the world in memory)",
         f"{plain:,.0f} ({preloaded:,.0f}) events/s",
     )
-    for times in (1, 10, 100):
+    for times in (1, 10):
         many = pd.concat([events] * times)
         many["latitude"] += random.uniform(-0.1, 0.1, len(many)).round(3) * (times > 1)
-        many.to_csv(f"x{times}.csv", index=False)
-        warm = len(many) / best(
-            lambda times=times: qg.write_sweep(f"x{times}.csv", "r.csv", model="shiono1991", overwrite=True),
-            3 if times < 100 else 1,
-        )
-        run = quakegrid(f"sweep x{times}.csv -o r.csv --model shiono1991")
-        yield (
-            f"Sweep of {len(many):,} events against it",
-            f"×{warm / plain:.0f} (×{warm / preloaded:.0f}), {warm:,.0f} events/s; "
-            f"whole process {run.seconds:.1f} s, {run.gib:.2f} GiB",
-        )
-    yield from _threads(read_catalog("x10.csv"))
+        many.to_csv("many.csv", index=False)
+        warm = len(many) / best(lambda: qg.write_sweep("many.csv", "r.csv", model="shiono1991", overwrite=True), 3)
+        yield f"Sweep of {len(many):,} events against it", f"×{warm / plain:.0f} (×{warm / preloaded:.0f})"
 
 
 def zonation(data):
-    run, one = (quakegrid(f"zonation --mag 7 -o z.tif --threads {n}") for n in (2, 1))
+    run = quakegrid("zonation --mag 7 -o z.tif")
     with rasterio.open("z.tif") as file:
         deaths = file.read(1)
     rows, cols = np.random.default_rng(0).integers(0, deaths.shape, (100_000, 2)).T
@@ -171,26 +156,28 @@ def zonation(data):
         f"×{deaths.size / run.seconds / swept:.0f} ({run.seconds:.0f} s, {run.gib:.2f} GiB)",
     )
     yield "300 of its cells with over 0.1 deaths against `estimate`", f"within {worst:.2%}"
-    yield "Two threads against one: zonation, whole process", f"×{one.seconds / run.seconds:.2f}"
 
 
-def country(data):
-    command, tunisia = (
-        "estimate --mag 7.5 --lat 35.7 --lon 10.1 -o tunisia --population",
-        data / "population/TUN_POP.tif",
-    )
-    quakegrid(command, data / "population/TUN_POP.tif", "--cell", "1km")  # Compile first.
-    runs = [quakegrid(command, tunisia), quakegrid(command, tunisia, "--cell", f"{3 / 10**0.5}s")]
-    for run in runs:
-        grid = json.loads(run.out)["grid"]
-        cells = grid["width"] * grid["height"] / 1e6
-        yield (
-            f"M7.5 on Tunisia, {cells:.0f} M cells",
-            f"{run.gib:.2f} GiB, {run.seconds:.1f} s ({1000 * run.seconds / cells:.0f} ns a cell)",
-        )
-    yield (
-        "Two threads against one: Tunisia, whole process",
-        f"×{quakegrid(command, tunisia, '--threads', 1).seconds / runs[0].seconds:.2f}",
-    )
+def regrid(data):
     run = quakegrid("build --cell 30s -o tile.zarr --population", next((data / "population").glob("GHS_POP_E2030*")))
     yield "Mollweide tile of 100 M cells to 30″", f"{run.gib:.2f} GiB, {run.seconds:.1f} s"
+
+
+def reading(data):
+    """Ten times the rows should take about ten times as long."""
+    row = "e,6.1,27.7,85.3,10,{}\n"
+    event = "<event><origin><latitude><value>1</value></latitude><longitude><value>2</value></longitude></origin></event>"
+    forms = {
+        "CSV": lambda n: "id,mag,lat,lon,depth,time\n" + row.format("2001-05-06T07:08Z") * 10 * n,
+        "CSV with spelt dates": lambda n: "id,mag,lat,lon,depth,time\n" + row.format("6 May 2001 7:08") * n,
+        "QuakeML": lambda n: f"<quakeml>{event * n}</quakeml>",
+        "GeoJSON": lambda n: json.dumps([{"properties": {"mag": 6}, "geometry": {"coordinates": [1, 2]}}] * n),
+    }
+    ratios = []
+    for name, form in forms.items():
+        seconds = []
+        for count in (4000, 40_000):
+            Path("events").write_text(form(count))
+            seconds.append(best(lambda: read_catalog("events"), 2))
+        ratios.append(f"{name} ×{seconds[1] / seconds[0]:.0f}")
+    yield "Time to read ten times the events", ", ".join(ratios)

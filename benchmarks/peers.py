@@ -132,5 +132,5 @@ def openquake(data):
     gap = json.loads(ours.out)["deaths"] / toll - 1
     yield (
         "M7 on 240 × 240 cells against OpenQuake, whole process",
-        f"×{theirs.seconds / ours.seconds:.1f} ({ours.seconds:.2f} s); tolls differ by {abs(gap):.2%}",
+        f"×{theirs.seconds / ours.seconds:.1f} ({ours.seconds:.2f} s); toll {toll:.1f}, ours differs by {abs(gap):.2%}",
     )

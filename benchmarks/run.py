@@ -8,10 +8,12 @@ from pathlib import Path
 
 import own
 import peers
+import release
 
 ALL = {
-    f.__name__: f
-    for f in (own.kernel, own.rupture, own.startup, peers.pager, peers.openquake, own.sweep, own.zonation, own.country)
+    **{f.__name__: f for f in (own.kernel, own.rupture, own.startup, own.sweep, own.zonation, own.regrid, own.reading)},
+    **{f.__name__: f for f in (peers.pager, peers.openquake)},
+    **{f.__name__: f for f in (release.readme, release.country, release.catalogue, release.globe)},
 }
 
 if __name__ == "__main__":

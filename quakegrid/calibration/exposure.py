@@ -53,17 +53,19 @@ def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | No
     if (cells := setup.region.inhabited_cells(batch.window)) is None:
         return
     grid = setup.region.grid.window(batch.window)
-    geometry, flat = geometry_of(grid), np.zeros_like(cells.site)
+    geometry, flat, sources = geometry_of(grid), np.zeros_like(cells.site), batch.sources.take(batch.chosen)
+    stretches = kernels.find_stretches(cells.population)
     for stratum in strata(cells, setup.tables):
         numbers = np.array([keys.setdefault(key, len(keys)) for key in stratum.keys])
-        weights = setup.growth(batch.sources, stratum.keys) * batch.sources.weight[:, None]
+        weights = setup.growth(sources, stratum.keys) * sources.weight[:, None]
         for k, event in enumerate(batch.events):
             if parts or not k:
                 split, (row, part, site) = _split(stratum, cells, parts(event, cells, grid) if parts else -1)
                 counts = np.zeros(len(row) * LEVELS)
-            source = batch.sources.take(slice(k, k + 1))
+            source = sources.take(slice(k, k + 1))
             shaking = setup.shaking(source, batch.boxes[k : k + 1])
-            kernels.shake(geometry, split.bare(flat), shaking, kernels.outputs(1, 0, people_by_level=counts))
+            exposure = split.bare(flat)._replace(stretches=stretches)
+            kernels.shake(geometry, exposure, shaking, kernels.outputs(1, 0, people_by_level=counts))
             found = np.flatnonzero(counts > 0)
             people, counts[found] = counts[found], 0
             kind, step = np.divmod(found, LEVELS)

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from quakegrid import earth
 from quakegrid.engine import kernels
+from quakegrid.engine.convolution import Convolution
 from quakegrid.engine.geometry import geometry_of
-from quakegrid.engine.kernels import LEVELS, STEPS
+from quakegrid.engine.kernels import LEVELS, MOST_LOSSES, STEPS
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.sources import Sources
 from quakegrid.engine.strata import strata
@@ -31,11 +31,17 @@ from quakegrid.world.setting import regimes_at
 
 # Stencils that a band needs, by how much the width of a cell changes over it.
 _NODES = {0.08: 3, 0.3: 5, 0.7: 7}
-_BASIS_TOLERANCE = 1e-4
+# Strengths of basis functions: those that are kept, and, times the widening, those that need several stencils.
+_BASIS_TOLERANCE, _MAJOR_FROM = 5e-4, 0.005
 _INTENSITY_SAMPLES = 160
 _SITE_STEP = 1 / 32
 _BAND_DEGREES = 12.0
 _MOST_CELLS_WITH_MARGIN = 12_000_000
+
+
+def _box_of(chosen: np.ndarray, window: Window) -> Window:
+    rows, cols = (np.flatnonzero(chosen.any(axis=axis)).tolist() for axis in (1, 0))
+    return Window(window.row + rows[0], window.col + cols[0], rows[-1] - rows[0] + 1, cols[-1] - cols[0] + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +61,8 @@ class Zonation:
     @cached_property
     def by_regime(self) -> list[Sources]:
         template = replace(self.template, setting=np.ones(len(self.template)))
-        return [self.setup.in_regime(template, k) for k in range(len(REGIMES) if self.setup.model.uses_regime else 1)]
+        for_deaths = replace(self.setup, model=replace(self.setup.model, injuries=None))  # Injuries reach further.
+        return [for_deaths.in_regime(template, k) for k in range(len(REGIMES) if self.setup.model.uses_regime else 1)]
 
     def tiles(self) -> list[Window]:
         if not self.convolves:
@@ -97,19 +104,21 @@ class Zonation:
     def __call__(self, window: Window) -> Arrays:
         """``deaths`` of (band, y, x); nothing if no earthquake here reaches anyone."""
         grid = self.setup.region.grid.window(window)
-        lon, lat = np.broadcast_arrays(*grid.to_lonlat(*grid.centres()))
+        centres = grid.to_lonlat(*grid.centres())
+        lon, lat = np.broadcast_arrays(*centres)
         on_earth = np.isfinite(lon)
         deaths = np.zeros((len(self.template.mw), *grid.shape), np.float32)
         if not on_earth.any() or (self.convolves and not self._reaches_people(window)):
             return {}
-        weights = np.zeros((len(self.by_regime), *grid.shape), np.float32)
-        places = lon[on_earth], lat[on_earth]
-        weights[:, on_earth] = regimes_at(*places, self.template.depth_km[0]).T if len(weights) > 1 else 1
+        weights = on_earth[None]
+        if len(self.by_regime) > 1:
+            places = np.nan_to_num(centres[0]), np.nan_to_num(centres[1])
+            weights = np.moveaxis(regimes_at(*places, self.template.depth_km[0]), -1, 0) * on_earth
         for sources, weight in zip(self.by_regime, weights, strict=True):
             for band, raster in enumerate(deaths if weight.any() else ()):
                 raster += weight * self._tolls(window, sources.take(slice(band, band + 1)), weight > 0, lon, lat)
-        deadly = deaths.any(axis=0)
-        deaths[:, deadly] *= self.setup.setting(lon[deadly], lat[deadly])
+        if (deadly := deaths.any(axis=0)).any() and self.setup.model.adjustments.uses_setting:
+            deaths[:, deadly] *= self.setup.setting(lon[deadly], lat[deadly])
         return {"deaths": deaths} if deadly.any() else {}
 
     def _reaches_people(self, window: Window) -> bool:
@@ -124,16 +133,19 @@ class Zonation:
             sources = replace(source.take(np.zeros(wanted.sum(), int)), longitude=lon[wanted], latitude=lat[wanted])
             deaths[wanted] = totals_in_place(self.setup, sources)
             return deaths
-        # A regime seldom fills a tile, so only the box round it is worked out.
-        rows, cols = (np.flatnonzero(wanted.any(axis=axis)).tolist() for axis in (1, 0))
-        part = Window(window.row + rows[0], window.col + cols[0], rows[-1] - rows[0] + 1, cols[-1] - cols[0] + 1)
+        # A regime seldom fills a tile, and people seldom fill its reach, so only the boxes round them are worked out.
+        part = _box_of(wanted, window)
         margin = self._margin(part, source.reach_km[0])
-        if (cells := self.setup.region.inhabited_cells(part.grown(*margin))) is not None:
-            deaths[part.relative_to(window).slices] = self._convolved(part, margin, source, cells)
+        if (people := self.setup.region.people(part.grown(*margin))).any():
+            inhabited = _box_of(people > 0, part.grown(*margin))
+            cells = self.setup.region.cells(inhabited, people[inhabited.relative_to(part.grown(*margin)).slices])
+            part = part.overlap(inhabited.grown(*margin))
+            convolution = Convolution(inhabited, part, margin, symmetric=source.stretch[0] == 1)
+            deaths[part.relative_to(window).slices] = self._convolved(part, convolution, source, cells)
         return deaths
 
-    def _decomposed(self, source: Sources, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """Basis functions of (k, intensity), and each cell's people times its weight on them, of (k, y, x)."""
+    def _decomposed(self, source: Sources, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Basis functions of (k, intensity), people times their weights of (k, y, x), and their strengths."""
         setup = self.setup
         parts = strata(cells, setup.tables)
         lowest = float(cells.site.min())
@@ -170,12 +182,12 @@ class Zonation:
                 if len(sites) > 1:
                     value += (weight.take(index + 1, mode="clip") - value) * (position - below)
                 weighted[k] += part.people * value
-        return basis.astype(np.float32), weighted
+        return basis.astype(np.float32), weighted, strengths[: len(shapes)]
 
-    def _stencils(self, row: int, margin: tuple[int, int], source: Sources, basis: np.ndarray) -> np.ndarray:
+    def _stencils(self, row: int, offsets: Window, source: Sources, basis: np.ndarray) -> np.ndarray:
         """Each basis function round an epicentre on one row, of (k, y, x)."""
         grid = self.setup.region.grid
-        tile = grid.window(Window(row, 0, 1, 1).grown(*margin))
+        tile = grid.window(offsets._replace(row=row + offsets.row))
         lon, lat = grid.to_lonlat(np.array([0.5]), np.array([row + 0.5]))
         shaking = self.setup.shaking(
             replace(source, longitude=lon, latitude=lat, shift=np.zeros(1), gain=np.zeros(1)),
@@ -184,33 +196,25 @@ class Zonation:
         geometry, stencils = geometry_of(tile), np.zeros((len(basis), *tile.shape), np.float32)
         ones = np.ones(tile.shape, np.float32)
         flat = kernels.Exposure(ones, 0 * ones, np.zeros(tile.shape, np.uint16), basis[:1])
-        for function, stencil in zip(basis, stencils, strict=True):
-            kernels.shake(
-                geometry, flat._replace(rates=function[None]), shaking, kernels.outputs(1, 1, rasters=stencil[None])
-            )
+        for start in range(0, len(basis), MOST_LOSSES):
+            some = slice(start, start + MOST_LOSSES)
+            out = kernels.outputs(1, len(basis[some]), rasters=stencils[some])
+            kernels.shake(geometry, flat._replace(rates=basis[some]), shaking, out)
         return stencils
 
-    def _convolved(self, window: Window, margin: tuple[int, int], source: Sources, cells: Cells) -> np.ndarray:
-
-        basis, weighted = self._decomposed(source, cells)
-        shape = [fft.next_fast_len(size, real=True) for size in weighted.shape[1:]]
+    def _convolved(self, window: Window, convolution: Convolution, source: Sources, cells: Cells) -> np.ndarray:
+        basis, weighted, strengths = self._decomposed(source, cells)
         widening = self._widening(window.row, window.height)
         count = next((count for most, count in _NODES.items() if widening <= most), 3)  # Or else it has three rows.
         nodes = sorted(
             {round((window.height - 1) * math.sin(k * math.pi / 2 / (count - 1)) ** 2) for k in range(count)}
         )
-        stencils = [self._stencils(window.row + node, margin, source, basis) for node in nodes]
-        products = np.zeros((len(nodes), shape[0], shape[1] // 2 + 1), complex)
-        for k, people in enumerate(weighted):
-            spectrum = fft.rfft2(people.astype(float), shape)
-            for product, stencil in zip(products, stencils, strict=True):
-                along_rows = fft.rfft(stencil[k, ::-1, ::-1].astype(float), shape[1])
-                product += spectrum * fft.fft(along_rows, shape[0], axis=0)
+        # The minor functions are small corrections, for which the middle row's stencil serves every row.
+        major, offsets = max(np.count_nonzero(strengths * widening > _MAJOR_FROM), 1), convolution.offsets
+        stencils = [self._stencils(window.row + node, offsets, source, basis[:major]) for node in nodes]
+        minor = self._stencils(window.row + window.height // 2, offsets, source, basis[major:])
         rows, deaths = np.arange(window.height), np.zeros((window.height, window.width))
-        inner = Window(2 * margin[0], 2 * margin[1], window.height, window.width).slices
-        for node, product in zip(nodes, products, strict=True):
-            lagrange = math.prod(
-                [(rows - other) / (node - other) for other in nodes if other != node], start=np.ones(len(rows))
-            )
-            deaths += lagrange[:, None] * fft.irfft2(product, shape)[inner]
+        for node, tolls in zip(nodes, convolution(weighted, stencils, minor), strict=True):
+            others = [(rows - other) / (node - other) for other in nodes if other != node]
+            deaths += math.prod(others, start=np.ones(len(rows)))[:, None] * tolls
         return np.where(deaths > 1e-13 * deaths.max(), deaths, 0)  # The transform's rounding noise.

@@ -27,5 +27,5 @@ def regime_weights(
     slab = over_interface * under_interface + (1 - over_interface) * under_crust
     interface = over_interface * (1 - under_interface) * _ramp(depth_km - interface_km, -29, -17)
     crust = np.maximum(1 - slab - interface, 0)
-    weights = np.maximum(np.stack([crust * (1 - stable), crust * stable, interface, slab], axis=-1) - _SLIGHT, 0)
-    return weights / weights.sum(axis=-1, keepdims=True)
+    weights = np.maximum(np.array([crust * (1 - stable), crust * stable, interface, slab]) - _SLIGHT, 0)
+    return np.moveaxis(weights / weights.sum(axis=0), 0, -1)

@@ -165,7 +165,7 @@ class Commit:
                 done.append((source, target))
                 source.replace(target)
         except BaseException:
-            self._undo([(source, target) for source, target in done if not os.path.lexists(source)])
+            self._undo(done[:-1] if done and os.path.lexists(done[-1][0]) else done)  # The last may have failed.
             raise
         for folder in self._scratch:
             flush(folder)

@@ -27,14 +27,17 @@ def _shares_at(name: str, longitude: np.ndarray, latitude: np.ndarray) -> np.nda
     """Each band of a raster on ``GRID``, from 0 to 1 and continuous."""
     col, row = (axis - 0.5 for axis in GRID.to_pixels(longitude, latitude))
     left, top = np.floor(col).astype(int), np.floor(row).astype(int)
-    corners = (
-        _bands(name)[:, np.clip(top + down, 0, GRID.height - 1), (left + across) % GRID.width]
-        * (1 - np.abs(top + down - row))
-        * (1 - np.abs(left + across - col))
-        for down in (0, 1)
-        for across in (0, 1)
+    bands, rows = _bands(name), [np.clip(top + down, 0, GRID.height - 1) for down in (0, 1)]
+    if col.ndim == 2 and len(col) == row.shape[1] == 1:  # A grid's row and column: one axis at a time.
+        across = bands[:, rows[0][:, 0]] * (top + 1 - row) + bands[:, rows[1][:, 0]] * (row - top)
+        west, east = (across.astype(np.float32).take((left[0] + k) % GRID.width, axis=2) for k in (0, 1))
+        return (west + (east - west) * (col - left).astype(np.float32)) / FULL_SCALE
+    west, east = (
+        bands[:, rows[0], (left + k) % GRID.width] * (top + 1 - row)
+        + bands[:, rows[1], (left + k) % GRID.width] * (row - top)
+        for k in (0, 1)
     )
-    return np.sum(list(corners), axis=0) / FULL_SCALE
+    return (west + (east - west) * (col - left)) / FULL_SCALE
 
 
 def sea_at(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
@@ -45,7 +48,7 @@ def sea_at(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
 def regimes_at(longitude: np.ndarray, latitude: np.ndarray, depth_km: np.ndarray) -> np.ndarray:
     """Weights of (event, regime)."""
     stable, subducting, from_trench = _shares_at("regimes.tif", longitude, latitude)
-    return regime_weights(stable, subducting, from_trench * FAR_FROM_TRENCH_KM, depth_km)
+    return regime_weights(stable, subducting, from_trench * FAR_FROM_TRENCH_KM, np.asarray(depth_km, stable.dtype))
 
 
 def usual_mechanism(longitude: float, latitude: float) -> tuple[float, float, float] | None:

@@ -3,6 +3,7 @@
 from quakegrid.engine.kernels.arrays import (
     FACET,
     LEVELS,
+    MOST_LOSSES,
     NODE_Q,
     Q_FIRST,
     STEPS,
@@ -17,6 +18,7 @@ from quakegrid.engine.kernels.loop import find_stretches, shake
 __all__ = [
     "FACET",
     "LEVELS",
+    "MOST_LOSSES",
     "NODE_Q",
     "Q_FIRST",
     "STEPS",

@@ -1,0 +1,84 @@
+"""Sums of convolutions by FFT, on transforms no longer than the people and the epicentres call for."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from quakegrid.grid import Window
+
+# Few enough that the transforms along y stay in the processor's cache.
+_FREQUENCIES_AT_A_TIME = 32
+
+
+class _Axis(NamedTuple):
+    """People's offsets from epicentres run from ``lowest`` to ``highest``. ``start`` is the first epicentre's place."""
+
+    lowest: int
+    highest: int
+    length: int
+    start: int
+    size: int
+
+    @classmethod
+    def of(cls, people: range, epicentres: range, margin: int, symmetric: bool = False) -> "_Axis":
+        nearest, furthest = people[0] - epicentres[-1], people[-1] - epicentres[0]
+        lowest, highest = max(nearest, -margin), min(furthest, margin)
+        if symmetric:
+            lowest, highest = min(lowest, -highest), max(highest, -lowest)
+        # No offset may wrap round onto another that the stencil holds.
+        length = max(furthest - lowest, highest - nearest, highest - lowest, len(people), len(epicentres)) + 1
+        return cls(lowest, highest, fft.next_fast_len(length, real=True), epicentres[0] - people[0], len(epicentres))
+
+
+class Convolution:
+    """From people on one window to epicentres on another.
+
+    Stencils that are ``symmetric`` from west to east have real spectra along x, which halves their work.
+    """
+
+    def __init__(self, people: Window, epicentres: Window, margin: tuple[int, int], symmetric: bool) -> None:
+        rows, cols = (
+            [range(window[axis], window[axis] + window[axis + 2]) for window in (people, epicentres)] for axis in (0, 1)
+        )
+        self.y, self.x = _Axis.of(rows[0], rows[1], margin[0]), _Axis.of(cols[0], cols[1], margin[1], symmetric)
+        self.symmetric = symmetric
+
+    @property
+    def offsets(self) -> Window:
+        """The cells of a stencil, counted from its epicentre."""
+        y, x = self.y, self.x
+        return Window(y.lowest, x.lowest, y.highest - y.lowest + 1, x.highest - x.lowest + 1)
+
+    def _along_x(self, stencils: np.ndarray) -> np.ndarray:
+        """Turned round, and with the column of no offset first. Along y that is left to the end."""
+        wrapped = np.zeros((*stencils.shape[:2], self.x.length))
+        turned, first = stencils[:, ::-1, ::-1], -self.x.highest % self.x.length
+        before_end = min(self.x.length - first, turned.shape[2])
+        wrapped[..., first : first + before_end] = turned[..., :before_end]
+        wrapped[..., : turned.shape[2] - before_end] = turned[..., before_end:]
+        spectra = fft.rfft(wrapped, overwrite_x=True)
+        return spectra.real.copy() if self.symmetric else spectra
+
+    def __call__(self, people: np.ndarray, stencils: list[np.ndarray], shared: np.ndarray) -> Iterator[np.ndarray]:
+        """For each set of ``stencils``, followed by ``shared``: the sum over k of its k-th with people[k]."""
+        layers = [fft.rfft(layer.astype(float), self.x.length) for layer in people]
+        own, common = [self._along_x(one) for one in stencils], self._along_x(shared)
+        rows = (self.y.start + self.y.highest + np.arange(self.y.size)) % self.y.length
+        sums = np.empty((len(stencils), self.y.size, layers[0].shape[1]), complex)
+        for start in range(0, sums.shape[2], _FREQUENCIES_AT_A_TIME):
+            some = slice(start, start + _FREQUENCIES_AT_A_TIME)
+            spectra = [fft.fft(layer[:, some].T, self.y.length) for layer in layers]
+            rest = self._products(common[..., some], spectra[len(own[0]) :])
+            for total, one in zip(sums, own, strict=True):
+                total[:, some] = fft.ifft(self._products(one[..., some], spectra) + rest, overwrite_x=True).T[rows]
+        cols = self.x.start + np.arange(self.x.size)
+        return (fft.irfft(total, self.x.length, overwrite_x=True).take(cols, axis=1, mode="wrap") for total in sums)
+
+    def _products(self, stencils: np.ndarray, spectra: list[np.ndarray]) -> np.ndarray:
+        total = np.zeros(self.y.length, complex) if not spectra else np.zeros_like(spectra[0])
+        for stencil, spectrum in zip(stencils, spectra, strict=False):
+            term = fft.fft(stencil.T, self.y.length)
+            total += np.multiply(term, spectrum, out=term)
+        return total
