@@ -1,10 +1,10 @@
 """quakegrid against plain NumPy, against the cost of imports, and against itself at other sizes."""
 
-from pathlib import Path
 import json
 import os
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -166,7 +166,9 @@ def regrid(data):
 def reading(data):
     """Ten times the rows should take about ten times as long."""
     row = "e,6.1,27.7,85.3,10,{}\n"
-    event = "<event><origin><latitude><value>1</value></latitude><longitude><value>2</value></longitude></origin></event>"
+    event = (
+        "<event><origin><latitude><value>1</value></latitude><longitude><value>2</value></longitude></origin></event>"
+    )
     forms = {
         "CSV": lambda n: "id,mag,lat,lon,depth,time\n" + row.format("2001-05-06T07:08Z") * 10 * n,
         "CSV with spelt dates": lambda n: "id,mag,lat,lon,depth,time\n" + row.format("6 May 2001 7:08") * n,

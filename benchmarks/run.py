@@ -9,11 +9,12 @@ from pathlib import Path
 import own
 import peers
 import release
+import watching
 
 ALL = {
     **{f.__name__: f for f in (own.kernel, own.rupture, own.startup, own.sweep, own.zonation, own.regrid, own.reading)},
     **{f.__name__: f for f in (peers.pager, peers.openquake)},
-    **{f.__name__: f for f in (release.readme, release.country, release.catalogue, release.globe)},
+    **{f.__name__: f for f in (release.readme, release.country, release.catalogue, release.globe, watching.watch)},
 }
 
 if __name__ == "__main__":

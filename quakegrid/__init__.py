@@ -29,11 +29,13 @@ if TYPE_CHECKING:
         fit_rates,
     )
     from quakegrid.api.models import list_models
+    from quakegrid.api.plugin import write_plugin
     from quakegrid.api.point import point
     from quakegrid.api.result import Estimate
     from quakegrid.api.sensitivity import sensitivity
     from quakegrid.api.sweep import sweep, write_sweep
     from quakegrid.api.validate import validate_catalog, validate_papers, validate_provinces, validate_ratios
+    from quakegrid.api.watch import send_test_message, watch_feed
     from quakegrid.api.zonation import write_zonation, zonation
     from quakegrid.event import Event
     from quakegrid.fitting.fit import Fit
@@ -56,6 +58,8 @@ _HOMES = {
     "api.result": "Estimate",
     "api.sweep": "sweep write_sweep",
     "api.validate": "validate_catalog validate_papers validate_provinces validate_ratios",
+    "api.watch": "send_test_message watch_feed",
+    "api.plugin": "write_plugin",
     "api.zonation": "write_zonation zonation",
     "fitting.fit": "Fit",
     "event": "Event",
@@ -91,13 +95,16 @@ __all__ = [
     "open_region",
     "point",
     "read_event",
+    "send_test_message",
     "sensitivity",
     "sweep",
     "validate_catalog",
     "validate_papers",
     "validate_provinces",
     "validate_ratios",
+    "watch_feed",
     "write_estimate",
+    "write_plugin",
     "write_sweep",
     "write_zonation",
     "zonation",

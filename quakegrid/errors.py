@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message is one sentence with the cause and the remedy."""
 
 
+class OutOfReachError(InputError):
+    """An earthquake that is too far from the region to shake it."""
+
+
 class WriteError(InputError, OSError):
     """An output that could not be written."""
 

@@ -12,6 +12,8 @@ _IN_PYTHON = {
     "--mag": "magnitude",
     "--lat": "latitude",
     "--lon": "longitude",
+    "--min-mag": "min_magnitude",
+    "--interval": "interval_seconds",
     "--mag-error": "magnitude_error",
     "--location-error": "location_error_km",
     "--dip": "rupture_dip",

@@ -1,9 +1,13 @@
 import json
 import os
+import shutil
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from helpers import missing
 from hypothesis import HealthCheck, settings
 
 from quakegrid.cli import run
@@ -56,3 +60,14 @@ class Cli:
 def cli(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Cli(capsys)
+
+
+@pytest.fixture(scope="session")
+def qgis_python():
+    for python in filter(None, (sys.executable, "/usr/bin/python3", shutil.which("python3"))):
+        if (
+            Path(python).exists()
+            and not subprocess.run([python, "-c", "import qgis.core"], capture_output=True).returncode
+        ):
+            return python
+    return missing("QGIS is not installed (Debian: python3-qgis)")

@@ -1,9 +1,11 @@
 """Small rasters and polygons, made on the spot."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 import rasterio
 import shapely
 import xarray as xr
@@ -81,3 +83,8 @@ def random_catalog(path, count, seed=0, box=(20, 25, 100, 45)):
     ]
     Path(path).write_text("\n".join(["id,mag,lat,lon,depth,time", *rows]) + "\n")
     return Path(path)
+
+
+def missing(what):
+    """CI installs both programs, so there a missing one is a failure."""
+    (pytest.fail if os.environ.get("QUAKEGRID_REQUIRE_DESKTOP") else pytest.skip)(what)

@@ -92,7 +92,21 @@ def test_every_public_name_exists_and_is_documented():
 
 
 # Each place may import only those after it.
-LAYERS = ["cli", "api", "outputs", "calibration", "fitting", "engine", "region", "world", "inputs", "models", "runtime"]
+LAYERS = [
+    "cli",
+    "api",
+    "watch",
+    "outputs",
+    "calibration",
+    "fitting",
+    "engine",
+    "region",
+    "world",
+    "inputs",
+    "models",
+    "runtime",
+    "desktop",
+]
 
 
 def imported_by(path):

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from quakegrid.api.result import Estimate
 
 
-def _plan(
+def plan(
     event: Event | PathLike | None,
     *,
     region: RegionLike | None = None,
@@ -145,7 +145,7 @@ def estimate(
     """
     from quakegrid.api.result import result_of
 
-    scenario = _plan(
+    scenario = plan(
         event,
         region=region,
         layers=layers,
@@ -184,5 +184,5 @@ def write_estimate(
     """
     check_folder(Path(output), overwrite)
     with collecting():
-        scenario = _plan(event, compute=compute, **options)
+        scenario = plan(event, compute=compute, **options)
         return dict(write_folder(scenario, Path(output), compute, zones=zones, netcdf=netcdf, overwrite=overwrite))

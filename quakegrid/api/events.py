@@ -6,25 +6,17 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from quakegrid.errors import InputError, require_between
-from quakegrid.event import LIMITS, Catalog, Event, check_typed_magnitude
+from quakegrid.event import Event, check_typed_magnitude
 from quakegrid.inputs.events import fdsn
-from quakegrid.inputs.events.catalogs import catalog_from_document, choose_row, read_catalog
+from quakegrid.inputs.events.catalogs import catalog_from_document, choose_row, event_in, read_catalog
 from quakegrid.inputs.events.event_tables import REQUIRED
-from quakegrid.inputs.events.magnitudes import scale_of
 from quakegrid.inputs.tables.times import parse_time
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.runtime.files import PathLike
-from quakegrid.runtime.notes import note
 from quakegrid.wording import option
 
 Field = float | str | datetime | date | None
 _OPTIONS = {"magnitude": "--mag", "latitude": "--lat", "longitude": "--lon"}
-# What a file says of a value does not hold for another that replaces it.
-_DESCRIBED_BY = {
-    "magnitude": ("magnitude_type", "magnitude_error"),
-    "latitude": ("location_error_km",),
-    "longitude": ("location_error_km",),
-}
 
 
 def typed_fields(overrides: dict[str, Any], text_format: TextFormat) -> dict[str, Any]:
@@ -56,7 +48,7 @@ def read_event(
     """Read an event from QuakeML, GeoJSON, a ShakeMap or a table.
 
     ``event_id`` chooses among several in a file. Without a file it is fetched from the FDSN event service at
-    ``fdsn_url``, which is the only use of the network. Any field of `Event` given as a keyword overrides
+    ``fdsn_url``. Any field of `Event` given as a keyword overrides
     what was read.
     """
     given = typed_fields(overrides, text_format)
@@ -78,23 +70,4 @@ def read_event(
                 f"{option('--lat')} and {option('--lon')}, a file, or {option('--event-id')}."
             )
         return Event(**given if event_id is None else given | {"id": event_id})
-    return _event_in(catalog, row, name, given)
-
-
-def _event_in(catalog: Catalog, row: int, name: str, given: dict[str, Any]) -> Event:
-    # Options excuse a row's fault only if they replace every field that is at fault.
-    if catalog.problem[row] and not set(catalog.faulty[row].split()) <= given.keys():
-        raise InputError(f"{name} {catalog.problem[row]}")
-    known, scale = catalog.fields_of(row), catalog.scale[row]
-    for field, describing in _DESCRIBED_BY.items():
-        known = {key: value for key, value in known.items() if field not in given or key not in describing}
-    if {"magnitude", "magnitude_type"} & given.keys():
-        scale = ""
-    for remark in filter(
-        None, (catalog.remark[row], scale_of(scale)[1], "" if "strike" in given else catalog.strike_remark[row])
-    ):
-        note(remark)
-    replaced = [key.removesuffix("_km").replace("_", " ") for key in given if key in LIMITS and key != "strike"]
-    source = catalog.provenance[row] + f", scale '{scale}'" * bool(scale)
-    source += f", with the {' and '.join(replaced)} given" * bool(replaced)
-    return Event(**{"provenance": source} | known | given)
+    return event_in(catalog, row, name, given)

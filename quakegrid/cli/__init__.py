@@ -17,11 +17,13 @@ from quakegrid.cli import (
     estimate,
     fit,
     models,
+    plugin,
     point,
     sensitivity,
     sweep,
     terminal,
     validate,
+    watch,
     zonation,
 )
 from quakegrid.cli.group import Command, group
@@ -32,7 +34,7 @@ from quakegrid.wording import addressing
 app = group()
 for command in (estimate.estimate, build.build, sweep.sweep, zonation.zonation, point.point, chance.chance):
     app.command(cls=Command)(command)
-for command in (models.models, damage.damage, sensitivity.sensitivity):
+for command in (watch.watch, plugin.plugin, models.models, damage.damage, sensitivity.sensitivity):
     app.command(cls=Command)(command)
 app.add_typer(fit.app, name="fit")
 app.add_typer(validate.app, name="validate")

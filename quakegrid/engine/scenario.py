@@ -11,7 +11,7 @@ from quakegrid.engine.geometry import pieces_on
 from quakegrid.engine.losses import bare_intensity, losses_on, mean_intensity
 from quakegrid.engine.setup import RING_KM, Setup
 from quakegrid.engine.sources import Sources
-from quakegrid.errors import InputError
+from quakegrid.errors import InputError, OutOfReachError
 from quakegrid.event import Catalog, Event
 from quakegrid.grid import TILE, Grid, Window
 from quakegrid.inputs.rasters import Raster
@@ -73,7 +73,7 @@ class Scenario:
             box = self.setup.boxes(max(self.branches, key=lambda branch: branch.reach_km[0]))
             pieces, _ = pieces_on(grid, box)
             if not len(pieces):
-                raise InputError(
+                raise OutOfReachError(
                     f"The earthquake at latitude {self.event.latitude:g}, longitude {self.event.longitude:g} is "
                     "too far from the region to overlap it: check the coordinates, or use the built-in world."
                 )

@@ -1,7 +1,8 @@
 """An estimate's folder: one pass over the tiles feeds every file."""
 
 import json
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from quakegrid.engine.tally import Tally
 from quakegrid.errors import InputError
 from quakegrid.grid import Window
 from quakegrid.outputs import styles
-from quakegrid.outputs.maps import GEOPACKAGE, PROJECT, REPORT, write_maps
+from quakegrid.outputs.maps import GEOPACKAGE, PICTURE, PROJECT, REPORT, write_maps
 from quakegrid.outputs.rasters import geotiffs
 from quakegrid.outputs.rasters.blocks import BLOCK, Content, pack
 from quakegrid.outputs.rasters.cog import CogWriter
@@ -39,6 +40,14 @@ def check_folder(folder: Path, overwrite: bool) -> None:
         raise InputError(
             f"{folder} already holds results: pass {option('--overwrite')} to replace them, or choose another folder."
         )
+
+
+def remove_folder(folder: Path) -> None:
+    """Our own files, and then the folder unless a user has put something in it."""
+    for name in (*_OURS, PICTURE):
+        (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        folder.rmdir()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +90,14 @@ def _stale(folder: Path) -> set[str]:
 
 
 def write_folder(
-    scenario: Scenario, folder: Path, compute: Compute, *, zones: PathLike | None, netcdf: bool, overwrite: bool
+    scenario: Scenario,
+    folder: Path,
+    compute: Compute,
+    *,
+    zones: PathLike | None,
+    netcdf: bool,
+    overwrite: bool,
+    wants_picture: Callable[[Summary], bool] = lambda summary: False,
 ) -> Summary:
     check_folder(folder, overwrite)
     with collecting(apart=True) as notes:
@@ -125,7 +141,7 @@ def write_folder(
         for name, writer in writers.items():
             writer.finish(draft / f"{name}.tif", tags_of(scenario))
             styles.write_qml(draft / f"{name}.tif", looks[name])
-        write_maps(draft, scenario, tally, summary, looks, districts)
+        write_maps(draft, scenario, tally, summary, looks, districts, wants_picture(summary))
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
         commit.vouch_by(folder / SUMMARY)
         for name in sorted(_stale(folder)):

@@ -24,6 +24,7 @@ from quakegrid.outputs.vectors.layers import LAYERS, write_geopackage
 from quakegrid.outputs.words import title_of
 
 GEOPACKAGE, PROJECT, REPORT = "features.gpkg", "map.qgs", "report.html"
+PICTURE = "map.png"
 MISSING = "could not be made"
 
 
@@ -49,6 +50,7 @@ def write_maps(
     summary: Summary,
     looks: dict[str, list[Element]],
     districts: Districts | None,
+    with_picture: bool,
 ) -> None:
     """``looks`` are the styles of the rasters. The summary's warnings gain what had to be left out."""
     layers, stored, scene, figure = dict[str, VectorLayer](), list[VectorLayer](), None, ""
@@ -67,6 +69,11 @@ def write_maps(
         isoseismals = dict(zip(levels.columns["intensity"].tolist(), levels.shapes, strict=True)) if levels else {}
         scene = scene_of(summary, tally, scenario.event, isoseismals)
         figure = map_figure(summary, scene)
+    if scene and with_picture:
+        from quakegrid.outputs.pages.plots import write_picture
+
+        with _optional(draft / PICTURE, summary):
+            write_picture(draft / PICTURE, scene, summary)
     with _optional(draft / PROJECT, summary):
         view = scene.view if scene else scenario.grid
         write_project(draft / PROJECT, title_of(summary), _stacked(stored, looks, summary), scenario.grid.crs, view)

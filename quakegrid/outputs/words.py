@@ -97,13 +97,17 @@ def event_line(event: Origin) -> str:
     return ", ".join(parts)
 
 
+def place_of(summary: Summary) -> str:
+    """The event's own name, or else where it is from a town that it hits hard."""
+    if summary["event"]["name"] or not summary["towns"]:
+        return summary["event"]["name"] or ""
+    town = min(summary["towns"][:5], key=lambda town: town["distance_km"])
+    near = "Near" if town["distance_km"] < 10 else f"{town['distance_km']:.0f} km from"
+    return f"{near} {town['name']}, {town['country']}"
+
+
 def title_of(summary: Summary) -> str:
-    event, place = summary["event"], ""
-    if summary["towns"]:
-        town = min(summary["towns"][:5], key=lambda town: town["distance_km"])
-        near = "Near" if town["distance_km"] < 10 else f"{town['distance_km']:.0f} km from"
-        place = f"{near} {town['name']}, {town['country']}"
-    return printable(" · ".join(filter(None, (event["name"] or place, event_line(event)))))
+    return printable(" · ".join(filter(None, (place_of(summary), event_line(summary["event"])))))
 
 
 def printable(text: str) -> str:

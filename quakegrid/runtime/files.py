@@ -20,7 +20,7 @@ GEOTIFF = (".tif", ".tiff")
 FIGURES = (".png", ".svg", ".pdf")
 
 _PREFIX = ".quakegrid-"
-_ABANDONED_AFTER_SECONDS = 7 * 86_400
+_SWAP_SECONDS, _ABANDONED_AFTER_SECONDS = 2.0, 7 * 86_400
 # GIS programs leave statistics, overviews and journals beside a file, which would describe the old one.
 _SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
 
@@ -90,10 +90,19 @@ def flush(path: Path) -> None:
             os.close(descriptor)
 
 
+def _was_cut_short(aside: Path) -> bool:
+    """The folder for old files is made once every draft is safe on disk, and a living run removes it in a moment."""
+    for _ in range(20):
+        with suppress(OSError):
+            if time.time() - aside.stat().st_mtime < _SWAP_SECONDS:
+                time.sleep(_SWAP_SECONDS / 20)
+    return aside.is_dir()
+
+
 def finish_swaps(folder: Path) -> None:
     """Complete a swap that a kill cut short, and clear away drafts that were long abandoned."""
     for scratch in folder.glob(f"{_PREFIX}*"):
-        if (scratch / "old").is_dir():  # It is made only once every draft is safe on disk.
+        if _was_cut_short(scratch / "old"):
             for draft in sorted((scratch / "new").glob("*"), key=lambda draft: draft.suffix == ".json"):
                 if draft.is_dir() and (folder / draft.name).exists():
                     (folder / draft.name).replace(scratch / "old" / draft.name)

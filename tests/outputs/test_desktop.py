@@ -5,24 +5,18 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import shapely
-from helpers import FIXTURES, even
+from helpers import FIXTURES, even, missing
 from PIL import Image
 from rio_cogeo.cogeo import cog_validate
 
 import quakegrid as qg
 
 NAME = "=<script>alert(\"x\")</script> & 'Тест' 地震 ]]>"
-
-
-def missing(what):
-    """CI installs both programs, so there a missing one is a failure."""
-    (pytest.fail if os.environ.get("QUAKEGRID_REQUIRE_DESKTOP") else pytest.skip)(what)
 
 
 @pytest.fixture(scope="module", params=["inland", "across 180", "projected"])
@@ -36,17 +30,6 @@ def results(request, tmp_path_factory):
     )
     qg.estimate(event, layers=layers, by_type=True, rupture=shapely.LineString(line)).save(folder / "first")
     return (folder / "first").rename(folder / "moved & renamed")
-
-
-@pytest.fixture(scope="module")
-def qgis_python():
-    for python in filter(None, (sys.executable, "/usr/bin/python3", shutil.which("python3"))):
-        if (
-            Path(python).exists()
-            and not subprocess.run([python, "-c", "import qgis.core"], capture_output=True).returncode
-        ):
-            return python
-    return missing("QGIS is not installed (Debian: python3-qgis)")
 
 
 def test_qgis_opens_and_draws_everything(results, qgis_python, tmp_path):

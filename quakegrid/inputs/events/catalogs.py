@@ -3,25 +3,33 @@
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from quakegrid.errors import InputError
-from quakegrid.event import REMARKS, Catalog, Event
+from quakegrid.event import LIMITS, REMARKS, Catalog, Event
 from quakegrid.inputs.accepted import CatalogLike
 from quakegrid.inputs.events.event_tables import COLUMNS, REQUIRED, catalog_from
 from quakegrid.inputs.events.geojson import geojson_records
+from quakegrid.inputs.events.magnitudes import scale_of
 from quakegrid.inputs.events.quakeml import quakeml_records, short_id
 from quakegrid.inputs.shakemap import shakemap_record
 from quakegrid.inputs.tables.headings import match_columns
 from quakegrid.inputs.tables.rows import is_text
 from quakegrid.inputs.tables.table import Table, read_blocks, read_table
 from quakegrid.inputs.text import DETECT, TextFormat, opening_text, parse_xml, plain_file, read_text
+from quakegrid.runtime.notes import note
 from quakegrid.wording import option
 
 BLOCK_ROWS = 50_000
 _LISTED = 20
+# What a file says of a value does not hold for another that replaces it.
+_DESCRIBED_BY = {
+    "magnitude": ("magnitude_type", "magnitude_error"),
+    "latitude": ("location_error_km",),
+    "longitude": ("location_error_km",),
+}
 
 
 def catalog_from_document(text: str, name: str) -> Catalog:
@@ -129,3 +137,23 @@ def choose_row(catalog: Catalog, event_id: str | None, name: str) -> int:
     ]
     more = [f"  and {len(catalog) - _LISTED:,} smaller ones"] if len(catalog) > _LISTED else []
     raise InputError("\n".join([f"{name} {cause}.", *listing, *more]))
+
+
+def event_in(catalog: Catalog, row: int, name: str, given: dict[str, Any]) -> Event:
+    """One row, with the fields that are ``given`` in place of its own."""
+    # Options excuse a row's fault only if they replace every field that is at fault.
+    if catalog.problem[row] and not set(catalog.faulty[row].split()) <= given.keys():
+        raise InputError(f"{name} {catalog.problem[row]}")
+    known, scale = catalog.fields_of(row), catalog.scale[row]
+    for field, describing in _DESCRIBED_BY.items():
+        known = {key: value for key, value in known.items() if field not in given or key not in describing}
+    if {"magnitude", "magnitude_type"} & given.keys():
+        scale = ""
+    for remark in filter(
+        None, (catalog.remark[row], scale_of(scale)[1], "" if "strike" in given else catalog.strike_remark[row])
+    ):
+        note(remark)
+    replaced = [key.removesuffix("_km").replace("_", " ") for key in given if key in LIMITS and key != "strike"]
+    source = catalog.provenance[row] + f", scale '{scale}'" * bool(scale)
+    source += f", with the {' and '.join(replaced)} given" * bool(replaced)
+    return Event(**{"provenance": source} | known | given)

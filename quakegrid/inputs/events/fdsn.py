@@ -7,6 +7,7 @@ from quakegrid.errors import InputError
 from quakegrid.wording import option
 
 USGS = "https://earthquake.usgs.gov/fdsnws/event/1"
+USGS_FEED = "https://earthquake.usgs.gov/earthquakes/feed/v1.0/summary/4.5_week.geojson"
 TIMEOUT_SECONDS = 20.0
 MAX_BYTES = 50 * 2**20
 

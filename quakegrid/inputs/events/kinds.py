@@ -14,6 +14,13 @@ NOT_EARTHQUAKES = re.compile(
 WITHDRAWN = re.compile(r"not.?existing|delet|reject|withdrawn|cancel|retract|duplicate|^fa(ke|lse)", re.I)
 
 
+_REMEDY = "to estimate it even so, give its magnitude and place without the file."
+
+
+def is_exclusion(problem: str) -> bool:
+    return problem.endswith(_REMEDY)
+
+
 def exclusions(table: Table) -> Iterator[tuple[int, str]]:
     """Row and cause of each entry that must not be estimated."""
     for key in ("kind", "status"):
@@ -26,4 +33,4 @@ def exclusions(table: Table) -> Iterator[tuple[int, str]]:
                 causes[text] = f"The event is not an earthquake ('{label}')"
         for row, text in enumerate(texts if causes else []):
             if text in causes:
-                yield row, f"{causes[text]}: to estimate it even so, give its magnitude and place without the file."
+                yield row, f"{causes[text]}: {_REMEDY}"

@@ -1,5 +1,6 @@
 """Figures by matplotlib. Files are drawn without pyplot, so that no window or global state is touched."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,14 @@ def save(figure: Figure, path: Path, overwrite: bool) -> None:
     check_output_file(path, FIGURES, overwrite)
     with staged(path) as draft:
         figure.savefig(draft, dpi=110)
+
+
+def write_picture(path: Path, scene: Scene, summary: Summary) -> None:
+    """The map, for a phone."""
+    figure = Figure((8, 6.6))
+    with warnings.catch_warnings(action="ignore"):  # Of letters that the font lacks.
+        plot_scene(scene, summary, figure.add_axes((0.01, 0.01, 0.98, 0.91)))
+        figure.savefig(path, dpi=100)
 
 
 def plot_scene(scene: Scene, summary: Summary, ax: Axes | None = None) -> Axes:
