@@ -78,10 +78,15 @@ def test_it_runs_where_numba_cannot_cache(tmp_path):
         (folder / "__pycache__").touch()
     (tmp_path / "home").touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
-    command = [sys.executable, "-m", "quakegrid", "estimate", *GORKHA.split(), "-o", "out"]
+    command = [sys.executable, "-m", "quakegrid", "estimate", *GORKHA.split(), "--json", "--overwrite", "-o", "out"]
     run = subprocess.run(command, cwd=tmp_path, env=os.environ | blocked, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert run.stderr.count("Compiling") == 1
+
+    # Kernels loaded from the cache must round as fresh ones do, or a cluster's workers would disagree.
+    shutil.rmtree(copy)
+    *_, cached = (subprocess.check_output(command, cwd=tmp_path) for _ in range(2))
+    assert json.loads(cached)["deaths"] == json.loads(run.stdout)["deaths"]
 
 
 def test_every_public_name_exists_and_is_documented():
@@ -162,7 +167,7 @@ def test_what_version_2_stored_still_opens():
     assert summary["likely_high"] == approx(deaths * 10 ** (0.6745 * 0.4), abs=2)
 
 
-@pytest.mark.parametrize("row", csv.DictReader((FIXTURES / "stored-v2/tolls.csv").read_text().splitlines()))
+@pytest.mark.parametrize("row", list(csv.DictReader((FIXTURES / "stored-v2/tolls.csv").read_text().splitlines())))
 def test_a_calibrated_model_of_version_2_keeps_its_tolls(row):
     origin = {key: float(row[key]) for key in ("magnitude", "latitude", "longitude", "depth_km")}
     options = {"region": FIXTURES / "released-v1/haiti.zarr", "model": FIXTURES / "stored-v2/global.toml"}

@@ -7,7 +7,7 @@ import numpy as np
 
 from quakegrid import earth
 from quakegrid.grid import Grid, Window, is_lonlat, reproject
-from quakegrid.runtime.jit import inner, kernel
+from quakegrid.runtime.jit import inlined, kernel
 
 Counts = Callable[[Window], np.ndarray]
 """Reads a window of the source, with zero for no data."""
@@ -113,7 +113,7 @@ def _add_quadrilaterals(total: np.ndarray, counts: np.ndarray, source: Grid, tar
     _scatter(total, counts[rows, cols].astype(float), rows, cols, node_x, node_y, period, widest, np.empty((2, 4)))
 
 
-@inner
+@inlined
 def _area_in_cell(x: np.ndarray, y: np.ndarray, col: int, row: int) -> float:
     """Signed area of a quadrilateral within one cell: the integral of its clamped height along its edges."""
     area = 0.0

@@ -54,14 +54,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def inner(function: Function) -> Function:
-    """A part of a kernel. Python cannot call it, which spares compiling a wrapper."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
-
-
 def inlined(function: Function) -> Function:
-    """A part so small that a call would cost more than its work, or keep its caller's loop from vectorising."""
+    """A part of a kernel, which Python cannot call.
+
+    A part left as a call is optimised twice, and the run that compiles it would round unlike those that load it.
+    """
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from quakegrid.engine.kernels.arrays import ABOVE, BELOW, HERE, RUN, Record, X, Y, f32, u64
 from quakegrid.engine.kernels.steps import rate_points
-from quakegrid.runtime.jit import inlined, inner
+from quakegrid.runtime.jit import inlined
 
 _GAUSS = f32(0.5 / math.sqrt(3))
 _LARGEST_CELL_KM = 2000.0
@@ -21,7 +21,7 @@ def _known(km: f32) -> f32:
     return km if abs(km) < f32(_LARGEST_CELL_KM) else f32(0)
 
 
-@inner
+@inlined
 def clear_near(cells: Record, count: int, points: Record, near_q: f32, losses: int) -> tuple[int, int]:
     """Drop the rates at the centres of near cells, and return the span of those that are inhabited."""
     first, last = count, u64(0)
@@ -35,7 +35,7 @@ def clear_near(cells: Record, count: int, points: Record, near_q: f32, losses: i
     return first, last
 
 
-@inner
+@inlined
 def measure_cells(cells: Record, first: int, last: int) -> None:
     """The shape of each cell, from its neighbours' centres."""
     centres = cells.centres
@@ -58,7 +58,7 @@ def _place(cells: Record, axis: int, j: int, down: f32, across: f32) -> f32:
     return cells.centres[HERE, axis, j + u64(1)] + down * cells.down[axis, j] + across * sideways
 
 
-@inner
+@inlined
 def add_four_points(
     cells: Record,
     first: int,
@@ -86,7 +86,7 @@ def add_four_points(
                 by_level[points.entry[j]] += points.weight[j] * cells.people[j]
 
 
-@inner
+@inlined
 def _add_samples(
     samples: Record,
     count: int,
@@ -120,7 +120,7 @@ def _gauss_point(number: int, panels: int) -> f32:
     return (f32(number >> 1) + f32(0.5) + (_GAUSS if number & 1 else -_GAUSS)) / f32(panels) - f32(0.5)
 
 
-@inner
+@inlined
 def add_panels(
     cells: Record,
     first: int,

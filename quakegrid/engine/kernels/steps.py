@@ -20,7 +20,7 @@ from quakegrid.engine.kernels.arrays import (
     f32,
     u64,
 )
-from quakegrid.runtime.jit import inlined, inner
+from quakegrid.runtime.jit import inlined
 
 _OUT_OF_REACH_KM = 4096.0
 _WIDTH = np.diff(NODE_Q)
@@ -32,7 +32,7 @@ def _node_of(q: f32) -> int:
     return u64((f32(q).view(np.uint32) >> DROPPED_BITS) - FIRST_NODE)
 
 
-@inner
+@inlined
 def fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: float, field: Record) -> None:
     """Write a curve as straight lines between its nodes, as far out as it is needed, and find its flat top."""
     last = _node_of(min(f32(furthest_km * furthest_km + Q_FIRST), f32(Q_LAST))) + u64(1)
@@ -64,7 +64,7 @@ def _form(axes: np.ndarray, event: int, axis: int, frames: np.ndarray, row: int)
     )
 
 
-@inner
+@inlined
 def locate(
     basis: np.ndarray,
     frames: np.ndarray,
@@ -96,7 +96,7 @@ def _lower(points: Record, j: int, aside: f32, below: f32, normal: f32) -> None:
     points.q[j] = np.uint32(min(q.view(np.uint32), f32(points.q[j]).view(np.uint32))).view(f32)
 
 
-@inner
+@inlined
 def _distance_to_facet(points: Record, first: int, last: int, facet: Record) -> None:
     """Lower q to that of one facet, where it is nearer."""
     along_x, along_y, along_0 = facet.along[0], facet.along[1], facet.along[2]
@@ -126,7 +126,7 @@ def _distance_to_facet(points: Record, first: int, last: int, facet: Record) -> 
         )
 
 
-@inner
+@inlined
 def _distance_to_rupture(points: Record, first: int, last: int, facets: np.ndarray) -> None:
     for j in range(first, last):
         points.q[j] = Q_LAST
@@ -160,7 +160,7 @@ def _table_entry(points: Record, first: int, last: int, field: Record) -> None:
         points.entry[j] = points.table[j] + np.uint32(np.int32(min(max(level, f32(0)), f32(LEVELS - 1))))
 
 
-@inner
+@inlined
 def rate_points(
     points: Record, first: int, last: int, field: Record, facets: np.ndarray, rates: np.ndarray, found: np.ndarray
 ) -> None:
