@@ -44,7 +44,10 @@ def watch(data):
             server.asked.clear()
             _wait(lambda: [status for _, status, _ in server.asked].count(304) > 1, process)
             memory.append(psutil.Process(process.pid).memory_info().rss / 2**20)
-        yield "A watcher's memory after 250, 500, 750 and 1,000 events", ", ".join(f"{mib:.0f}" for mib in memory[4::5]) + " MiB"
+        yield (
+            "A watcher's memory after 250, 500, 750 and 1,000 events",
+            ", ".join(f"{mib:.0f}" for mib in memory[4::5]) + " MiB",
+        )
     finally:
         process.terminate()
         process.wait()

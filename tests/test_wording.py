@@ -12,7 +12,8 @@ from quakegrid.runtime.parallel import running
 from quakegrid.wording import addressing, option
 
 PACKAGE = Path(qg.__file__).parent
-LIBRARY = [p for p in PACKAGE.rglob("*.py") if not {"cli", "builder", "wording.py"} & set(p.relative_to(PACKAGE).parts)]
+SPEAK_SHELL = {"cli", "builder", "desktop", "wording.py"}  # The plugin's flags are for the command that it runs.
+LIBRARY = [p for p in PACKAGE.rglob("*.py") if SPEAK_SHELL.isdisjoint(p.relative_to(PACKAGE).parts)]
 FLAG = re.compile(r"--[a-z][a-z0-9-]+|quakegrid (?:sweep|build|fit catalog|estimate|zonation|validate|models)")
 
 

@@ -15,7 +15,9 @@ DOUBLE = core.QgsProcessingParameterNumber.Type.Double
 _UNITS = {"Detect": "", "People per cell": "count", "People per km²": "per-km2", "People per hectare": "per-ha"}
 
 
-def to_degrees(crs: core.QgsCoordinateReferenceSystem, context: core.QgsProcessingContext) -> core.QgsCoordinateTransform:
+def to_degrees(
+    crs: core.QgsCoordinateReferenceSystem, context: core.QgsProcessingContext
+) -> core.QgsCoordinateTransform:
     """Without a CRS, as outside any project, coordinates are degrees already."""
     return core.QgsCoordinateTransform(crs if crs.isValid() else LONLAT, LONLAT, context.transformContext())
 

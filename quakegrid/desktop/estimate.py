@@ -106,8 +106,8 @@ class Estimate(Algorithm):
         self.group_name = f"M{summary['event']['magnitude']:.1f}: {summary['alert']} alert"
         self.results = _layers_of(folder)
         if feedback:
-            likely = f"likely {summary['likely_low']:,.0f} to {summary['likely_high']:,.0f} deaths"
-            feedback.pushInfo(f"{self.group_name}, {likely}. {summary['read']}")
+            low, high = (f"{float(f'{summary[key]:.2g}'):,.0f}" for key in ("likely_low", "likely_high"))
+            feedback.pushInfo(f"{self.group_name}, likely {low} to {high} deaths. {summary['read']}")
             feedback.pushInfo(f"Report: {(folder / 'report.html').as_uri()}")
         files = {"OUTPUT": folder, "REPORT": folder / "report.html", "RASTER": folder / "deaths.tif"}
         return {

@@ -100,7 +100,7 @@ def describe_reading(scenario: Scenario) -> str:
     assumed = {"scale": event.magnitude_type, "depth": event.depth_km, "time": event.time}
     parts = [
         f"{event_line(describe_event(scenario))}, " + (f"from {event.provenance}" if event.provenance else "as given"),
-        f"{' and '.join(lacking)} assumed" if (lacking := [key for key, v in assumed.items() if v is None]) else "",
+        f"assumed: {', '.join(lacking)}" if (lacking := [key for key, v in assumed.items() if v is None]) else "",
         scenario.shaking_words,
         f"rupture from {rupture.name}" if rupture else "",
         *(f"{name}: {layers[key]}" for key, name in _LAYER_NAMES.items()),

@@ -9,10 +9,14 @@ import quakegrid as qg
 
 def test_openquakes_toll(tmp_path):
     """OpenQuake 3.26.2, scenario_risk."""
-    people = write_tif(tmp_path / "a.tif", np.random.default_rng(0).gamma(1, 100, (240, 240)).astype("f4"), 29, 39, 1 / 120)
-    layers = qg.Layers(population=people, population_unit="count", buildings={"adobe": 0.3, "brick": 0.5, "rc_poor_infill": 0.2})
+    people = write_tif(
+        tmp_path / "a.tif", np.random.default_rng(0).gamma(1, 100, (240, 240)).astype("f4"), 29, 39, 1 / 120
+    )
+    layers = qg.Layers(
+        population=people, population_unit="count", buildings={"adobe": 0.3, "brick": 0.5, "rc_poor_infill": 0.2}
+    )
     summary = qg.estimate(magnitude=7, latitude=38, longitude=30, layers=layers, model="shiono1991").summary()
-    assert summary["deaths"] == approx(OQ, rel=0.005)
+    assert summary["deaths"] == approx(5431.4, rel=0.005)
 
 
 def test_pagers_toll(shared, tmp_path):
