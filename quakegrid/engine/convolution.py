@@ -51,33 +51,41 @@ class Convolution:
         y, x = self.y, self.x
         return Window(y.lowest, x.lowest, y.highest - y.lowest + 1, x.highest - x.lowest + 1)
 
-    def _along_x(self, stencils: np.ndarray) -> np.ndarray:
+    def _along_x(self, stencils: np.ndarray) -> list[np.ndarray]:
         """Turned round, and with the column of no offset first. Along y that is left to the end."""
-        wrapped = np.zeros((*stencils.shape[:2], self.x.length))
-        turned, first = stencils[:, ::-1, ::-1], -self.x.highest % self.x.length
-        before_end = min(self.x.length - first, turned.shape[2])
-        wrapped[..., first : first + before_end] = turned[..., :before_end]
-        wrapped[..., : turned.shape[2] - before_end] = turned[..., before_end:]
-        spectra = fft.rfft(wrapped, overwrite_x=True)
-        return spectra.real.copy() if self.symmetric else spectra
+        wrapped, first = np.zeros((stencils.shape[1], self.x.length)), -self.x.highest % self.x.length
+        before_end, spectra = min(self.x.length - first, stencils.shape[2]), []
+        for turned in stencils[:, ::-1, ::-1]:
+            wrapped[:, first : first + before_end] = turned[:, :before_end]
+            wrapped[:, : turned.shape[1] - before_end] = turned[:, before_end:]
+            spectra.append(fft.rfft(wrapped).real.copy() if self.symmetric else fft.rfft(wrapped))
+        return spectra
 
-    def __call__(self, people: np.ndarray, stencils: list[np.ndarray], shared: np.ndarray) -> Iterator[np.ndarray]:
-        """For each set of ``stencils``, followed by ``shared``: the sum over k of its k-th with people[k]."""
-        layers = [fft.rfft(layer.astype(float), self.x.length) for layer in people]
-        own, common = [self._along_x(one) for one in stencils], self._along_x(shared)
+    def _people_along_x(self, people: np.ndarray) -> list[np.ndarray]:
+        padded, spectra = np.zeros((people.shape[1], self.x.length)), []
+        for layer in people:
+            padded[:, : layer.shape[1]] = layer
+            spectra.append(fft.rfft(padded))
+        return spectra
+
+    def __call__(self, people: np.ndarray, stencils: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """For each set of ``stencils``: the sum over its k of the k-th with people[k]."""
+        layers = self._people_along_x(people)
+        along_x = [self._along_x(one) for one in stencils]
         rows = (self.y.start + self.y.highest + np.arange(self.y.size)) % self.y.length
         sums = np.empty((len(stencils), self.y.size, layers[0].shape[1]), complex)
         for start in range(0, sums.shape[2], _FREQUENCIES_AT_A_TIME):
             some = slice(start, start + _FREQUENCIES_AT_A_TIME)
             spectra = [fft.fft(layer[:, some].T, self.y.length) for layer in layers]
-            rest = self._products(common[..., some], spectra[len(own[0]) :])
-            for total, one in zip(sums, own, strict=True):
-                total[:, some] = fft.ifft(self._products(one[..., some], spectra) + rest, overwrite_x=True).T[rows]
+            for total, one in zip(sums, along_x, strict=True):
+                total[:, some] = fft.ifft(
+                    self._products([stencil[:, some] for stencil in one], spectra), overwrite_x=True
+                ).T[rows]
         cols = self.x.start + np.arange(self.x.size)
         return (fft.irfft(total, self.x.length, overwrite_x=True).take(cols, axis=1, mode="wrap") for total in sums)
 
-    def _products(self, stencils: np.ndarray, spectra: list[np.ndarray]) -> np.ndarray:
-        total = np.zeros(self.y.length, complex) if not spectra else np.zeros_like(spectra[0])
+    def _products(self, stencils: list[np.ndarray], spectra: list[np.ndarray]) -> np.ndarray:
+        total = np.zeros_like(spectra[0])
         for stencil, spectrum in zip(stencils, spectra, strict=False):
             term = fft.fft(stencil.T, self.y.length)
             total += np.multiply(term, spectrum, out=term)

@@ -29,13 +29,13 @@ from quakegrid.runtime.checkpoint import Arrays
 from quakegrid.wording import option
 from quakegrid.world.setting import regimes_at
 
-# Stencils that a band needs, by how much the width of a cell changes over it.
-_NODES = {0.08: 3, 0.3: 5, 0.7: 7}
-# Strengths of basis functions: those that are kept, and, times the widening, those that need several stencils.
-_BASIS_TOLERANCE, _MAJOR_FROM = 5e-4, 0.005
+# Chebyshev's points down a band, at which it needs stencils, by how much the width of a cell changes over it.
+_NODES = {0.08: (0.5, 0, 1), 0.3: (0.5, 0, 1, 0.146, 0.854), 0.7: (0.5, 0, 1, 0.25, 0.75, 0.067, 0.933)}
+# The weakest basis function that is kept, and the weakest term in latitude of any.
+_TOLERANCE = 5e-4
 _INTENSITY_SAMPLES = 160
 _SITE_STEP = 1 / 32
-_BAND_DEGREES = 12.0
+_BAND_DEGREES, _CELLS_OF_A_TILE = 12.0, 600_000
 _MOST_CELLS_WITH_MARGIN = 12_000_000
 
 
@@ -64,6 +64,10 @@ class Zonation:
         for_deaths = replace(self.setup, model=replace(self.setup.model, injuries=None))  # Injuries reach further.
         return [for_deaths.in_regime(template, k) for k in range(len(REGIMES) if self.setup.model.uses_regime else 1)]
 
+    @cached_property
+    def _reach_km(self) -> float:
+        return max(sources.reach_km.max() for sources in self.by_regime)
+
     def tiles(self) -> list[Window]:
         if not self.convolves:
             return list(self.window.tiles(128))
@@ -73,17 +77,23 @@ class Zonation:
             height = min(max(int(_BAND_DEGREES / -self.setup.region.grid.transform.e), 3), 1024, bottom - row)
             while height > 3 and self._widening(row, height) > max(_NODES):
                 height = max(height * 3 // 4, 3)
-            band = self.window._replace(row=row, height=height)
-            down, across = self._margin(band, max(sources.reach_km.max() for sources in self.by_regime))
-            width = min(max(1024, 4 * across), band.width)
-            if (height + 2 * down) * (width + 2 * across) > _MOST_CELLS_WITH_MARGIN:
-                raise InputError(
-                    f"The region's cells are too small for a zonation of this magnitude: "
-                    f"give a {option('--cell')} of 1km or more."
-                )
+            while (width := self._width(band := self.window._replace(row=row, height=height))) is None:
+                if height <= 64:
+                    raise InputError(
+                        f"The region's cells are too small for a zonation of this magnitude: "
+                        f"give a {option('--cell')} of 1km or more."
+                    )
+                height //= 2
             tiles += band.tiles(height, math.ceil(band.width / math.ceil(band.width / width)))
             row += height
         return tiles
+
+    def _width(self, band: Window) -> int | None:
+        """Of a band's tiles: wide beside their margins, which near a pole go right round. None if none fits."""
+        down, across = self._margin(band, self._reach_km)
+        room = _MOST_CELLS_WITH_MARGIN // (band.height + 2 * down) - 2 * across
+        width = min(max(1024, min(_CELLS_OF_A_TILE // band.height, 2048), 4 * across), band.width, room)
+        return width if width >= min(1024, band.width) else None
 
     def _latitudes(self, row: int, height: int) -> np.ndarray:
         return self.setup.region.grid.to_lonlat(0, np.array([row + 0.5, row + height - 0.5]))[1]
@@ -122,8 +132,7 @@ class Zonation:
         return {"deaths": deaths} if deadly.any() else {}
 
     def _reaches_people(self, window: Window) -> bool:
-        margin = self._margin(window, max(sources.reach_km.max() for sources in self.by_regime))
-        return bool(self.setup.region.people(window.grown(*margin)).any())
+        return bool(self.setup.region.people(window.grown(*self._margin(window, self._reach_km))).any())
 
     def _tolls(
         self, window: Window, source: Sources, wanted: np.ndarray, lon: np.ndarray, lat: np.ndarray
@@ -163,13 +172,16 @@ class Zonation:
         # Rates span many decades. Levelling rows and columns makes the error relative, not absolute.
         matrix = np.concatenate(rates).reshape(-1, len(samples))
         matrix = matrix / np.maximum(matrix[:, -1:], 1e-300)
-        envelope = np.maximum(matrix.max(axis=0), 1e-12)
+        envelope = np.maximum(matrix.max(axis=0), 1e-300)
         _, strengths, shapes = np.linalg.svd(matrix / envelope, full_matrices=False)
-        shapes = shapes[: max(np.count_nonzero(strengths > _BASIS_TOLERANCE), 1)]
+        shapes = shapes[: max(np.count_nonzero(strengths > _TOLERANCE), 1)]
+        # The fade to nothing is too sharp to interpolate, and far offshore it decides the toll.
         axis = np.arange(LEVELS)
-        basis = np.array([np.interp(axis, samples, shape) for shape in shapes]) * np.exp(
-            np.interp(axis, samples, np.log(envelope))
-        )
+        fading = setup.tables.fading[source.entries(axis / STEPS, sites[-1])[0]]
+        harmful = (fading[samples] > 0) | (samples == samples[-1])
+        smooth = np.log(envelope[harmful] / np.maximum(fading[samples[harmful]], 1e-30))
+        basis = np.array([np.interp(axis, samples[harmful], shape[harmful]) for shape in shapes])
+        basis *= fading * np.exp(np.interp(axis, samples[harmful], smooth))
 
         weighted = np.zeros((len(shapes), *cells.site.shape), np.float32)
         position = (cells.site - np.float32(lowest)) / np.float32(_SITE_STEP)
@@ -203,18 +215,21 @@ class Zonation:
         return stencils
 
     def _convolved(self, window: Window, convolution: Convolution, source: Sources, cells: Cells) -> np.ndarray:
+        """By Newton's polynomial in the row. Its later terms are small, so the weaker functions go without them."""
         basis, weighted, strengths = self._decomposed(source, cells)
         widening = self._widening(window.row, window.height)
-        count = next((count for most, count in _NODES.items() if widening <= most), 3)  # Or else it has three rows.
-        nodes = sorted(
-            {round((window.height - 1) * math.sin(k * math.pi / 2 / (count - 1)) ** 2) for k in range(count)}
-        )
-        # The minor functions are small corrections, for which the middle row's stencil serves every row.
-        major, offsets = max(np.count_nonzero(strengths * widening > _MAJOR_FROM), 1), convolution.offsets
-        stencils = [self._stencils(window.row + node, offsets, source, basis[:major]) for node in nodes]
-        minor = self._stencils(window.row + window.height // 2, offsets, source, basis[major:])
-        rows, deaths = np.arange(window.height), np.zeros((window.height, window.width))
-        for node, tolls in zip(nodes, convolution(weighted, stencils, minor), strict=True):
-            others = [(rows - other) / (node - other) for other in nodes if other != node]
-            deaths += math.prod(others, start=np.ones(len(rows)))[:, None] * tolls
+        shares = next((shares for most, shares in _NODES.items() if widening <= most), (0.5, 0, 1))  # Of three rows.
+        nodes = list(dict.fromkeys(round((window.height - 1) * share) for share in shares))
+        differences: list[np.ndarray] = []
+        for order, node in enumerate(nodes):
+            count = max(np.count_nonzero(strengths * min(widening, 1) ** order > _TOLERANCE), 1)
+            term = self._stencils(window.row + node, convolution.offsets, source, basis[:count])
+            for earlier, difference in zip(nodes, differences, strict=False):
+                term -= difference[:count]
+                term /= node - earlier
+            differences.append(term)
+        deaths, factor = np.zeros((window.height, window.width)), np.ones((window.height, 1))
+        for node, tolls in zip(nodes, convolution(weighted, differences), strict=True):
+            deaths += factor * tolls
+            factor *= np.arange(window.height)[:, None] - node
         return np.where(deaths > 1e-13 * deaths.max(), deaths, 0)  # The transform's rounding noise.

@@ -13,6 +13,11 @@ from helpers import FIXTURES, MIX, array, even, random_catalog, read_tif, toll, 
 from pytest import approx
 
 import quakegrid as qg
+from quakegrid.engine.setup import Setup
+from quakegrid.engine.zonation import Zonation
+from quakegrid.event import Catalog
+from quakegrid.models.library import built_in_model, built_in_relation
+from quakegrid.region.region import Region
 
 EVENTS = [
     qg.Event(magnitude=7.0, latitude=-16.8, longitude=179.95),
@@ -115,6 +120,27 @@ def check_cells(zonation, count=25, **options):
 @pytest.mark.parametrize("area", [{"country": "NP"}, {"bounds": (177, -19, -179, -16)}, {"bounds": (5, 56, 25, 70)}])
 def test_zonation_agrees_with_estimates(area, model):
     check_cells(qg.zonation([7, 7.6], model=model, **area), 8, model=model)
+
+
+@pytest.mark.parametrize(("longitude", "latitude"), [(64.52, 19.98), (2.94, 1.19)])
+def test_zonation_far_offshore_where_the_last_of_the_shaking_is_the_whole_toll(longitude, latitude):
+    box = (longitude - 3, latitude - 3, longitude + 3, latitude + 3)
+    cell = qg.zonation(7, bounds=box)[0].sel(x=longitude, y=latitude, method="nearest")
+    exact = qg.estimate(magnitude=7, latitude=float(cell.y), longitude=float(cell.x)).summary()["deaths"]
+    assert 0.1 < exact < 2
+    assert float(cell) == approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize("magnitude", [8, 9.5])
+def test_the_globe_is_tiled_for_a_great_earthquake_whose_reach_goes_round_a_pole(magnitude):
+    setup = Setup(Region.of_world(), built_in_model("global"), built_in_relation("allen2012"))
+    template = setup.sources(Catalog.from_events([qg.Event(magnitude=magnitude, latitude=0, longitude=0)]))
+    assert sum(tile.size for tile in Zonation(setup, template, setup.region.grid.whole).tiles()) == 8640 * 4320
+
+
+def test_zonation_refuses_cells_too_small_for_its_reach():
+    with pytest.raises(qg.InputError, match="too small for a zonation"):
+        qg.zonation(8, layers=qg.Layers(cell="3s"), bounds=(85, 27, 85.1, 27.1))
 
 
 def test_zonation_with_stepped_rates():
