@@ -35,13 +35,20 @@ _NODES = {0.08: (0.5, 0, 1), 0.3: (0.5, 0, 1, 0.146, 0.854), 0.7: (0.5, 0, 1, 0.
 _TOLERANCE = 5e-4
 _INTENSITY_SAMPLES = 160
 _SITE_STEP = 1 / 32
-_BAND_DEGREES, _CELLS_OF_A_TILE = 12.0, 600_000
+_BAND_DEGREES, _CELLS_OF_A_TILE = 10.0, 600_000
 _MOST_CELLS_WITH_MARGIN = 12_000_000
 
 
 def _box_of(chosen: np.ndarray, window: Window) -> Window:
     rows, cols = (np.flatnonzero(chosen.any(axis=axis)).tolist() for axis in (1, 0))
     return Window(window.row + rows[0], window.col + cols[0], rows[-1] - rows[0] + 1, cols[-1] - cols[0] + 1)
+
+
+def _strips(chosen: np.ndarray, window: Window, gap: int) -> list[Window]:
+    """Round the ``chosen`` columns of a window, parted wherever more than ``gap`` others lie between."""
+    cols = np.flatnonzero(chosen)
+    runs = np.split(cols, np.flatnonzero(np.diff(cols) > gap) + 1) if len(cols) else []
+    return [window._replace(col=window.col + int(run[0]), width=int(run[-1] - run[0]) + 1) for run in runs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +125,7 @@ class Zonation:
         lon, lat = np.broadcast_arrays(*centres)
         on_earth = np.isfinite(lon)
         deaths = np.zeros((len(self.template.mw), *grid.shape), np.float32)
-        if not on_earth.any() or (self.convolves and not self._reaches_people(window)):
+        if not on_earth.any():
             return {}
         weights = on_earth[None]
         if len(self.by_regime) > 1:
@@ -131,9 +138,6 @@ class Zonation:
             deaths[:, deadly] *= self.setup.setting(lon[deadly], lat[deadly])
         return {"deaths": deaths} if deadly.any() else {}
 
-    def _reaches_people(self, window: Window) -> bool:
-        return bool(self.setup.region.people(window.grown(*self._margin(window, self._reach_km))).any())
-
     def _tolls(
         self, window: Window, source: Sources, wanted: np.ndarray, lon: np.ndarray, lat: np.ndarray
     ) -> np.ndarray:
@@ -143,14 +147,19 @@ class Zonation:
             deaths[wanted] = totals_in_place(self.setup, sources)
             return deaths
         # A regime seldom fills a tile, and people seldom fill its reach, so only the boxes round them are worked out.
-        part = _box_of(wanted, window)
-        margin = self._margin(part, source.reach_km[0])
-        if (people := self.setup.region.people(part.grown(*margin))).any():
-            inhabited = _box_of(people > 0, part.grown(*margin))
-            cells = self.setup.region.cells(inhabited, people[inhabited.relative_to(part.grown(*margin)).slices])
-            part = part.overlap(inhabited.grown(*margin))
-            convolution = Convolution(inhabited, part, margin, symmetric=source.stretch[0] == 1)
-            deaths[part.relative_to(window).slices] = self._convolved(part, convolution, source, cells)
+        whole = _box_of(wanted, window)
+        margin = self._margin(whole, source.reach_km[0])
+        around = whole.grown(*margin)
+        people = self.setup.region.people(around)
+        reached = np.convolve(people.any(axis=0), np.ones(2 * margin[1] + 1), "valid") > 0
+        for strip in _strips(wanted[whole.relative_to(window).slices].any(axis=0) & reached, whole, margin[1]):
+            part = _box_of(wanted[strip.relative_to(window).slices], strip)
+            if (near := people[part.grown(*margin).relative_to(around).slices] > 0).any():
+                inhabited = _box_of(near, part.grown(*margin))
+                cells = self.setup.region.cells(inhabited, people[inhabited.relative_to(around).slices])
+                part = part.overlap(inhabited.grown(*margin))
+                convolution = Convolution(inhabited, part, margin, symmetric=source.stretch[0] == 1)
+                deaths[part.relative_to(window).slices] = self._convolved(part, convolution, source, cells)
         return deaths
 
     def _decomposed(self, source: Sources, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -222,7 +231,7 @@ class Zonation:
         nodes = list(dict.fromkeys(round((window.height - 1) * share) for share in shares))
         differences: list[np.ndarray] = []
         for order, node in enumerate(nodes):
-            count = max(np.count_nonzero(strengths * min(widening, 1) ** order > _TOLERANCE), 1)
+            count = max(np.count_nonzero(strengths * min(widening / 2, 1) ** order > _TOLERANCE), 1)
             term = self._stencils(window.row + node, convolution.offsets, source, basis[:count])
             for earlier, difference in zip(nodes, differences, strict=False):
                 term -= difference[:count]
