@@ -147,7 +147,8 @@ def zonation(data):
     rows, cols = np.random.default_rng(0).integers(0, deaths.shape, (100_000, 2)).T
     lon, lat = world.GRID.to_lonlat(cols + 0.5, rows + 0.5)
     cells = Catalog.of(len(rows), magnitude=np.full(len(rows), 7.0), longitude=lon, latitude=lat)
-    swept = len(rows) / best(lambda: qg.sweep(cells), 1)
+    swept, summed = len(rows) / best(lambda: qg.sweep(cells), 1), qg.sweep(cells).deaths.values
+    errors = np.abs(deaths[rows, cols][summed > 0.1] / summed[summed > 0.1] - 1)
     sample = np.flatnonzero(deaths[rows, cols] > 0.1)[:300]
     exact = [float(qg.estimate(qg.Event(magnitude=7, latitude=lat[k], longitude=lon[k])).deaths.sum()) for k in sample]
     worst = np.abs(deaths[rows, cols][sample] / exact - 1).max()
@@ -156,6 +157,10 @@ def zonation(data):
         f"×{deaths.size / run.seconds / swept:.0f} ({run.seconds:.0f} s, {run.gib:.2f} GiB)",
     )
     yield "300 of its cells with over 0.1 deaths against `estimate`", f"within {worst:.2%}"
+    yield (
+        f"{len(errors):,} such cells against `sweep`",
+        f"999 in 1,000 within {np.quantile(errors, 0.999):.2%}, and all within {errors.max():.1%}",
+    )
 
 
 def regrid(data):

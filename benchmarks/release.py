@@ -69,4 +69,4 @@ def catalogue(data):
 
 
 def globe(data):
-    yield _compared("M7 zonation of the globe", "zonation --mag 7 -o globe.tif", repeats=2, threads=False)
+    yield _compared("M7 zonation of the globe", "zonation --mag 7 -o globe.tif", repeats=3, threads=False)
