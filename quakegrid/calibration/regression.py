@@ -130,5 +130,6 @@ class Regression:
         # Larger earthquakes may not be milder, nor strong shaking flatter.
         bounds = [(0 if name in (*GAINS, "size", "duration") else None, None) for name in terms.names]
         first = np.zeros(len(width)) if start is None else start / np.where(width, width, np.inf)
-        options = {"ftol": 5e-7, "maxcor": 20, "maxiter": 200}
+        # The loss has kinks. A looser stop can end on one, so that another processor's rounding gives another model.
+        options = {"ftol": 1e-10, "maxcor": 20, "maxiter": 200}
         return minimize(objective, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x * width
