@@ -58,7 +58,8 @@ class Convolution:
         for turned in stencils[:, ::-1, ::-1]:
             wrapped[:, first : first + before_end] = turned[:, :before_end]
             wrapped[:, : turned.shape[1] - before_end] = turned[:, before_end:]
-            spectra.append(fft.rfft(wrapped).real.copy() if self.symmetric else fft.rfft(wrapped))
+            spectrum = fft.rfft(wrapped)
+            spectra.append(spectrum.real.copy() if self.symmetric else spectrum)
         return spectra
 
     def _people_along_x(self, people: np.ndarray) -> list[np.ndarray]:
@@ -78,9 +79,8 @@ class Convolution:
             some = slice(start, start + _FREQUENCIES_AT_A_TIME)
             spectra = [fft.fft(layer[:, some].T, self.y.length) for layer in layers]
             for total, one in zip(sums, along_x, strict=True):
-                total[:, some] = fft.ifft(
-                    self._products([stencil[:, some] for stencil in one], spectra), overwrite_x=True
-                ).T[rows]
+                products = self._products([stencil[:, some] for stencil in one], spectra)
+                total[:, some] = fft.ifft(products, overwrite_x=True).T[rows]
         cols = self.x.start + np.arange(self.x.size)
         return (fft.irfft(total, self.x.length, overwrite_x=True).take(cols, axis=1, mode="wrap") for total in sums)
 

@@ -7,6 +7,7 @@ latitude, so each band of rows computes a few and interpolates.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -35,7 +36,8 @@ _NODES = {0.08: (0.5, 0, 1), 0.3: (0.5, 0, 1, 0.146, 0.854), 0.7: (0.5, 0, 1, 0.
 _TOLERANCE = 5e-4
 _INTENSITY_SAMPLES = 160
 _SITE_STEP = 1 / 32
-_BAND_DEGREES, _CELLS_OF_A_TILE = 10.0, 600_000
+_BAND_DEGREES, _FEWEST_ROWS_TO_FIT = 10.0, 64
+_CELLS_OF_A_TILE, _NARROWEST, _WIDEST_USUALLY = 600_000, 1024, 2048
 _MOST_CELLS_WITH_MARGIN = 12_000_000
 
 
@@ -84,23 +86,28 @@ class Zonation:
             height = min(max(int(_BAND_DEGREES / -self.setup.region.grid.transform.e), 3), 1024, bottom - row)
             while height > 3 and self._widening(row, height) > max(_NODES):
                 height = max(height * 3 // 4, 3)
-            while (width := self._width(band := self.window._replace(row=row, height=height))) is None:
-                if height <= 64:
-                    raise InputError(
-                        f"The region's cells are too small for a zonation of this magnitude: "
-                        f"give a {option('--cell')} of 1km or more."
-                    )
-                height //= 2
-            tiles += band.tiles(height, math.ceil(band.width / math.ceil(band.width / width)))
-            row += height
+            tiles += self._tiles_of(self.window._replace(row=row, height=height))
+            row += tiles[-1].height
         return tiles
+
+    def _tiles_of(self, band: Window) -> Iterable[Window]:
+        """One row of them, on the band's upper part if the whole does not fit."""
+        if width := self._width(band):
+            return band.tiles(band.height, math.ceil(band.width / math.ceil(band.width / width)))
+        if band.height > _FEWEST_ROWS_TO_FIT:
+            return self._tiles_of(band._replace(height=band.height // 2))
+        raise InputError(
+            f"The region's cells are too small for a zonation of this magnitude: "
+            f"give a {option('--cell')} of 1km or more."
+        )
 
     def _width(self, band: Window) -> int | None:
         """Of a band's tiles: wide beside their margins, which near a pole go right round. None if none fits."""
         down, across = self._margin(band, self._reach_km)
         room = _MOST_CELLS_WITH_MARGIN // (band.height + 2 * down) - 2 * across
-        width = min(max(1024, min(_CELLS_OF_A_TILE // band.height, 2048), 4 * across), band.width, room)
-        return width if width >= min(1024, band.width) else None
+        usual = min(_CELLS_OF_A_TILE // band.height, _WIDEST_USUALLY)
+        width = min(max(_NARROWEST, usual, 4 * across), band.width, room)
+        return width if width >= min(_NARROWEST, band.width) else None
 
     def _latitudes(self, row: int, height: int) -> np.ndarray:
         return self.setup.region.grid.to_lonlat(0, np.array([row + 0.5, row + height - 0.5]))[1]
@@ -227,7 +234,8 @@ class Zonation:
         """By Newton's polynomial in the row. Its later terms are small, so the weaker functions go without them."""
         basis, weighted, strengths = self._decomposed(source, cells)
         widening = self._widening(window.row, window.height)
-        shares = next((shares for most, shares in _NODES.items() if widening <= most), (0.5, 0, 1))  # Of three rows.
+        # A band that widens more than any of these has only three rows, and each is then a node.
+        shares = _NODES[next((most for most in _NODES if widening <= most), min(_NODES))]
         nodes = list(dict.fromkeys(round((window.height - 1) * share) for share in shares))
         differences: list[np.ndarray] = []
         for order, node in enumerate(nodes):
