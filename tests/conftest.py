@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from feeds import Server
 from helpers import missing
 from hypothesis import HealthCheck, settings
 
@@ -60,6 +61,29 @@ class Cli:
 def cli(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Cli(capsys)
+
+
+@pytest.fixture
+def server():
+    running = Server()
+    yield running
+    running.close()
+
+
+@pytest.fixture
+def poll(cli, server):
+    """Lists any features given, runs a watcher once, and returns the titles that the webhook took."""
+
+    def once(*features, options="", status=0, feed="/feed", **metadata):
+        if features:
+            server.list(*features, **metadata)
+        outcome = cli(f"watch --once -o w --feed {server.root}{feed} --notify {server.hook} {options}")
+        assert outcome.status == status, outcome.err
+        assert "s3cret" not in outcome.err + outcome.out
+        once.log = outcome.err
+        return server.titles()
+
+    return once
 
 
 @pytest.fixture(scope="session")

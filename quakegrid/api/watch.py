@@ -1,7 +1,6 @@
 """Watching a live feed."""
 
 import tempfile
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -14,26 +13,36 @@ from quakegrid.api.common import make_setup
 from quakegrid.api.estimate import plan
 from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.event import Event
+from quakegrid.grid import Grid
 from quakegrid.inputs.accepted import RegionLike
 from quakegrid.inputs.events.fdsn import USGS_FEED
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.models.ranges import ALERTS
 from quakegrid.outputs.folder import write_folder
+from quakegrid.outputs.maps import PICTURE
 from quakegrid.outputs.pages.board import BOARD
 from quakegrid.outputs.schema import Summary
+from quakegrid.outputs.summary import summarise
 from quakegrid.outputs.vectors.districts import Districts
 from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.region.framing import checked_bounds
 from quakegrid.runtime.files import PathLike, check_writable, writing
 from quakegrid.runtime.parallel import DEFAULT, Compute
+from quakegrid.watch.alerts import Estimator
+from quakegrid.watch.clock import Clock
+from quakegrid.watch.delivery.heartbeat import Heartbeat
+from quakegrid.watch.delivery.messages import trial_text
+from quakegrid.watch.delivery.recipients import recipients_of
+from quakegrid.watch.errands import Errands
 from quakegrid.watch.feed import Feed
 from quakegrid.watch.filters import Filters
-from quakegrid.watch.messages import Channels
-from quakegrid.watch.state import STATE, Message, State
-from quakegrid.watch.watcher import Watcher
+from quakegrid.watch.state import STATE, State
+from quakegrid.watch.watcher import Settings, Watcher
 from quakegrid.wording import option
 from quakegrid.world.names import find_country
+
+_MADE_UP = Event(magnitude=7, latitude=27.7, longitude=85.3, id="test", name="TEST, not a real earthquake")
 
 
 def _listed(values: str | Sequence[str] | None) -> list[str]:
@@ -42,17 +51,19 @@ def _listed(values: str | Sequence[str] | None) -> list[str]:
 
 def _estimate(
     event: Event,
-    folder: Path,
     files: dict[str, Path],
-    wants_picture: Callable[[Summary], bool],
+    folder: Path | None,
+    review: Callable[[Summary], bool],
     zones: PathLike | None = None,
+    compute: Compute = DEFAULT,
     **options: Any,
 ) -> Summary:
-    scenario = plan(event, shakemap=files.get("shakemap"), rupture=files.get("rupture"), **options)
-    compute = options["compute"]
-    return write_folder(
-        scenario, folder, compute, zones=zones, netcdf=False, overwrite=True, wants_picture=wants_picture
-    )
+    scenario = plan(event, shakemap=files.get("shakemap"), rupture=files.get("rupture"), compute=compute, **options)
+    if folder is not None:
+        return write_folder(scenario, folder, compute, zones=zones, netcdf=False, overwrite=True, wants_picture=review)
+    summary = summarise(scenario, scenario.sums(), compute)
+    review(summary)
+    return summary
 
 
 def _claim(folder: Path) -> filelock.BaseFileLock:
@@ -73,6 +84,7 @@ def watch_feed(
     *,
     feed: str = USGS_FEED,
     notify: str | Sequence[str] = (),
+    heartbeat: str | None = None,
     once: bool = False,
     interval_seconds: float = 60.0,
     min_magnitude: float = 4.0,
@@ -93,7 +105,7 @@ def watch_feed(
 
     ``feed`` is a GeoJSON summary feed or an FDSN event service, and ``notify`` are Apprise addresses. At most
     ``keep`` result folders stay. It runs until it is interrupted; or ``once``, and then returns the number of
-    ``events`` on the board, of ``waiting_messages``, and any ``feed_error``.
+    ``events`` on the board, of ``waiting_messages``, the ``failing_addresses``, and any ``feed_error``.
     The other arguments are those of `estimate`.
     """
     require_between(option("--interval"), interval_seconds, 0.05, 86_400)
@@ -103,7 +115,10 @@ def watch_feed(
         raise unknown("alert", min_alert, ALERTS)
     countries = tuple(find_country(name).code for name in _listed(country))
     filters = Filters(min_magnitude, min_alert.lower(), countries, None if bounds is None else checked_bounds(bounds))
-    source, folder = Feed(feed, min_magnitude), Path(output)
+    clock = Clock()
+    source = Feed(feed, min_magnitude, clock)
+    switch = None if heartbeat is None else Heartbeat(heartbeat)
+    folder = Path(output)
     grid = make_setup(region, layers, model, intensity_model, scatter, text_format).region.grid
     if zones:
         Districts.read(Path(zones), text_format)
@@ -119,29 +134,44 @@ def watch_feed(
         _estimate, zones=zones, region=region, layers=layers, model=model, intensity_model=intensity_model,
         scatter=scatter, compute=compute, text_format=text_format,
     )  # fmt: skip
+    addresses = _listed(notify)
+    recipients_of(addresses, salt="")  # So that a bad address is refused before the folder is touched.
     lock = _claim(folder)
     try:
-        state = State.load(folder)
-        channels = Channels(_listed(notify), state.salt)
-        watcher = Watcher(source, folder, state, filters, channels, estimator, interval_seconds, keep)
-        if once:
-            watcher.turn()
-            return watcher.status()
-        # Load and compile everything now, and not when an earthquake is waiting.
-        with tempfile.TemporaryDirectory() as scratch, suppress(InputError):
-            longitude, latitude = map(float, grid.to_lonlat(grid.width / 2, grid.height / 2))
-            estimator(Event(magnitude=4, latitude=latitude, longitude=longitude), Path(scratch), {}, lambda _: True)
-        while True:
-            time.sleep(watcher.turn())
+        state = State.load(folder, addresses)
+        recipients = recipients_of(addresses, state.salt)
+        settings = Settings(source, folder, filters, recipients, estimator, interval_seconds, keep, switch)
+        watcher = Watcher(settings, state, Errands(), clock)
+        try:
+            if once:
+                watcher.run_once()
+            else:
+                _warm_up(estimator, grid)
+                watcher.run_for_ever()
+        finally:
+            watcher.stop()
+        return watcher.status()
     finally:
         lock.release()
 
 
+def _warm_up(estimator: Estimator, grid: Grid) -> None:
+    """Load and compile everything now, and not when an earthquake is waiting."""
+    longitude, latitude = grid.to_lonlat(grid.width / 2, grid.height / 2)
+    event = Event(magnitude=4, latitude=float(latitude), longitude=float(longitude))
+    with tempfile.TemporaryDirectory() as scratch, suppress(InputError):
+        estimator(event, {}, Path(scratch), lambda summary: True)
+
+
 def send_test_message(notify: str | Sequence[str]) -> None:
-    """Send one message, which says that it is a test, to each Apprise address."""
-    if not (addresses := _listed(notify)):
+    """Send one message, which says that it is a test, to each Apprise address. It has an alert's length and a map."""
+    recipients = recipients_of(_listed(notify), salt="")
+    if not recipients:
         raise InputError(f"A test message needs somewhere to go: give {option('--notify')}.")
-    outbox = [Message("TEST from quakegrid", "This is a test. There has been no earthquake.", "", "", time.time())]
-    Channels(addresses).deliver(outbox, Path(), set(), lambda: None)
-    if outbox:
-        raise InputError("Not every address took the test message: check those that the warnings name by number.")
+    with tempfile.TemporaryDirectory() as scratch:
+        summary = _estimate(_MADE_UP, {}, Path(scratch), lambda summary: True)
+        picture = Path(scratch, PICTURE).read_bytes()
+    title, lines = trial_text(summary)
+    refused = [recipient.label for recipient in recipients if not recipient.send(title, lines, "", picture)]
+    if refused:
+        raise InputError(f"Not every address took the test message: check {', '.join(refused).lower()}.")

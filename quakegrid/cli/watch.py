@@ -59,6 +59,9 @@ def watch(
     min_alert: Annotated[
         str, option(_MESSAGES, "The lowest alert to send.", metavar="green|yellow|orange|red")
     ] = "yellow",
+    heartbeat: Annotated[
+        str | None, option(_MESSAGES, "Call this after each good poll, for a dead man's switch.", metavar="URL")
+    ] = None,
     test: Annotated[bool, option(_MESSAGES, "Send a test message and stop.", "--test")] = False,
     output: Annotated[
         Path | None, option(OUTPUT, "The folder for the board and the results.", "--output", "-o", metavar="DIR")
@@ -83,7 +86,8 @@ def watch(
         terminal.say(f"Watching. The board is {output / 'index.html'}; Ctrl-C stops.")
     try:
         status = quakegrid.watch_feed(
-            output, feed=feed, notify=addresses, once=once, interval_seconds=interval, min_magnitude=min_mag,
+            output, feed=feed, notify=addresses, heartbeat=heartbeat,
+            once=once, interval_seconds=interval, min_magnitude=min_mag,
             min_alert=min_alert, country=country, bounds=bounds, keep=keep, zones=zones,
             compute=quakegrid.Compute(**vars(run)), **gridded(layers, models, text),
         )  # fmt: skip

@@ -1,5 +1,7 @@
 """One HTTP request, within limits of time and size."""
 
+import os
+import ssl
 import time
 import zlib
 from collections.abc import Callable, Mapping
@@ -7,11 +9,13 @@ from dataclasses import dataclass
 from email.message import Message
 from functools import cached_property
 from http.client import HTTPException, HTTPResponse
+from pathlib import Path
 from typing import Any
 from urllib.error import HTTPError
 from urllib.parse import urlsplit
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
+from quakegrid.errors import InputError
 from quakegrid.inputs.text import decoded
 from quakegrid.version import __version__
 
@@ -33,6 +37,27 @@ class Answer:
 
 def _is_web(address: str) -> bool:
     return urlsplit(address).scheme in ("http", "https")
+
+
+def check_address(address: str, option: str, remedy: str) -> None:
+    """Refuse what cannot be asked, without repeating it, since it may hold a secret."""
+    try:
+        parts = urlsplit(address)
+        is_plain = _is_web(address) and bool(parts.hostname) and parts.port != 0 and "@" not in parts.netloc
+    except ValueError:
+        is_plain = False
+    if not is_plain:
+        raise InputError(f"{option} is not a plain web address: give {remedy}.")
+
+
+def find_certificates() -> None:
+    """python.org's Python for macOS trusts no authority at all. There, use certifi's, for the web and for mail."""
+    paths = ssl.get_default_verify_paths()
+    has_own = paths.cafile or (paths.capath and any(Path(paths.capath).glob("*")))
+    if not has_own:
+        import certifi
+
+        os.environ[paths.openssl_cafile_env] = certifi.where()
 
 
 class _Redirects(HTTPRedirectHandler):
@@ -67,6 +92,7 @@ def get(
     allowed: Callable[[str], bool] = _is_web,
 ) -> Answer:
     """Any status is an answer. Only addresses that are ``allowed`` are asked, redirects included."""
+    find_certificates()
     deadline = time.monotonic() + timeout
     try:
         if not (_is_web(address) and allowed(address)):

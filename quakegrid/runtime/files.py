@@ -4,9 +4,9 @@ After any failure the old result is whole, or the new one is.
 """
 
 import os
+import secrets
 import shutil
 import sqlite3
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -30,12 +30,18 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} already exists: pass {option('--overwrite')} to replace it, or choose another name.")
 
 
+def _new_scratch(folder: Path) -> Path:
+    """Not by ``mkdtemp``: on Windows its files are for their owner alone, and stay so when they are moved out."""
+    scratch = folder / f"{_PREFIX}{secrets.token_hex(6)}"
+    scratch.mkdir()
+    return scratch
+
+
 def check_writable(folder: Path) -> None:
     """By trying, in the nearest part of it that exists."""
     with writing(folder):
-        Path(
-            tempfile.mkdtemp(prefix=_PREFIX, dir=next(p for p in (folder, *folder.absolute().parents) if p.exists()))
-        ).rmdir()
+        nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+        _new_scratch(nearest).rmdir()
         finish_swaps(folder)
 
 
@@ -130,7 +136,7 @@ class Commit:
             self._made += [place for place in (folder, *folder.parents) if not place.exists()]
             with writing(folder):
                 folder.mkdir(parents=True, exist_ok=True)
-                self._scratch[folder] = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=folder))
+                self._scratch[folder] = _new_scratch(folder)
                 (self._scratch[folder] / "new").mkdir()
         return self._scratch[folder] / "new"
 

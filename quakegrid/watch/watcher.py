@@ -1,289 +1,272 @@
-"""One watcher: it polls, estimates what is new or changed, tells people, and keeps its folder within bounds."""
+"""One watcher: it polls, estimates what is new or changed, and tells people.
+
+Its thread only estimates and decides. Every wait on the network is an errand, so that no slow server delays an alert.
+"""
 
 import hashlib
 import logging
-import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from quakegrid.errors import InputError, OutOfReachError, WriteError
-from quakegrid.event import Event
-from quakegrid.models.ranges import ALERTS
-from quakegrid.outputs import words
-from quakegrid.outputs.folder import remove_folder
-from quakegrid.outputs.maps import PICTURE
-from quakegrid.outputs.pages.board import Entry, write_board
-from quakegrid.outputs.schema import Summary
-from quakegrid.runtime.notes import collecting, note
-from quakegrid.watch.feed import Feed, FeedError, Product
+from quakegrid.errors import InputError
+from quakegrid.outputs.pages.board import Card, Health, write_board
+from quakegrid.watch.alerts import Assessor, Estimator, basis_of, is_out_of_date
+from quakegrid.watch.clock import Clock, Pause, backed_off
+from quakegrid.watch.delivery.heartbeat import Heartbeat
+from quakegrid.watch.delivery.post import Post
+from quakegrid.watch.delivery.recipients import Recipient
+from quakegrid.watch.details import LIST, Details
+from quakegrid.watch.errands import Errands
+from quakegrid.watch.feed import Feed, FeedError
 from quakegrid.watch.filters import Filters
-from quakegrid.watch.listing import Listing, revise
-from quakegrid.watch.messages import Channels, alert_text, withdrawal_text
-from quakegrid.watch.state import WITHDRAWN, Followed, Message, State, folder_name
+from quakegrid.watch.housekeeping import drop_folder, tidy_events, tidy_products
+from quakegrid.watch.listing import Listing
+from quakegrid.watch.replies import Reply
+from quakegrid.watch.state import Followed, State
 
-Estimator = Callable[[Event, Path, dict[str, Path], Callable[[Summary], bool]], Summary]
-"""From an event, its folder, any ``shakemap`` and ``rupture``, and a test of whether a picture is wanted."""
-
-_DAY = 86_400.0
-_AGAIN_SECONDS, _LONGEST_BACK_OFF, _FRESH_DAYS, _KEPT_DAYS = 300.0, 900.0, 2, 30
-_MOST_ESTIMATES, _MOST_EVENTS, _MOST_MESSAGES = 10, 5000, 500
-# A ShakeMap made for a magnitude this far from the present one is out of date.
-_OUTDATED_MAGNITUDES = 0.35
-_OF_THE_ORIGIN = ("id", "magnitude", "magnitude_type", "latitude", "longitude", "depth_km", "time")
-_KEPT_OF_A_SUMMARY = ("alert", "deaths", "low", "high", "likely_low", "likely_high", "injured")
+# How long an estimate waits for the event's details, which may hold a better basis, before it goes without.
+_PATIENCE_SECONDS = 1.5
+_LONGEST_BACK_OFF, _RETRY_SECONDS = 900.0, 300.0
+_GLANCE_SECONDS, _SHOWN_EVERY_SECONDS, _GRACE_SECONDS = 0.1, 5.0, 5.0
+_MOST_NOTES = 20
 
 _log = logging.getLogger("quakegrid")
 
 
-def _origin_of(event: Followed) -> dict[str, Any]:
-    return {key: event.origin[key] for key in _OF_THE_ORIGIN}
-
-
-@dataclass
-class Watcher:
+@dataclass(frozen=True)
+class Settings:
     feed: Feed
     folder: Path
-    state: State
     filters: Filters
-    channels: Channels
+    recipients: list[Recipient]
     estimator: Estimator
     interval: float
     keep: int
-    _failures: int = 0
-    _again_at: dict[str, tuple[str, float]] = field(default_factory=dict)
-    _failed_addresses: set[str] = field(default_factory=set)
-    _said: list[str] = field(default_factory=list)
+    heartbeat: Heartbeat | None = None
 
-    def _save(self) -> None:
-        with self._alone("Saving"):  # A full disk must not hold back a message.
-            self.state.save(self.folder)
 
-    @contextmanager
-    def _alone(self, what: str) -> Iterator[None]:
-        """A failure here stops nothing else."""
+@contextmanager
+def _alone(what: str) -> Iterator[None]:
+    """A failure here stops nothing else."""
+    try:
+        yield
+    except Exception as error:
+        _log.debug(what, exc_info=True)
+        _log.warning(f"{what} failed: {_cause(error)}")
+
+
+def _cause(error: BaseException) -> str:
+    return (str(error) if isinstance(error, InputError | FeedError) else repr(error))[:300]
+
+
+class Watcher:
+    def __init__(self, settings: Settings, state: State, errands: Errands, clock: Clock) -> None:
+        self.settings = settings
+        self.state = state
+        self._errands = errands
+        self._clock = clock
+        folder = settings.folder
+        self._details = Details(settings.feed, state, folder, errands, clock, settings.interval)
+        self._assessor = Assessor(state, folder, settings.filters, settings.estimator, clock)
+        self._post = Post(state, settings.recipients, folder, errands, clock, settings.interval, self._save)
+
+        self._has_polled = False
+        self._failures = 0
+        self._turns_to_skip = 0
+        self._noted: list[str] = []
+        self._needs_showing = True
+        # These are by the clock's elapsed seconds, and the last two by an event's key.
+        self._shown_at = clock.elapsed()
+        self._due_since: dict[str, float] = {}
+        self._failed: dict[str, tuple[object, float]] = {}
+
+    def start_turn(self) -> None:
+        """Once in each interval."""
+        self._needs_showing = True
+        self._turns_to_skip = max(self._turns_to_skip - 1, 0)
+        if LIST in self._errands or self._turns_to_skip or self.state.is_paused(LIST, self._clock.now()):
+            self._has_polled = True
+            self._post.start_turn()
+            return
+        asked = hashlib.sha256(repr((self.settings.feed.address, self.settings.filters)).encode()).hexdigest()
+        validators = self.state.validators if self.state.asked == asked else {}
+        self._errands.start(LIST, partial(self.settings.feed.poll, validators), partial(self._polled, asked))
+
+    def _polled(self, asked: str, outcome: Future[tuple[Reply | None, dict[str, str]]]) -> None:
+        self._has_polled = True
+        self._post.start_turn()
         try:
-            yield
+            reply, validators = outcome.result()
+            if reply is not None:
+                self._take(reply, is_same_question=self.state.asked == asked)
         except Exception as error:
-            _log.debug(what, exc_info=True)
-            _log.warning(f"{what} failed: {error if isinstance(error, InputError | FeedError) else repr(error)}")
-
-    def _read_feed(self) -> None:
-        state, asked = self.state, hashlib.sha256(repr((self.feed.address, self.filters)).encode()).hexdigest()
-        try:
-            with collecting(apart=True) as notes:
-                reports, validators = self.feed.poll(state.validators if state.asked == asked else {})
-        except FeedError as error:
-            self._failures, state.trouble, state.not_before = (
-                self._failures + 1,
-                str(error)[:300],
-                time.time() + error.wait,
-            )
-            _log.warning(f"{self.feed.host} gave no list of earthquakes ({error}), and will be asked again.")
+            self._poll_failed(error)
             return
-        for text in set(notes[:20]) - set(self._said):
-            _log.warning(text)
-        if reports is not None:
-            listing, self._said = Listing(state.events, self.filters.takes_origin), notes[:20]
-            listing.update(reports)
-            for event in listing.absorbed:
-                self._drop_folder(event)
-        self._failures, state.trouble, state.answered_at = 0, "", time.time()
-        state.started_at, state.asked, state.validators = state.started_at or time.time(), asked, validators
+        self._failures = 0
+        self.state.trouble = ""
+        self.state.answered_at = self._clock.now()
+        self.state.asked = asked
+        self.state.validators = validators
+        if self.settings.heartbeat:
+            self.settings.heartbeat.beat(self._errands)
 
-    def _queue(self, event: Followed, alert: str, title: str, body: str, picture: str = "") -> None:
-        event.told, event.untold = alert, ""
-        self.state.outbox.append(Message(title, body, alert, picture, time.time()))
-        _log.info(f"{title}. {' '.join(body.splitlines())}")
+    def _poll_failed(self, error: Exception) -> None:
+        _log.debug("The poll failed", exc_info=True)
+        self.state.trouble = _cause(error)
+        _log.warning(
+            f"{self.settings.feed.host} gave no list of earthquakes ({_cause(error)}), and will be asked again."
+        )
+        self._failures += 1
+        interval = self.settings.interval
+        self._turns_to_skip = round(backed_off(interval, self._failures, _LONGEST_BACK_OFF) / interval)
+        if isinstance(error, FeedError) and error.wait:
+            self.state.pauses[LIST] = Pause(self._clock.now(), error.wait)
 
-    def _is_news(self, event: Followed, alert: str) -> bool:
-        if event.told in ALERTS:
-            return alert != event.told
-        is_old = not event.untold and event.time < (self.state.started_at or 0) - _DAY
-        return self.filters.takes_alert(alert) and alert != event.untold and not is_old
+    def _take(self, reply: Reply, is_same_question: bool) -> None:
+        now = self._clock.now()
+        for text in reply.notes[:_MOST_NOTES]:
+            if text not in self._noted:
+                _log.warning(text)
+        self._noted = reply.notes[:_MOST_NOTES]
+        if self.state.started_at is None:
+            # By whichever clock is behind: one that ran ahead would make new earthquakes look old.
+            self.state.started_at = min(now, reply.sent_at or now)
+        if not is_same_question:
+            self.state.newest_reply = None
+        listing = Listing(self.state, reply, self.settings.filters.takes_origin, now)
+        listing.update(is_same_question)
+        for event in (*listing.absorbed, *listing.split):
+            self._post.drop(event.key)
+        for event in listing.absorbed:
+            with _alone("Tidying"):
+                drop_folder(self.settings.folder, event)
 
-    def _products(self, event: Followed) -> dict[str, Product]:
-        found, magnitude = self.feed.products(event.link) if event.link else {}, event.origin["magnitude"]
-        return {
-            use: one
-            for use, one in found.items()
-            if abs((one.magnitude or magnitude) - magnitude) < _OUTDATED_MAGNITUDES
-        }
-
-    def _best_estimate(self, event: Followed, files: dict[str, Path], doubts: list[str]) -> tuple[Summary, str]:
-        """From the best inputs that can be used, and the name of that basis."""
-        folder, choices = self.folder / folder_name(event.ids[0]), [files, *({k: v} for k, v in files.items()), {}]
-        for given in (choice for k, choice in enumerate(choices) if choice not in choices[:k]):
-            try:
-                with collecting(apart=True):
-                    for text in (*event.notes, *doubts):
-                        note(text)
-                    summary = self.estimator(
-                        event.event, folder, given, lambda found: self._wants_picture(event, found)
-                    )
-                return summary, "ShakeMap" if "shakemap" in given else "rupture" if summary["rupture"] else "origin"
-            except InputError as error:
-                if not given or isinstance(error, WriteError):
-                    raise
-                doubts = [*doubts, f"The feed's {' and '.join(given)} could not be used: {error}"]
-        raise AssertionError
-
-    def _wants_picture(self, event: Followed, summary: Summary) -> bool:
-        return bool(event.told) or self._is_news(event, summary["alert"])
-
-    def _estimate(self, event: Followed) -> None:
-        origin = _origin_of(event)
-        is_revised = origin != event.basis.get("origin") or event.told == WITHDRAWN
-        with tempfile.TemporaryDirectory() as scratch:
-            products, files, doubts = {}, {}, []
-            try:
-                products = self._products(event)
-                if is_revised or {use: one.version for use, one in products.items()} != event.basis["products"]:
-                    names = {"shakemap": "grid.xml", "rupture": "rupture.json"}
-                    files = {use: self.feed.download(one, Path(scratch, names[use])) for use, one in products.items()}
-                    is_revised = True
-                event.checked = event.stamp
-            except FeedError as error:
-                products, doubts = (
-                    {},
-                    [f"The feed's details could not be fetched ({error}), so only the origin was used."],
-                )
-                _log.warning(f"The details of {event.ids[0]} could not be fetched ({error}).")
-                self.state.not_before = max(self.state.not_before, time.time() + error.wait)
-            if not is_revised:
-                return
-            try:
-                summary, basis = self._best_estimate(event, files, doubts)
-            except OutOfReachError:
-                summary, basis = None, ""
-        event.basis = {"origin": origin, "products": {use: one.version for use, one in products.items()}}
-        self._record(event, summary, basis)
-
-    def _record(self, event: Followed, summary: Summary | None, basis: str) -> None:
-        if event.folder != folder_name(event.ids[0]):
-            self._drop_folder(event)
-        event.folder = folder_name(event.ids[0])
-        event.is_elsewhere = summary is None or not (event.told or self.filters.takes_summary(summary))
-        if summary is None or event.is_elsewhere:
-            self._drop_folder(event)
-            return
-        kept = {key: value for key, value in summary.items() if key in _KEPT_OF_A_SUMMARY}
-        about = {"made_at": time.time(), "magnitude": event.origin["magnitude"], "basis": basis}
-        event.estimates = [*event.estimates, kept | about | {"place": words.place_of(summary)}][-_MOST_ESTIMATES:]
-        if self._is_news(event, summary["alert"]):
-            self._queue(event, summary["alert"], *alert_text(summary, basis, event.told), f"{event.folder}/{PICTURE}")
-        elif event.told == WITHDRAWN:
-            event.told = ""
-        elif not event.told:
-            event.untold = summary["alert"]
+    def _by_urgency(self) -> list[Followed]:
+        now = self._clock.now()
+        return sorted(self.state.events, key=lambda one: (self.state.is_history(one, now), -one.origin["magnitude"]))
 
     def _is_due(self, event: Followed) -> bool:
-        if event.is_withdrawn:
-            return event.told in ALERTS
-        version, again_at = self._again_at.get(event.ids[0], ("", 0))
-        if version == event.version and time.time() < again_at and event.told != WITHDRAWN:
+        if not is_out_of_date(event, self._details.are_known(event)):
             return False
-        is_revised = _origin_of(event) != event.basis.get("origin") or event.told == WITHDRAWN
-        is_fresh = bool(event.told) and time.time() - event.time < _FRESH_DAYS * _DAY
-        has_more = bool(event.link) and not event.is_elsewhere and (event.checked != event.stamp or is_fresh)
-        return is_revised or has_more or event.needs_look_up or bool(event.error)
+        basis, again_at = self._failed.get(event.key, (None, 0.0))
+        return basis != basis_of(event) or self._clock.elapsed() >= again_at
 
-    def _follow(self, event: Followed) -> None:
-        if event.needs_look_up:
-            revise(event, self.feed.look_up(event.link, event.ids))
-            event.needs_look_up = False
-        if event.is_withdrawn:
-            if event.told in ALERTS:
-                last = event.estimates[-1]
-                self._queue(
-                    event, WITHDRAWN, *withdrawal_text(event.ids[0], last["magnitude"], last["place"], event.told)
-                )
-            return
+    def _next_to_assess(self, due: list[Followed]) -> Followed | None:
+        """An estimate cannot be interrupted, so no lesser event starts while a greater one waits for its details."""
+        elapsed = self._clock.elapsed()
+        self._due_since = {event.key: self._due_since.get(event.key, elapsed) for event in due}
+        for event in due:
+            if not self._details.are_awaited(event):
+                return event
+            if not self.state.is_history(event, self._clock.now()):
+                return event if elapsed - self._due_since[event.key] >= _PATIENCE_SECONDS else None
+        return None
+
+    def _assess(self, event: Followed) -> None:
         try:
-            event.error = ""
-            self._estimate(event)
+            if message := self._assessor.assess(event, self._details.are_known(event)):
+                self._post.queue(message)
         except Exception as error:
-            event.error = (str(error) if isinstance(error, InputError) else repr(error))[:300]
-            raise
+            _log.debug("An estimate failed", exc_info=True)
+            event.error = _cause(error)
+        del self._due_since[event.key]
+        self._failed.pop(event.key, None)
+        if event.error:
+            _log.warning(f"Event {event.ids[0]} failed: {event.error}")
+            wait = min(_RETRY_SECONDS, 5 * self.settings.interval)
+            self._failed[event.key] = basis_of(event), self._clock.elapsed() + wait
 
-    def _drop_folder(self, event: Followed) -> None:
-        if event.folder:
-            remove_folder(self.folder / event.folder)
-        event.folder = ""
+    def step(self) -> bool:
+        """Do the most urgent work that there is. Tell whether there may be more to do at once."""
+        while self._errands.collect():
+            self._needs_showing = True
+        if not self._has_polled:  # What was waiting at the start may be out of date.
+            return False
+        for event in self.state.events:
+            if event.is_withdrawn and event.has_standing_alert:
+                self._post.queue(self._assessor.withdraw(event))
+        events = self._by_urgency()
+        self._details.ask(events)
+        due = [event for event in events if self._is_due(event)]
+        unsettled = {event.key for event in due}
+        unsettled |= {event.key for event in events if event.needs_look_up and self._details.are_awaited(event)}
+        self._post.send(held=unsettled)
 
-    def _tidy(self) -> None:
-        """An event is remembered for as long as it is listed, so that it is never new twice."""
-        state, now = self.state, time.time()
-        by_worth = sorted(state.events, key=lambda event: (bool(event.told), event.time), reverse=True)
-        for event in [event for event in by_worth if event.folder][self.keep :]:
-            self._drop_folder(event)
-        gone = [event for event in by_worth if not event.is_listed]
-        for number, event in enumerate(gone):
-            if number >= (_MOST_EVENTS if event.folder else self.keep * 2) or now - event.listed_at > _KEPT_DAYS * _DAY:
-                self._drop_folder(event)
-                state.events = [other for other in state.events if other is not event]
-        self._again_at = {name: wait for name, wait in self._again_at.items() if wait[1] > now}
-        if len(state.outbox) > _MOST_MESSAGES:
-            _log.warning(f"Over {_MOST_MESSAGES} messages are waiting, so the oldest were dropped.")
-            del state.outbox[:-_MOST_MESSAGES]
+        chosen = self._next_to_assess(due)
+        if chosen:
+            self._assess(chosen)
+            self._post.send(held=unsettled - {chosen.key})
+            self._needs_showing = True
+        is_idle = not (due or self._details.are_under_way)
+        if self._needs_showing and (is_idle or self._clock.elapsed() - self._shown_at > _SHOWN_EVERY_SECONDS):
+            self._show(is_idle)
+        return chosen is not None
 
-    def _show(self) -> None:
+    def _save(self) -> None:
+        with _alone("Saving"):  # A full disk must not hold back a message.
+            self.state.save(self.settings.folder)
+
+    def _show(self, is_idle: bool) -> None:
+        """Tidy, save, and write the board."""
         state = self.state
-        entries = [
-            Entry(e.origin, e.time, e.folder, e.estimates, e.is_withdrawn, bool(e.error))
-            for e in state.events
-            if e.folder or (e.error and not e.is_withdrawn)
-        ]
-        with self._alone("The board"):
-            write_board(
-                self.folder, entries, self.feed.host, state.answered_at, state.trouble, self.interval, len(state.outbox)
-            )
-
-    def _deliver(self) -> None:
-        self.channels.deliver(self.state.outbox, self.folder, self._failed_addresses, self._save)
-
-    def turn(self) -> float:
-        """Poll once and do all that follows. Returns the seconds to wait before the next turn."""
-        self._failed_addresses.clear()
-        if time.time() >= self.state.not_before:
-            with self._alone("Reading the feed"):
-                self._read_feed()
-        due = (
-            [event for event in self.state.events if self._is_due(event)]
-            if time.time() >= self.state.not_before
-            else []
-        )
-        shown_at = time.monotonic()
-        for event in sorted(due, key=lambda event: (time.time() - event.time > _DAY, -event.origin["magnitude"])):
-            waiting = len(self.state.outbox)
-            with self._alone(f"Event {words.printable(event.ids[0])}"):
-                self._follow(event)
-            self._again_at[event.ids[0]] = event.version, time.time() + min(_AGAIN_SECONDS, 5 * self.interval)
-            is_news = len(self.state.outbox) > waiting
-            if is_news:  # On disk before it is sent, so that a kill loses none and repeats at most one.
-                self._save()
-                self._deliver()
-            if is_news or time.monotonic() - shown_at > 5:
-                self._tidy_and_show()
-                shown_at = time.monotonic()
-        self._deliver()
-        self._tidy_and_show()
-        backed_off = min(self.interval * 2 ** min(self._failures, 20), max(_LONGEST_BACK_OFF, self.interval))
-        return max(backed_off, self.state.not_before - time.time())
-
-    def _tidy_and_show(self) -> None:
-        with self._alone("Tidying"):
-            self._tidy()
+        with _alone("Tidying"):
+            tidy_events(state, self.settings.folder, self.settings.keep, self._clock.now())
+            self._details.forget_all_but(state.events)
+            if is_idle:  # Otherwise a product may be on its way in.
+                tidy_products(state, self.settings.folder)
         self._save()
-        self._show()
+        cards = [
+            Card(one.origin, one.time, one.folder, one.estimates, one.is_withdrawn, bool(one.error), one.is_held)
+            for one in state.events
+            if one.folder or (one.error and not one.is_withdrawn)
+        ]
+        health = Health(
+            self.settings.feed.host, state.answered_at, state.trouble, len(state.outbox), self._post.failing()
+        )
+        with _alone("The board"):
+            write_board(self.settings.folder, cards, health, self.settings.interval)
+        self._needs_showing = False
+        self._shown_at = self._clock.elapsed()
+
+    def _wait(self, seconds: float) -> None:
+        """Until an errand ends. While any is under way, an estimate's patience may run out first."""
+        if self._errands.collect(min(seconds, _GLANCE_SECONDS) if self._errands else seconds):
+            self._needs_showing = True
+
+    def run_once(self) -> None:
+        """Poll, and do all that follows from it."""
+        self.start_turn()
+        while True:
+            if self.step():
+                continue
+            if not self._errands:
+                return
+            self._wait(_GLANCE_SECONDS)
+
+    def run_for_ever(self) -> None:
+        next_turn = self._clock.elapsed()
+        while True:
+            if self._clock.elapsed() >= next_turn:
+                next_turn = self._clock.elapsed() + self.settings.interval
+                self.start_turn()
+            if not self.step():
+                self._wait(next_turn - self._clock.elapsed())
+
+    def stop(self) -> None:
+        """Give messages in flight a moment to arrive, so that the next start does not repeat them."""
+        deadline = self._clock.elapsed() + _GRACE_SECONDS
+        while self._post.is_sending and self._clock.elapsed() < deadline:
+            self._errands.collect(_GLANCE_SECONDS)
 
     def status(self) -> dict[str, Any]:
-        shown = [event for event in self.state.events if event.folder]
         return {
-            "events": len(shown),
+            "events": sum(1 for event in self.state.events if event.folder),
             "waiting_messages": len(self.state.outbox),
+            "failing_addresses": list(self._post.failing()),
             "feed_error": self.state.trouble or None,
         }

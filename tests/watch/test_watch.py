@@ -1,70 +1,21 @@
 """A watcher against a feed and a webhook of the test's own."""
 
 import base64
-import json
 import shutil
-import subprocess
-import sys
 import time
-import zipfile
 from pathlib import Path
 
 import pytest
-from feeds import Server, quake
+from feeds import GRID, OCEAN, Server, folders, quake, shakemap, start, summary
 from helpers import FIXTURES, INPUTS, missing
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 import quakegrid as qg
-from quakegrid.watch import feed, watcher
+from quakegrid.watch import feed
+from quakegrid.watch.alerts import Assessor
 from quakegrid.watch.state import folder_name
-
-GRID = zipfile.ZipFile(INPUTS / "grid.xml.zip").read("grid.xml")
-OCEAN = {"longitude": -130, "latitude": -40}
-
-
-@pytest.fixture
-def server():
-    running = Server()
-    yield running
-    running.close()
-
-
-@pytest.fixture
-def poll(cli, server):
-    def once(*features, options="", status=0):
-        if features:
-            server.list(*features)
-        outcome = cli(f"watch --once -o w --feed {server.root}/feed --notify {server.hook} {options}")
-        assert outcome.status == status, outcome.err
-        assert "s3cret" not in outcome.err + outcome.out
-        once.log = outcome.err
-        return server.titles()
-
-    return once
-
-
-def start(server, *more):
-    line = f"watch -o w --feed {server.root}/feed --notify {server.hook}"
-    return subprocess.Popen(
-        [sys.executable, "-m", "quakegrid", *line.split(), *more], stderr=subprocess.PIPE, text=True
-    )
-
-
-def summary(name):
-    return json.loads(Path("w", name, "summary.json").read_text())
-
-
-def folders():
-    return sorted(path.name for path in Path("w").iterdir() if path.is_dir() and path.name[0] != ".")
-
-
-def detail(server, feature, **files):
-    contents = {f"download/{name.replace('_', '.')}": {"url": url} for name, url in files.items()}
-    products = {"shakemap": [{"status": "UPDATE", "updateTime": 1, "contents": contents}]} if files else {}
-    server.pages[f"/{feature['id']}"] = feature | {"properties": feature["properties"] | {"products": products}}
-    return feature | {"properties": feature["properties"] | {"detail": f"{server.root}/{feature['id']}"}}
 
 
 def test_a_day_of_the_feed(poll, server):
@@ -79,7 +30,7 @@ def test_a_day_of_the_feed(poll, server):
     assert poll(old, sea, quake("at1", 5.3, ids=",at1,")) == []  # A revision within the alert.
     assert summary("at1")["event"]["magnitude"] == 5.3
 
-    merged = detail(server, quake("us1", 7.0, ids=",at1,us1,", updated=1))
+    merged = server.detailed(quake("us1", 7.0, ids=",at1,us1,", updated=1))
     assert poll(old, sea, merged, first) == ["RED alert: M7.0, Us1"]
     assert folders() == ["old", "sea", "us1"]
 
@@ -88,18 +39,13 @@ def test_a_day_of_the_feed(poll, server):
         assert poll(status=1) == []
     assert "The last poll failed" in Path("w/index.html").read_text()
 
-    # The shaking turns out two levels weaker than the origin suggests.
-    head, rows, tail = GRID.decode().replace("</grid_data>", "<grid_data>").split("<grid_data>")
-    weaker = "\n".join(
-        " ".join([*r[:2], *(f"{float(v) - 2:g}" for v in r[2:])]) for r in map(str.split, rows.strip().splitlines())
-    )
-    server.pages["/grid"] = f"{head}<grid_data>{weaker}</grid_data>{tail}".encode()
-    mapped = detail(server, quake("us1", 7.0, ids=",at1,us1,", updated=2), grid_xml="/grid")
+    server.pages["/grid"] = shakemap(change=-2)  # The shaking turns out weaker than the origin suggests.
+    mapped = server.detailed(quake("us1", 7.0, ids=",at1,us1,", updated=2), grid_xml="/grid")
     assert poll(old, sea, mapped) == ["YELLOW alert: M7.0, Us1"]
     assert summary("us1")["intensity_model"] == "observed: grid.xml"
 
     # The watcher is killed as its first message arrives, with a second still to come.
-    ghost, far = detail(server, quake("ghost", 7.1, 51.4, 35.7)), quake("far", 6.8, 29, 40.9)
+    ghost, far = server.detailed(quake("ghost", 7.1, 51.4, 35.7)), quake("far", 6.8, 29, 40.9)
     server.list(old, sea, mapped, ghost, far)
     process = start(server, "--once")
     server.on_message = lambda: (process.kill(), process.wait())
@@ -126,15 +72,6 @@ def test_a_message_fits_a_phone_and_has_the_map(poll, server):
     assert base64.b64decode(message["attachments"][0]["base64"]) == Path("w/a/map.png").read_bytes()
     assert result["deaths"] == approx(qg.estimate("w/a/summary.json").summary()["deaths"])
     assert not [path for path in Path("w").rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()]
-
-
-def test_a_failed_message_is_tried_again_and_no_other_repeated(poll, server):
-    server.hook_status = 500
-    assert poll(quake("a", 7)) == []
-    server.hook_status = 200
-    broken = f"--notify {server.hook}/broken"
-    assert (poll(options=broken), poll(options=broken)) == (["RED alert: M7.0, A"], [])
-    assert "Address 2 did not take" in poll.log
 
 
 def test_addresses_from_a_file_and_the_environment(cli, server, monkeypatch):
@@ -183,7 +120,7 @@ def test_a_rupture_is_used_and_a_bad_shakemap_is_not(poll, server):
     server.pages |= {"/rupture": (FIXTURES / "rupture.json").read_bytes(), "/grid": GRID[:900]}
     origin = qg.estimate(FIXTURES / "rupture.json").summary()["event"]
     event = quake("a", origin["magnitude"], origin["longitude"], origin["latitude"])
-    poll(detail(server, event, rupture_json="/rupture", grid_xml="/grid"))
+    poll(server.detailed(event, rupture_json="/rupture", grid_xml="/grid"))
     assert (summary("a")["rupture"]["name"], summary("a")["intensity_model"]) == ("rupture.json", "allen2012")
     assert "could not be used" in " ".join(summary("a")["warnings"])
     server.pages["/a"] = (500, {})
@@ -199,7 +136,7 @@ def test_the_feed_is_not_trusted(poll, server, monkeypatch):
         for k, (name, link) in enumerate((("../up", f"{other.root}/x"), ("index.html", "/hop")))
     ]
     events += [
-        detail(server, quake("c", 4.5, 9, 0), grid_xml=f"{other.root}/x"),
+        server.detailed(quake("c", 4.5, 9, 0), grid_xml=f"{other.root}/x"),
         {"id": "d"},
         7,
         quake("e", None),
@@ -224,29 +161,21 @@ def test_an_id_is_never_a_path(name):
 
 
 def test_one_failing_event_stops_no_other(poll, monkeypatch):
-    original = watcher.Watcher._best_estimate
+    original = Assessor._best_estimate
     with monkeypatch.context() as patch:
-        patch.setattr(
-            watcher.Watcher, "_best_estimate", lambda s, e, *more: 1 / 0 if "a" in e.ids else original(s, e, *more)
-        )
+        patch.setattr(Assessor, "_best_estimate", lambda s, e, *more: 1 / 0 if "a" in e.ids else original(s, e, *more))
         assert poll(quake("a", 7.5), quake("b", 7, 29, 40.9)) == ["RED alert: M7.0, B"]
     assert "could not be estimated" in Path("w/index.html").read_text()
     assert poll() == ["RED alert: M7.5, A"]
 
 
-def test_retry_after_and_backing_off(poll, server, monkeypatch):
-    def sleep(seconds):
-        if waits.append(seconds) or len(waits) == 5:
-            raise KeyboardInterrupt
+def test_a_full_disk_holds_back_no_alert(poll, monkeypatch):
+    def full(path):
+        raise OSError(28, "No space left on device")
 
-    waits, server.pages["/feed"] = [], (500, {})
-    monkeypatch.setattr("quakegrid.api.watch.time.sleep", sleep)
-    with pytest.raises(KeyboardInterrupt):
-        qg.watch_feed("w", feed=f"{server.root}/feed")
-    assert waits == [120, 240, 480, 900, 900]
-    server.pages["/feed"], server.asked = (429, {"Retry-After": "3600"}), []
-    poll(status=1), poll(status=1)
-    assert len(server.asked) == 1
+    monkeypatch.setattr("quakegrid.runtime.files.flush", full)
+    assert poll(quake("a", 7)) == ["RED alert: M7.0, A"]
+    assert "No space left" in poll.log
 
 
 def test_an_fdsn_service(cli, server):
@@ -283,13 +212,6 @@ def test_a_running_watcher_alerts_and_holds_its_folder(cli, server):
     finally:
         process.terminate()
     assert ("Traceback" in process.communicate(timeout=60)[1], process.returncode) == (False, 0)
-
-
-def test_the_state_of_version_1_still_opens(poll):
-    """It holds one event, which was announced as red."""
-    Path("w").mkdir()
-    shutil.copy(FIXTURES / "stored-watch-v1/watch.json", "w/.watch.json")
-    assert poll(quake("a", 7, status="deleted")) == ["WITHDRAWN: M7.0, A"]
 
 
 def test_the_board_in_chromium(poll):

@@ -36,8 +36,11 @@ setInterval(look, 10000);
 """
 
 
-class Entry(NamedTuple):
-    """``estimates`` are oldest first: a summary's tolls, ``made_at``, ``magnitude``, ``basis`` and ``place``."""
+class Card(NamedTuple):
+    """One event. ``estimates`` are oldest first: a summary's tolls, ``made_at``, ``magnitude``, ``basis``, ``place``.
+
+    If it ``is_held``, the last estimate was kept because a newer one would have rested on less.
+    """
 
     origin: dict[str, Any]
     time: float
@@ -45,10 +48,31 @@ class Entry(NamedTuple):
     estimates: list[dict[str, Any]]
     is_withdrawn: bool
     has_failed: bool
+    is_held: bool
 
     @property
     def label(self) -> str:
-        return "withdrawn" if self.is_withdrawn else self.estimates[-1]["alert"] if self.estimates else "no estimate"
+        if self.is_withdrawn:
+            return "withdrawn"
+        return self.estimates[-1]["alert"] if self.estimates else "no estimate"
+
+
+class Health(NamedTuple):
+    """Of the watcher itself. ``failing`` gives each address that takes no messages, and since when."""
+
+    host: str
+    answered_at: float | None
+    trouble: str
+    waiting_messages: int
+    failing: dict[str, float]
+
+    def problems(self) -> list[str]:
+        found = [f"{label} has not taken its messages since {_moment(since)}." for label, since in self.failing.items()]
+        if self.trouble:
+            found.append(f"The last poll failed: {self.trouble}.")
+        if self.waiting_messages:
+            found.append(f"Messages not yet delivered: {self.waiting_messages}.")
+        return found
 
 
 def _moment(seconds: float) -> str:
@@ -63,12 +87,12 @@ def _land() -> str:
     return "".join(f"M{' '.join(map(str, ring))}z" for ring in points)
 
 
-def _world_map(entries: list[Entry]) -> str:
+def _world_map(cards: list[Card]) -> str:
     marks = [
-        f'<a href="#e{number}"><circle cx="{entry.origin["longitude"]:.1f}" cy="{-entry.origin["latitude"]:.1f}" '
-        f'r="{max(entry.origin["magnitude"] - 2.5, 1):.1f}" '
-        f'fill="{palettes.ALERT_COLOURS.get(entry.label, _GREY)}"/></a>'
-        for number, entry in sorted(enumerate(entries), key=lambda pair: ALERTS.get(pair[1].label, -1))
+        f'<a href="#e{number}"><circle cx="{card.origin["longitude"]:.1f}" cy="{-card.origin["latitude"]:.1f}" '
+        f'r="{max(card.origin["magnitude"] - 2.5, 1):.1f}" '
+        f'fill="{palettes.ALERT_COLOURS.get(card.label, _GREY)}"/></a>'
+        for number, card in sorted(enumerate(cards), key=lambda pair: ALERTS.get(pair[1].label, -1))
     ]
     return (
         f'<svg viewBox="-180 -84 360 152" role="img" aria-label="Map of the earthquakes" '
@@ -83,51 +107,44 @@ def _history(estimates: list[dict[str, Any]]) -> str:
         f"{words.headline(cast(Summary, one))}.</li>"
         for one in reversed(estimates)
     )
-    return f"<details><summary>{len(estimates)} estimates</summary><ul>{rows}</ul></details>" * (len(estimates) > 1)
+    if len(estimates) < 2:
+        return ""
+    return f"<details><summary>{len(estimates)} estimates</summary><ul>{rows}</ul></details>"
 
 
-def _card(number: int, entry: Entry) -> str:
-    origin, last = entry.origin, entry.estimates[-1] if entry.estimates else {}
+def _card(number: int, card: Card) -> str:
+    origin = card.origin
+    last = card.estimates[-1] if card.estimates else {}
     title = escape(words.printable(f"M{origin['magnitude']:.1f} {last.get('place') or origin['name'] or origin['id']}"))
-    if entry.folder:
-        title = f'<a href="{quote(entry.folder)}/{REPORT}">{title}</a>'
-    said = (
-        f"{words.headline(cast(Summary, last))}, from the {last['basis']}." if last and not entry.is_withdrawn else ""
-    )
-    said += " Its newest origin could not be estimated: see the watcher's log." * entry.has_failed
-    colour, ink = (
-        palettes.ALERT_COLOURS.get(entry.label, _GREY),
-        "#000" if entry.label in ("yellow", "orange") else "#fff",
-    )
+    if card.folder:
+        title = f'<a href="{quote(card.folder)}/{REPORT}">{title}</a>'
+    said = ""
+    if last and not card.is_withdrawn:
+        said = f"{words.headline(cast(Summary, last))}, from the {last['basis']}."
+        if card.is_held:
+            said += f" It was made for M{last['magnitude']:.1f}, and stands until there is a new {last['basis']}."
+    if card.has_failed:
+        said += " Its newest origin could not be estimated or saved: see the watcher's log."
+    colour = palettes.ALERT_COLOURS.get(card.label, _GREY)
+    ink = "#000" if card.label in ("yellow", "orange") else "#fff"
     return (
         f'<article id="e{number}" style="border-color:{colour}"><h3><b style="background:{colour};color:{ink}">'
-        f"{entry.label}</b> {title}</h3><p>{said}</p>"
-        f'<p class="small">{_moment(entry.time)} · {escape(words.printable(origin["id"]))}</p>'
-        f"{_history(entry.estimates)}</article>"
+        f"{card.label}</b> {title}</h3><p>{said}</p>"
+        f'<p class="small">{_moment(card.time)} · {escape(words.printable(origin["id"]))}</p>'
+        f"{_history(card.estimates)}</article>"
     )
 
 
-def write_board(
-    folder: Path,
-    entries: list[Entry],
-    host: str,
-    answered_at: float | None,
-    trouble: str,
-    interval: float,
-    waiting: int,
-) -> None:
+def write_board(folder: Path, cards: list[Card], health: Health, interval: float) -> None:
+    answered_at = health.answered_at
     limit = max(_STALE_AFTER_POLLS * interval, _STALE_AFTER_SECONDS)
     is_stale = time.time() - (answered_at or 0) > limit
-    entries = sorted(entries, key=lambda entry: -entry.time)
+    cards = sorted(cards, key=lambda card: -card.time)
     groups = {"Alerts": "", "Other earthquakes": ""}
-    for number, entry in enumerate(entries):
-        groups["Other earthquakes" if entry.label in ("green", "withdrawn") else "Alerts"] += _card(number, entry)
-    sections = "".join(f"<h2>{title}</h2>{cards or '<p>None.</p>'}" for title, cards in groups.items())
+    for number, card in enumerate(cards):
+        groups["Other earthquakes" if card.label in ("green", "withdrawn") else "Alerts"] += _card(number, card)
+    sections = "".join(f"<h2>{title}</h2>{html or '<p>None.</p>'}" for title, html in groups.items())
     answer = f"last answered at {_moment(answered_at)}" if answered_at else "has never answered"
-    problems = [
-        f"The last poll failed: {trouble}." if trouble else "",
-        f"Messages not yet delivered: {waiting}." if waiting else "",
-    ]
     digest = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -136,12 +153,12 @@ def write_board(
  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'">
 <link rel="icon" href="data:,"><title>quakegrid watch</title>
 <style>{(Path(__file__).parent / "board.css").read_text(encoding="utf-8")}</style></head>
-<body data-answered="{answered_at or 0:.0f}" data-limit="{limit:.0f}" class="{"stale" * is_stale}">
+<body data-answered="{answered_at or 0:.0f}" data-limit="{limit:.0f}" class="{"stale" if is_stale else ""}">
 <p id="outdated" role="alert">This board is out of date. There may be earthquakes that it does not show.</p>
 <h1>Earthquake watch</h1>
-<p>{escape(host)} {answer}<span id="age"></span>.</p>
-{"".join(f'<p class="problem">{escape(words.printable(text))}</p>' for text in problems if text)}
-<main>{_world_map(entries)}{sections}</main>
+<p>{escape(health.host)} {answer}<span id="age"></span>.</p>
+{"".join(f'<p class="problem">{escape(words.printable(text))}</p>' for text in health.problems())}
+<main>{_world_map(cards)}{sections}</main>
 <p class="small">Estimates by quakegrid, not counts. Borders: Natural Earth.</p>
 <script>{_SCRIPT}</script></body></html>
 """
