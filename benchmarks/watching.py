@@ -11,6 +11,8 @@ import psutil
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from feeds import Server, quake
 
+from quakegrid.watch.state import State
+
 _BATCH = 50
 
 
@@ -19,6 +21,22 @@ def _wait(condition, process):
         if process.poll() is not None:
             sys.exit("The watcher stopped.")
         time.sleep(0.02)
+
+
+def _is_idle():
+    return all(event.basis or event.is_withdrawn for event in State.load(Path("watched"), []).events)
+
+
+def _while_details_hang(server, process):
+    small = [server.detailed(quake(f"small{k}", 4.6, 10 * k, 0)) for k in range(4)]
+    great = server.detailed(quake("great", 7.5, 13.4, 42.3))
+    server.pages |= {f"/{feature['id']}": lambda path: time.sleep(11) or (503, {}) for feature in (*small, great)}
+    server.list(*small)
+    time.sleep(2)
+    server.list(*small, great)
+    listed = time.perf_counter()
+    _wait(lambda: "Great" in server.messages[-1]["title"], process)
+    return f"{server.messages[-1]['at'] - listed:.1f} s, polling every 0.5 s"
 
 
 def watch(data):
@@ -35,6 +53,10 @@ def watch(data):
             sent = server.messages[-1]["at"]
             delays.append(sent - max(at for *asked, at in server.asked if asked == ["/feed", 200] and at < sent))
         yield "From the feed's reply to the message, M7.5 with its map", f"{min(delays):.1f} to {max(delays):.1f} s"
+        yield (
+            "From listing an M7.5 to its message, while every detail record hangs",
+            _while_details_hang(server, process),
+        )
         memory = []
         for start in range(0, 1000, _BATCH):
             sizes = np.minimum(4.5 + random.exponential(0.45, _BATCH), 8).round(1)
@@ -43,6 +65,7 @@ def watch(data):
             server.list(*(quake(f"e{k}", m, *p, 0.1 - k / 100) for k, m, p in zip(numbers, sizes, places, strict=True)))
             server.asked.clear()
             _wait(lambda: [status for _, status, _ in server.asked].count(304) > 1, process)
+            _wait(_is_idle, process)
             memory.append(psutil.Process(process.pid).memory_info().rss / 2**20)
         yield (
             "A watcher's memory after 250, 500, 750 and 1,000 events",

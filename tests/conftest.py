@@ -88,7 +88,9 @@ def poll(cli, server):
 
 @pytest.fixture(scope="session")
 def qgis_python():
-    for python in filter(None, (sys.executable, "/usr/bin/python3", shutil.which("python3"))):
+    for python in filter(
+        None, (os.environ.get("QUAKEGRID_QGIS_PYTHON"), sys.executable, "/usr/bin/python3", shutil.which("python3"))
+    ):
         if (
             Path(python).exists()
             and not subprocess.run([python, "-c", "import qgis.core"], capture_output=True).returncode

@@ -8,6 +8,7 @@ from email.message import Message
 from email.utils import formatdate
 from types import SimpleNamespace
 
+from quakegrid import InputError
 from quakegrid.inputs import web
 from quakegrid.watch.errands import Errands
 from quakegrid.watch.feed import Feed
@@ -151,6 +152,12 @@ class Agency:
         return self._answer(200, quake.record())
 
 
+def readable(use, path):
+    if not path.read_text().startswith(LEVELS):
+        raise InputError("It is no ShakeMap.")
+    return True
+
+
 def estimate(event, files, folder, review):
     """The alert is the ShakeMap's, or else follows the magnitude."""
     alert, version = files["shakemap"].read_text().split("/") if files else (alert_for(event.magnitude), "0")
@@ -222,7 +229,7 @@ class World:
         self.phones = [Phone(number, self.clock) for number in (1, 2, 3)]
         self.kills = 0
         patch.setattr(web, "get", self.agency.get)
-        patch.setattr("quakegrid.watch.products._tells_something", lambda use, path: True)
+        patch.setattr("quakegrid.watch.products._tells_something", readable)
         patch.setattr("quakegrid.watch.filters.Filters.takes_summary", lambda self, summary: True)
         patch.setattr("quakegrid.watch.watcher.write_board", lambda *_: None)
         patch.setattr("quakegrid.runtime.files.flush", lambda path: None)

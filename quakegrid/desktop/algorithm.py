@@ -1,13 +1,15 @@
 """What the algorithms share: layers and model as options, features as files, and loading the results."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
 from qgis import core
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QThread, QTime
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QThread, QTime, QVariant
 
 from . import child
+from .layers import RESULTS_OF, Released, same_form
 
 LONLAT = core.QgsCoordinateReferenceSystem("EPSG:4326")
 DOUBLE = core.QgsProcessingParameterNumber.Type.Double
@@ -22,6 +24,44 @@ def to_degrees(
     return core.QgsCoordinateTransform(crs if crs.isValid() else LONLAT, LONLAT, context.transformContext())
 
 
+def crs_of_typed(
+    crs: core.QgsCoordinateReferenceSystem, points: "list[core.QgsPointXY]", feedback: Any
+) -> core.QgsCoordinateReferenceSystem:
+    """QGIS takes typed coordinates to be in the project's CRS, but people type degrees."""
+    look_like_degrees = all(abs(point.x()) <= 360 and abs(point.y()) <= 90 for point in points)
+    if not crs.isValid() or crs.isGeographic() or not look_like_degrees:
+        return crs
+    feedback.pushWarning(
+        f"The coordinates were taken as longitude and latitude, since they are too small to be those of {crs.authid()}."
+    )
+    return LONLAT
+
+
+def _is_null(value: object) -> bool:
+    """An empty field, in each form in which a table, a batch or a script passes it on."""
+    if isinstance(value, float):
+        return math.isnan(value)
+    if isinstance(value, str):
+        return value.strip().upper() in ("", "NULL")
+    return value is None or (isinstance(value, QVariant) and value.isNull())
+
+
+def without_nulls(parameters: "dict[str, Any]", context: core.QgsProcessingContext) -> "dict[str, Any]":
+    """So that their defaults apply. An expression is worked out first."""
+    given = {}
+    for name, value in parameters.items():
+        if isinstance(value, core.QgsProperty):
+            value = value.value(context.expressionContext())[0]
+        if not _is_null(value):
+            given[name] = value
+    return given
+
+
+def _owns_project(context: core.QgsProcessingContext) -> bool:
+    """Only the project's own thread may change its layers."""
+    return context.project() is not None and context.project().thread() == QThread.currentThread()
+
+
 def plain(value: object) -> object:
     """An attribute as JSON or CSV holds it."""
     if isinstance(value, QDateTime):
@@ -32,10 +72,14 @@ def plain(value: object) -> object:
 
 
 class Algorithm(core.QgsProcessingAlgorithm):
-    """``results`` are the layers to load, top first: each a title, a source, and whether it is shown."""
+    """A subclass gives `options`, `files` and `finish`.
 
-    title = help_text = group_name = ""
+    ``results`` are the layers to load, top first: each a title, a source, and whether it is shown.
+    """
+
+    title = help_text = group_name = output = ""
     results: "list[tuple[str, str, bool]]" = []  # noqa: RUF012
+    _released: "Released | None" = None
 
     def createInstance(self) -> "Algorithm":
         return type(self)()
@@ -69,11 +113,15 @@ class Algorithm(core.QgsProcessingAlgorithm):
             layer = self.parameterAsRasterLayer(parameters, name, context)
             if parameters.get(name) and (layer is None or layer.providerType() != "gdal"):
                 raise core.QgsProcessingException(f"{name.capitalize()} is not a raster file: export it as a GeoTIFF.")
-            options += [f"--{name.lower()}={layer.source()}"] if layer else []
+            if layer:
+                options.append(f"--{name.lower()}={layer.source()}")
         unit = list(_UNITS.values())[self.parameterAsEnum(parameters, "POPULATION_UNIT", context)]
         model = self.parameterAsString(parameters, "MODEL", context)
-        options += [f"--population-unit={unit}"] * bool(unit and parameters.get("POPULATION"))
-        return options + [f"--model={model}"] * bool(model)
+        if unit and parameters.get("POPULATION"):
+            options.append(f"--population-unit={unit}")
+        if model:
+            options.append(f"--model={model}")
+        return options
 
     def features(self, parameters: "dict[str, Any]", name: str, context: core.QgsProcessingContext) -> Any:
         """In degrees, with any unsaved edits, and mended later if they are invalid."""
@@ -95,31 +143,61 @@ class Algorithm(core.QgsProcessingAlgorithm):
         Path(path).write_text(json.dumps({"type": "FeatureCollection", "features": listed}), encoding="utf-8")
         return path
 
-    def run_command(
-        self, options: "list[str]", parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any
-    ) -> "dict[str, Any]":
-        self.wants_loading = self.parameterAsBoolean(parameters, "LOAD", context)
-        shared = self.shared_options(parameters, context)
-        return child.run(
-            [self.name(), *shared, "--overwrite", "--json", *options], feedback or core.QgsProcessingFeedback()
-        )
+    def options(self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any) -> "list[str]":
+        """The command's own options. It also sets ``output``."""
+        raise NotImplementedError
+
+    def files(self) -> "list[Path]":
+        """Those that the run may replace."""
+        return [Path(self.output)]
+
+    def finish(self, result: "dict[str, Any]", feedback: Any) -> "dict[str, Any]":
+        """The algorithm's outputs, from the command's result. It also sets ``group_name`` and ``results``."""
+        raise NotImplementedError
 
     def style(self, layer: core.QgsMapLayer) -> None:
         """For a file that brings no style of its own."""
 
+    def checkParameterValues(self, parameters: "dict[str, Any]", context: core.QgsProcessingContext) -> Any:
+        return super().checkParameterValues(without_nulls(parameters, context), context)
+
+    def prepareAlgorithm(self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any) -> bool:
+        """The inputs are read before any layer is released, since one of those may be an input."""
+        feedback = feedback or core.QgsProcessingFeedback()
+        parameters = without_nulls(parameters, context)
+        self._wants_loading = self.parameterAsBoolean(parameters, "LOAD", context)
+        shared = self.shared_options(parameters, context)
+        self._arguments = [self.name(), *shared, "--overwrite", "--json", *self.options(parameters, context, feedback)]
+        if _owns_project(context):
+            self._released = Released(context.project(), self.output, self.files())
+        return True
+
+    def processAlgorithm(
+        self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any
+    ) -> "dict[str, Any]":
+        feedback = feedback or core.QgsProcessingFeedback()
+        try:
+            return self.finish(child.run(self._arguments, feedback), feedback)
+        except Exception:
+            if self._released is not None:
+                self._released.failed.emit()
+            raise
+
     def postProcessAlgorithm(self, context: core.QgsProcessingContext, feedback: Any) -> "dict[str, Any]":
-        project = context.project()
-        if self.results and self.wants_loading and project and project.thread() == QThread.currentThread():
-            group = project.layerTreeRoot().insertGroup(0, self.group_name)
-            for title, source, is_shown in self.results:
-                layer = (
-                    core.QgsRasterLayer(source, title)
-                    if source.endswith(".tif")
-                    else core.QgsVectorLayer(source, title)
-                )
-                if layer.isValid():
-                    self.style(layer)
-                    node = group.addLayer(project.addMapLayer(layer, False))
-                    node.setItemVisibilityChecked(is_shown)
-                    node.setExpanded(is_shown and source.endswith(".tif"))
+        if self._released is not None:
+            self._released.succeeded()
+        if self.results and self._wants_loading and _owns_project(context):
+            self._load_results(context.project())
         return {}
+
+    def _load_results(self, project: core.QgsProject) -> None:
+        group = project.layerTreeRoot().insertGroup(0, self.group_name)
+        group.setCustomProperty(RESULTS_OF, same_form(self.output))
+        for title, source, is_shown in self.results:
+            is_raster = source.endswith(".tif")
+            layer = core.QgsRasterLayer(source, title) if is_raster else core.QgsVectorLayer(source, title)
+            if layer.isValid():
+                self.style(layer)
+                node = group.addLayer(project.addMapLayer(layer, False))
+                node.setItemVisibilityChecked(is_shown)
+                node.setExpanded(is_shown and is_raster)

@@ -29,6 +29,7 @@ def command() -> "list[str]":
 
 def _start(arguments: "list[str]", result: Any) -> subprocess.Popen:
     environment = {name: value for name, value in os.environ.items() if not _OF_QGIS.match(name.upper())}
+    environment["PYTHONUTF8"] = "1"  # Otherwise Windows writes its messages in a code page.
     try:
         return subprocess.Popen(
             [*command(), *arguments],

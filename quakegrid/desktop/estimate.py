@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 from qgis import core
 
-from .algorithm import DOUBLE, Algorithm, to_degrees
+from .algorithm import DOUBLE, Algorithm, crs_of_typed, to_degrees
 
 _TOLLS = {
     "deaths": "Deaths",
@@ -71,47 +71,45 @@ class Estimate(Algorithm):
         for key, title in _TOLLS.items():
             self.addOutput(core.QgsProcessingOutputNumber(key.upper(), title))
 
-    def _options(self, parameters: "dict[str, Any]", context: core.QgsProcessingContext) -> "list[str]":
-        def is_given(name: str) -> bool:
-            return parameters.get(name) not in (None, "", core.NULL)
-
-        if not (is_given("EVENT") or (is_given("MAGNITUDE") and is_given("EPICENTRE"))):
-            raise core.QgsProcessingException("Give a magnitude and an epicentre, or an event file.")
-        options = [
-            f"--{flag}={self.parameterAsString(parameters, name, context)}"
-            for name, flag in _AS_OPTIONS.items()
-            if is_given(name)
-        ]
-        if is_given("EPICENTRE"):
-            crs = self.parameterAsPointCrs(parameters, "EPICENTRE", context)
-            try:
-                point = to_degrees(crs, context).transform(self.parameterAsPoint(parameters, "EPICENTRE", context))
-            except core.QgsCsException:
-                raise core.QgsProcessingException("The epicentre is not on the Earth: click it again.") from None
-            options += [f"--lat={point.y():.8f}", f"--lon={point.x():.8f}"]
-        options += [
-            f"--{name.lower()}={self.as_geojson(parameters, name, context)}"
-            for name in ("RUPTURE", "ZONES")
-            if is_given(name)
-        ]
-        return options + ["--", self.parameterAsFile(parameters, "EVENT", context)] * is_given("EVENT")
-
-    def processAlgorithm(
+    def _epicentre(
         self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any
-    ) -> "dict[str, Any]":
-        folder = Path(self.parameterAsString(parameters, "OUTPUT", context)).absolute()
-        summary = self.run_command(
-            [f"--output={folder}", *self._options(parameters, context)], parameters, context, feedback
-        )
-        self.group_name = f"M{summary['event']['magnitude']:.1f}: {summary['alert']} alert"
+    ) -> "list[str]":
+        point = self.parameterAsPoint(parameters, "EPICENTRE", context)
+        crs = crs_of_typed(self.parameterAsPointCrs(parameters, "EPICENTRE", context), [point], feedback)
+        try:
+            point = to_degrees(crs, context).transform(point)
+        except core.QgsCsException:
+            raise core.QgsProcessingException("The epicentre is not on the Earth: click it again.") from None
+        return [f"--lat={point.y():.8f}", f"--lon={point.x():.8f}"]
+
+    def options(self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any) -> "list[str]":
+        if "EVENT" not in parameters and not {"MAGNITUDE", "EPICENTRE"} <= parameters.keys():
+            raise core.QgsProcessingException("Give a magnitude and an epicentre, or an event file.")
+        self.output = str(Path(self.parameterAsString(parameters, "OUTPUT", context)).absolute())
+        options = [f"--output={self.output}"]
+        for name, flag in _AS_OPTIONS.items():
+            if name in parameters:
+                options.append(f"--{flag}={self.parameterAsString(parameters, name, context)}")
+        if "EPICENTRE" in parameters:
+            options += self._epicentre(parameters, context, feedback)
+        for name in ("RUPTURE", "ZONES"):
+            if name in parameters:
+                options.append(f"--{name.lower()}={self.as_geojson(parameters, name, context)}")
+        if "EVENT" in parameters:
+            options += ["--", self.parameterAsFile(parameters, "EVENT", context)]
+        return options
+
+    def files(self) -> "list[Path]":
+        """A folder's other files are the user's. Each raster of ours has a style beside it."""
+        folder = Path(self.output)
+        rasters = [style.with_suffix(".tif") for style in folder.glob("*.qml")]
+        return [*rasters, folder / "features.gpkg", folder / "zones.csv", folder / "estimate.nc"]
+
+    def finish(self, result: "dict[str, Any]", feedback: Any) -> "dict[str, Any]":
+        folder = Path(self.output)
+        self.group_name = f"M{result['event']['magnitude']:.1f}: {result['alert']} alert"
         self.results = _layers_of(folder)
-        if feedback:
-            low, high = (f"{float(f'{summary[key]:.2g}'):,.0f}" for key in ("likely_low", "likely_high"))
-            feedback.pushInfo(f"{self.group_name}, likely {low} to {high} deaths. {summary['read']}")
-            feedback.pushInfo(f"Report: {(folder / 'report.html').as_uri()}")
-        files = {"OUTPUT": folder, "REPORT": folder / "report.html", "RASTER": folder / "deaths.tif"}
-        return {
-            "ALERT": summary["alert"],
-            **{k: str(v) for k, v in files.items()},
-            **{k.upper(): summary[k] for k in _TOLLS},
-        }
+        feedback.pushInfo(f"{self.group_name}. {result['headline']}. {result['read']}")
+        feedback.pushInfo(f"Report: {(folder / 'report.html').as_uri()}")
+        outputs = {"OUTPUT": self.output, "REPORT": str(folder / "report.html"), "RASTER": str(folder / "deaths.tif")}
+        return {**outputs, "ALERT": result["alert"], **{key.upper(): result[key] for key in _TOLLS}}

@@ -67,16 +67,20 @@ class Sweep(Algorithm):
             raise core.QgsProcessingException("The layer has no points: add some, or select some.")
         return path
 
-    def processAlgorithm(
-        self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any
-    ) -> "dict[str, Any]":
-        output = self.parameterAsFileOutput(parameters, "OUTPUT", context)
-        raster = self.parameterAsFileOutput(parameters, "RASTER", context) if parameters.get("RASTER") else ""
-        options = [f"--output={output}", *[f"--raster={raster}"] * bool(raster), self._table(parameters, context)]
-        totals = self.run_command(options, parameters, context, feedback)
-        self.group_name = f"Sweep of {totals['events']:,} earthquakes"
-        self.results = [
-            ("Tolls", f"{output}|layername=events", True),
-            *[("Summed deaths", raster, True)] * bool(raster),
-        ]
-        return {"OUTPUT": output, "RASTER": raster, "DEATHS": totals["deaths"]}
+    def options(self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any) -> "list[str]":
+        self.output = self.parameterAsFileOutput(parameters, "OUTPUT", context)
+        self._raster = self.parameterAsFileOutput(parameters, "RASTER", context) if "RASTER" in parameters else ""
+        options = [f"--output={self.output}", self._table(parameters, context)]
+        if self._raster:
+            options.append(f"--raster={self._raster}")
+        return options
+
+    def files(self) -> "list[Path]":
+        return [Path(name) for name in (self.output, self._raster) if name]
+
+    def finish(self, result: "dict[str, Any]", feedback: Any) -> "dict[str, Any]":
+        self.group_name = f"Sweep of {result['events']:,} earthquakes"
+        self.results = [("Tolls", f"{self.output}|layername=events", True)]
+        if self._raster:
+            self.results.append(("Summed deaths", self._raster, True))
+        return {"OUTPUT": self.output, "RASTER": self._raster, "DEATHS": result["deaths"]}

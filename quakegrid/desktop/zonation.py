@@ -5,7 +5,7 @@ from typing import Any
 
 from qgis import core
 
-from .algorithm import DOUBLE, Algorithm, to_degrees
+from .algorithm import DOUBLE, Algorithm, crs_of_typed, to_degrees
 
 _STEPS = 16
 
@@ -43,20 +43,20 @@ class Zonation(Algorithm):
         self.add_shared_parameters()
         self.addParameter(core.QgsProcessingParameterFileDestination("OUTPUT", "Zonation", "GeoTIFF (*.tif)"))
 
-    def processAlgorithm(
-        self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any
-    ) -> "dict[str, Any]":
-        output = self.parameterAsFileOutput(parameters, "OUTPUT", context)
-        magnitude, depth = (self.parameterAsDouble(parameters, name, context) for name in ("MAGNITUDE", "DEPTH"))
-        crs = self.parameterAsExtentCrs(parameters, "EXTENT", context)
-        bounds = _bounds(self.parameterAsExtent(parameters, "EXTENT", context), to_degrees(crs, context))
-        options = [
-            f"--mag={magnitude}",
-            f"--depth={depth}",
-            f"--output={output}",
-            "--bounds",
-            *(f"{edge:.8f}" for edge in bounds),
+    def options(self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any) -> "list[str]":
+        self.output = self.parameterAsFileOutput(parameters, "OUTPUT", context)
+        self._magnitude = self.parameterAsDouble(parameters, "MAGNITUDE", context)
+        depth = self.parameterAsDouble(parameters, "DEPTH", context)
+        extent = self.parameterAsExtent(parameters, "EXTENT", context)
+        corners = [
+            core.QgsPointXY(extent.xMinimum(), extent.yMinimum()),
+            core.QgsPointXY(extent.xMaximum(), extent.yMaximum()),
         ]
-        self.run_command(options, parameters, context, feedback)
-        self.group_name, self.results = "Zonation", [(f"Deaths if M{magnitude:g} struck here", output, True)]
-        return {"OUTPUT": output}
+        crs = crs_of_typed(self.parameterAsExtentCrs(parameters, "EXTENT", context), corners, feedback)
+        edges = [f"{edge:.8f}" for edge in _bounds(extent, to_degrees(crs, context))]
+        return [f"--mag={self._magnitude}", f"--depth={depth}", f"--output={self.output}", "--bounds", *edges]
+
+    def finish(self, result: "dict[str, Any]", feedback: Any) -> "dict[str, Any]":
+        self.group_name = "Zonation"
+        self.results = [(f"Deaths if M{self._magnitude:g} struck here", self.output, True)]
+        return {"OUTPUT": self.output}

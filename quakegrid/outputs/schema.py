@@ -100,6 +100,7 @@ class Town(Place):
 
 class Summary(Toll, Method):
     format_version: int
+    headline: str
     event: Origin
     regime: str
     setting: Setting

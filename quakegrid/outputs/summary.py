@@ -16,7 +16,7 @@ from quakegrid.models.scales import ROMAN
 from quakegrid.outputs.schema import Fault, Injured, Method, Origin, Setting, Summary, Toll
 from quakegrid.outputs.vectors import reconnaissance
 from quakegrid.outputs.vectors.towns import worst_towns
-from quakegrid.outputs.words import event_line, printable
+from quakegrid.outputs.words import event_line, headline, printable
 from quakegrid.region.region import DOUBT
 from quakegrid.runtime.parallel import Compute
 from quakegrid.rupture import Rupture
@@ -179,6 +179,7 @@ def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
     levels, collapses = sums["people_by_level"], setup.model.has_collapse
     return {
         "format_version": FORMAT_VERSION,
+        "headline": headline(toll),
         **toll,
         "event": describe_event(scenario),
         "regime": REGIMES[scenario.source.regimes[0].argmax()],

@@ -3,7 +3,7 @@
 import math
 import re
 
-from quakegrid.outputs.schema import Fault, Origin, Summary
+from quakegrid.outputs.schema import Fault, Origin, Summary, Toll
 
 BUILDING_NAMES = {
     "rubble": "Rubble stone",
@@ -41,7 +41,7 @@ def _span(low: float, high: float) -> str:
     return " to ".join(dict.fromkeys(ends[ends[0][0] == ends[0][1] or high >= 1e5]))
 
 
-def headline(summary: Summary) -> str:
+def headline(summary: Toll) -> str:
     if not summary["likely_high"]:
         return "Deaths are unlikely" if summary["high"] >= 1 else "No deaths expected"
     span = _span(summary["likely_low"], summary["likely_high"])

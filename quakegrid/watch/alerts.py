@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from quakegrid.errors import InputError, OutOfReachError, WriteError
+from quakegrid.errors import OutOfReachError, WriteError
 from quakegrid.event import Event
 from quakegrid.models.ranges import ALERTS
 from quakegrid.outputs import words
@@ -142,7 +142,9 @@ class Assessor:
         for given in choices:
             try:
                 return self._estimate(event, given, doubts, are_details_known)
-            except InputError as error:
+            except _PoorerBasisError:
+                raise
+            except Exception as error:  # Whatever is wrong with a product, the origin can still give an alert.
                 doubts.append(f"The feed's {' and '.join(given)} could not be used: {error}")
         return self._estimate(event, {}, doubts, are_details_known)
 

@@ -59,7 +59,8 @@ class Details:
 
     def are_awaited(self, event: Followed) -> bool:
         """Whether an answer that may change the event is being fetched, or is about to be."""
-        return (event.needs_look_up or not self.are_known(event)) and self._may_ask(event)
+        may_matter = event.is_listed or event.left_too_soon
+        return (event.needs_look_up or (may_matter and not self.are_known(event))) and self._may_ask(event)
 
     @property
     def are_under_way(self) -> bool:

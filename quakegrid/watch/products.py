@@ -123,6 +123,8 @@ def _best(feed: Feed, offers: list[_Offer], use: str, event: Followed, folder: P
         except InputError as error:
             cause = str(error).replace(str(folder / PRODUCTS), "")
             found.doubts.append(f"The feed's {use} could not be used: {cause}")
+            # A server in trouble may send an error page in place of the file.
+            found.trouble = found.trouble or FeedError(f"its {use} is unreadable")
     return before if offers else None
 
 

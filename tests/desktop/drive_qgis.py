@@ -24,11 +24,14 @@ FROM_DEGREES = core.QgsCoordinateTransform(core.QgsCoordinateReferenceSystem("EP
 class Feedback(core.QgsProcessingFeedback):
     def __init__(self):
         super().__init__()
-        self.said, self.steps = [], []
+        self.said, self.steps, self.told = [], [], []
         self.progressChanged.connect(self.steps.append)
 
     def pushWarning(self, text):
         self.said.append(text)
+
+    def pushInfo(self, text):
+        self.told.append(text)
 
     def reportError(self, text, fatal=False):
         self.said.append(text)
@@ -51,11 +54,12 @@ def run(name, feedback=None, **parameters):
     context, feedback, started = core.QgsProcessingContext(), feedback or Feedback(), time.time()
     context.setProject(project)
     algorithm = application.processingRegistry().createAlgorithmById(f"quakegrid:{name}")
+    assert algorithm.checkParameterValues(parameters, context)[0], parameters
     results, ok = algorithm.run(parameters, context, feedback)
     group = project.layerTreeRoot().children()[0] if ok else None
     layers = {node.name(): node.layer().renderer().type() for node in group.findLayers()} if ok else {}
     about = {"ok": ok, "said": feedback.said, "steps": feedback.steps, "seconds": time.time() - started}
-    return about | {"results": results, "layers": layers}
+    return about | {"results": results, "layers": layers, "told": feedback.told}
 
 
 out, point = Path(sys.argv[2]), FROM_DEGREES.transform(-72.5, 18.5)
@@ -78,6 +82,53 @@ found = {
     ),
     "cancelled": run("zonation", cancelling, EXTENT="-180,180,-60,60 [EPSG:4326]", OUTPUT=str(out / "globe.tif")),
 }
+found["typed"] = run("estimate", MAGNITUDE=7, EPICENTRE="-72.5,18.5", OUTPUT=str(out / "typed"))
+found["typed extent"] = run("zonation", MAGNITUDE=6, EXTENT="84,86,27,28", OUTPUT=str(out / "typed.tif"))
+NULLS = [core.NULL, "NULL", float("nan"), core.QgsProperty.fromExpression("NULL")]
+found["nulls"] = [run("estimate", **haiti, DEPTH=null, OUTPUT=str(out / "nulls")) for null in NULLS]
+
+
+def tree():
+    """The names of all that reads the folder 'again', from the top of the project."""
+    nodes = [node for node in project.layerTreeRoot().findLayers() if "again" in node.layer().source()]
+    assert all(node.layer().isValid() for node in nodes)
+    return list(dict.fromkeys(node.parent().name() or node.name() for node in nodes))
+
+
+def held_open():
+    return [link.readlink().name for link in Path("/proc/self/fd").iterdir() if "again" in str(link.resolve())]
+
+
+def in_background(**parameters):
+    """As the dialog runs it. Returns the files of the folder that were open while the command ran."""
+    context, feedback, seen = core.QgsProcessingContext(), Feedback(), []
+    context.setProject(project)
+    algorithm = application.processingRegistry().algorithmById("quakegrid:estimate")
+    task = core.QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback)
+    task.executed.connect(lambda *_: seen.append("done"))
+    application.taskManager().addTask(task)
+    time.sleep(0.3)
+    still_open = held_open()
+    while not seen:
+        application.processEvents()
+        time.sleep(0.01)
+    application.processEvents()
+    return still_open
+
+
+again = {**haiti, "OUTPUT": str(out / "again")}
+run("estimate", **again)
+project.addMapLayer(core.QgsRasterLayer(str(out / "again/intensity.tif"), "The user's own"))
+found["again"] = {"open before": held_open(), "first": tree()}
+in_background(**again, MODEL="nosuch")
+found["again"]["after a failure"] = tree()
+found["again"]["open meanwhile"] = in_background(**again | {"MAGNITUDE": 5})
+found["again"]["second"] = tree()
+
+(out / "mode.py").write_text("import json, sys; print(json.dumps(sys.flags.utf8_mode))")
+core.QgsSettings().setValue("Processing/Configuration/QUAKEGRID_COMMAND", f"{sys.executable} {out / 'mode.py'}")
+os.environ["LC_ALL"] = "C.UTF-8"  # In which Python does not choose that mode by itself.
+found["utf8 mode"] = importlib.import_module("quakegrid_qgis.child").run([], Feedback())
 core.QgsSettings().setValue("Processing/Configuration/QUAKEGRID_COMMAND", "/nowhere/quakegrid")
 found["moved"] = run("estimate", **haiti, OUTPUT=str(out / "moved"))
 plugin.unload()

@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import re
 import subprocess
 import zipfile
 from pathlib import Path
@@ -38,6 +39,7 @@ def ran(folder, qgis_python):
 def test_the_zip_holds_one_package_that_needs_only_qgis(folder):
     (package,) = (folder / "plugins").iterdir()
     assert f"version={qg.__version__}" in (package / "metadata.txt").read_text()
+    assert "supportsQt6=True" in (package / "metadata.txt").read_text()
     for path in package.glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 8))):
             if isinstance(node, ast.Import | ast.ImportFrom):
@@ -81,3 +83,31 @@ def test_errors_warnings_progress_and_cancelling(ran, folder):
         False,
     )
     assert ("could not be started" in ran["moved"]["said"][-1], ran["unloaded"]) == (True, True)
+
+
+def test_typed_degrees_in_a_projected_project(ran, folder):
+    assert ran["typed"]["results"]["DEATHS"] == approx(ran["point"]["results"]["DEATHS"], rel=1e-5)
+    assert "taken as longitude and latitude" in ran["typed"]["said"][0]
+    with rasterio.open(folder / "typed.tif") as file:
+        assert tuple(file.bounds) == approx((84, 27, 86, 28), abs=0.05)
+
+
+def test_a_null_depth_is_no_depth(ran):
+    assert [run["results"]["DEATHS"] for run in ran["nulls"]] == [ran["point"]["results"]["DEATHS"]] * 4
+
+
+def test_a_second_run_releases_the_files_and_replaces_the_group(ran):
+    again = ran["again"]
+    assert "deaths.tif" in again["open before"]
+    assert again["open meanwhile"] == []
+    assert again["first"] == again["after a failure"] == ["The user's own", "M7.0: red alert"]
+    assert [name.partition(":")[0] for name in again["second"]] == ["M5.0", "The user's own"]
+
+
+def test_the_log_rounds_as_the_report_does(ran, folder):
+    (likely,) = set(re.findall(r"Likely [\d,]+ to [\d,]+ deaths", " ".join(ran["point"]["told"])))
+    assert likely in (folder / "point é/report.html").read_text(encoding="utf-8")
+
+
+def test_a_command_of_the_users_choice_speaks_utf8(ran):
+    assert ran["utf8 mode"] == 1

@@ -25,6 +25,7 @@ from quakegrid.grid import Grid
 from quakegrid.inputs.events import catalogs
 from quakegrid.outputs.rasters import tiff
 from quakegrid.outputs.rasters.cog import CogWriter, Content
+from quakegrid.runtime.files import staged
 
 # Each writer, and an option that changes what it writes.
 JOBS = {
@@ -236,3 +237,12 @@ def test_gdal_reads_what_was_written_in_any_order(tmp_path, height, width, bands
             corner = values[0, : 2 << level, -1 - (width - 1) % (2 << level) :]
             if sparse or (corner.shape == (2 << level,) * 2 and not np.isnan(corner).any()):
                 assert file.read(1)[0, -1] == approx(corner.max() if sparse else corner.mean(), rel=1e-5)
+
+
+def test_results_are_not_drafted_in_a_private_folder(tmp_path):
+    """On Windows a folder made with mode 700 passes its rights on to its files, which keep them when moved."""
+    (tmp_path / "usual").mkdir()
+    with staged(tmp_path / "result.txt") as draft:
+        draft.touch()
+        modes = {folder.stat().st_mode for folder in (draft.parent, draft.parent.parent)}
+    assert modes == {(tmp_path / "usual").stat().st_mode}
