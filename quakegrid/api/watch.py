@@ -104,7 +104,8 @@ def watch_feed(
     """Poll a feed, estimate each new or revised earthquake into the folder ``output``, and tell people.
 
     ``feed`` is a GeoJSON summary feed or an FDSN event service, and ``notify`` are Apprise addresses. At most
-    ``keep`` result folders stay. It runs until it is interrupted; or ``once``, and then returns the number of
+    ``keep`` result folders stay. ``heartbeat`` is called after each good poll.
+    It runs until it is interrupted; or ``once``, and then returns the number of
     ``events`` on the board, of ``waiting_messages``, the ``failing_addresses``, and any ``feed_error``.
     The other arguments are those of `estimate`.
     """
