@@ -9,7 +9,7 @@ from quakegrid import world
 from quakegrid.inputs.rasters import FileRaster
 from quakegrid.region import framing
 from quakegrid.region.population import Population, world_population
-from quakegrid.region.region import zones_on
+from quakegrid.region.region import tracts_on
 from quakegrid.world.names import find_country
 
 REFERENCES = [
@@ -28,7 +28,7 @@ def misplaced(path, unit, country):
     grid = framing.regridded(coarse, "2.5min", None)
     theirs, ours = truth.on(grid).astype(float), world_population().on(grid).astype(float)
     if country:
-        ours *= world.zone_tables()[0][zones_on(grid)] == find_country(country).number
+        ours *= world.tract_tables()[0][tracts_on(grid)] == find_country(country).number
     else:
         west, south, east, north = truth.raster.grid.bounds
         lon, lat = grid.to_lonlat(*grid.centres())

@@ -41,14 +41,16 @@ class Window(NamedTuple):
 
     @classmethod
     def around(cls, windows: Sequence[Window]) -> Window:
-        row, col = min(w.row for w in windows), min(w.col for w in windows)
+        row = min(w.row for w in windows)
+        col = min(w.col for w in windows)
         return cls(row, col, max(w.row + w.height for w in windows) - row, max(w.col + w.width for w in windows) - col)
 
     def grown(self, rows: int, cols: int) -> Window:
         return Window(self.row - rows, self.col - cols, self.height + 2 * rows, self.width + 2 * cols)
 
     def overlap(self, other: Window) -> Window:
-        row, col = max(self.row, other.row), max(self.col, other.col)
+        row = max(self.row, other.row)
+        col = max(self.col, other.col)
         bottom = min(self.row + self.height, other.row + other.height)
         right = min(self.col + self.width, other.col + other.width)
         return Window(row, col, max(bottom - row, 0), max(right - col, 0))
@@ -153,7 +155,8 @@ class Grid:
         return Grid(window.height, window.width, moved, self.crs)
 
     def coarsened(self, factor: int) -> Grid:
-        height, width = -(-self.height // factor), -(-self.width // factor)
+        height = -(-self.height // factor)
+        width = -(-self.width // factor)
         return Grid(height, width, self.transform @ Affine.scale(factor), self.crs)
 
     def subsamples(self, count: int) -> list[Grid]:
@@ -166,7 +169,8 @@ class Grid:
         if self.whole.size <= most * TILE**2:
             return list(self.whole.tiles())
         steps = np.arange(most * 4) + 0.5
-        rows, cols = steps / len(steps) * self.height, steps * 0.618034 % 1 * self.width
+        rows = steps / len(steps) * self.height
+        cols = steps * 0.618034 % 1 * self.width
         corners = {(int(row) // 256 * 256, int(col) // 256 * 256) for row, col in zip(rows, cols, strict=True)}
         return [Window(row, col, 256, 256).overlap(self.whole) for row, col in sorted(corners)]
 
@@ -203,7 +207,8 @@ class Grid:
         lon, lat = reproject(self.crs, LONLAT, *self.sample_points())
         if not (seen := np.isfinite(lon)).any():
             return 0.0, 0.0, 0.0, 0.0
-        lon, lat = lon[seen], lat[seen]
+        lon = lon[seen]
+        lat = lat[seen]
         if not is_lonlat(self.crs):
             lon = earth.unwrap(lon, lon[len(lon) // 2])
         return lon.min() - margin, max(lat.min() - margin, -90), lon.max() + margin, min(lat.max() + margin, 90)
@@ -256,5 +261,6 @@ def reduce_blocks(values: np.ndarray, factor: int, combine: np.ufunc) -> np.ndar
 def _apply(transform: Affine, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Without rotation the axes stay separate, so a row and a column are not blown up to a plane."""
     a, b, c, d, e, f = transform[:6]
-    x, y = np.asarray(x), np.asarray(y)
+    x = np.asarray(x)
+    y = np.asarray(y)
     return (a * x + b * y + c, d * x + e * y + f) if b or d else (a * x + c, e * y + f)

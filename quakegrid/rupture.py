@@ -59,7 +59,8 @@ class Rupture:
 
     def outermost(self, azimuth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Longitude and latitude of the corner that lies furthest in each direction."""
-        angle, places = np.radians(azimuth), self.km_from(*self.middle).reshape(-1, 3)
+        angle = np.radians(azimuth)
+        places = self.km_from(*self.middle).reshape(-1, 3)
         chosen = self.corners.reshape(-1, 3)[(places[:, :2] @ [np.sin(angle), np.cos(angle)]).argmax(axis=0)]
         return chosen[:, 0], chosen[:, 1]
 

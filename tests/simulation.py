@@ -18,11 +18,11 @@ from quakegrid.watch.watcher import Settings, Watcher
 
 ROOT = "http://feed.invalid"
 INTERVAL = 60.0
-LEVELS = ("green", "yellow", "orange", "red")
+TABLE_SIZE = ("green", "yellow", "orange", "red")
 
 
 def alert_for(magnitude):
-    return LEVELS[sum(magnitude >= start for start in (5.5, 6.5, 7.0))]
+    return TABLE_SIZE[sum(magnitude >= start for start in (5.5, 6.5, 7.0))]
 
 
 class Clock:
@@ -153,7 +153,7 @@ class Agency:
 
 
 def readable(use, path):
-    if not path.read_text().startswith(LEVELS):
+    if not path.read_text().startswith(TABLE_SIZE):
         raise InputError("It is no ShakeMap.")
     return True
 

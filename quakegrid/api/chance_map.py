@@ -42,7 +42,8 @@ def chance_map(
     grid = framing.regridded(framing.box(shapely.total_bounds(areas.shapes), areas.crs), cell, None)
     if grid.whole.size > _MOST_CHANCE_CELLS:
         raise InputError(f"The raster would have over {_MOST_CHANCE_CELLS:,} cells: give a larger {option('--cell')}.")
-    values, label = percents[areas.burn(grid)], f"chance that ML {magnitude:g} causes intensity {intensity:g}"
+    values = percents[areas.burn(grid)]
+    label = f"chance that ML {magnitude:g} causes intensity {intensity:g}"
     if output is not None:
         with (
             staged(Path(output)) as draft,

@@ -20,7 +20,9 @@ def make_setup(
     scatter: float | None,
     text_format: TextFormat,
 ) -> Setup:
-    losses, relation, base = load_model(model, scatter), load_relation(intensity_model), None
+    losses = load_model(model, scatter)
+    relation = load_relation(intensity_model)
+    base = None
     if region is not None:
         from quakegrid.region.store import load_region
 

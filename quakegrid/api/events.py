@@ -53,14 +53,13 @@ def read_event(
     """
     given = typed_fields(overrides, text_format)
     if path is not None:
-        catalog, name = read_catalog(Path(path), text_format), str(path)
+        catalog = read_catalog(Path(path), text_format)
+        name = str(path)
         row = choose_row(catalog, event_id, name)
     elif event_id is not None and not all(key in given for key in REQUIRED):
         require_between(option("--fdsn-timeout"), fdsn_timeout, 0.001)
-        answer, name = (
-            fdsn.fetch_event(event_id, fdsn_url, fdsn_timeout),
-            f"The answer of {urlsplit(fdsn_url).hostname}",
-        )
+        answer = fdsn.fetch_event(event_id, fdsn_url, fdsn_timeout)
+        name = f"The answer of {urlsplit(fdsn_url).hostname}"
         catalog = catalog_from_document(answer, name)
         row = choose_row(catalog, None if len(catalog) == 1 else event_id, name)  # A service may answer under an alias.
     else:

@@ -30,13 +30,15 @@ def fit_attenuation(isoseismals: TableLike, *, scale: str = "MSK", text_format: 
     """
     if observations.is_vector_file(isoseismals):
         shapes = observations.isoseismal_shapes(isoseismals)
-        intensity, radius = np.array(list(shapes)), np.sqrt([shape.area / np.pi for shape in shapes.values()])
+        intensity = np.array(list(shapes))
+        radius = np.sqrt([shape.area / np.pi for shape in shapes.values()])
     else:
         table = observations.read(isoseismals, text_format, "intensity")
         if "area" not in table and "radius" not in table:
             raise InputError(f"{table.name} has no sizes: add a column 'area_km2' or 'radius_km'.")
         sizes = observations.within(table, "area" if "area" in table else "radius", 1e-6, np.inf, large="area" in table)
-        intensity, radius = observations.intensities(table), np.sqrt(sizes / np.pi) if "area" in table else sizes
+        intensity = observations.intensities(table)
+        radius = np.sqrt(sizes / np.pi) if "area" in table else sizes
     return field_fits.attenuation(intensity, radius, checked_scale(scale))
 
 
@@ -61,10 +63,8 @@ def fit_ellipse(
             check_value(name, value)
         return field_fits.ellipse(*field_fits.rays(observations.isoseismal_shapes(isoseismals, epicentre)), base)
     table = observations.read(isoseismals, text_format, "intensity", "azimuth", "radius")
-    azimuth, distance = (
-        observations.within(table, "azimuth", -360, 360),
-        observations.within(table, "radius", 1e-6, np.inf),
-    )
+    azimuth = observations.within(table, "azimuth", -360, 360)
+    distance = observations.within(table, "radius", 1e-6, np.inf)
     return field_fits.ellipse(observations.intensities(table), azimuth, distance, base)
 
 
@@ -138,11 +138,9 @@ def fit_chance(
     columns = event_tables.COLUMNS | {"intensity": observations.COLUMNS["intensity"]}
     table = read_table(catalog, columns, ("magnitude", "intensity"), text_format)
     observations.read_roman_numerals(table)
-    time, magnitude, intensity = (
-        times_of(table)[0],
-        table.numbers("magnitude"),
-        table.numbers("intensity"),
-    )
+    time = times_of(table)[0]
+    magnitude = table.numbers("magnitude")
+    intensity = table.numbers("intensity")
     table.refuse_problems()
     if np.isnat(time).any():
         raise InputError(f"{table.where(int(np.isnat(time).argmax()))} has no 'year' or 'time': add it.")

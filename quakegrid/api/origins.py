@@ -31,7 +31,8 @@ from quakegrid.wording import option
 
 _LIKE_MAGNITUDES = 0.3
 # Levels of intensity.
-_UNLIKE, _NO_INTENSITY = 2.0, 3.5
+_UNLIKE = 2.0
+_NO_INTENSITY = 3.5
 
 
 def _is_file(source: object, of_kind: Callable[[Path], bool]) -> TypeGuard[PathLike]:

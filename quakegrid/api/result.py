@@ -53,7 +53,8 @@ class _Run:
 
     def go(self, into: Arrays) -> Tally:
         """One pass over the tiles, which fills any rasters given."""
-        scenario, tiles = self.scenario, self.scenario.tiles()
+        scenario = self.scenario
+        tiles = self.scenario.tiles()
         tally = Tally.for_window(scenario.setup, scenario.window)
         with running(scenario, self.compute) as runner:
             for window, tile in zip(tiles, runner.results(tiles), strict=True):
@@ -122,7 +123,8 @@ class Estimate(xr.Dataset):
 
 
 def result_of(scenario: Scenario, compute: Compute) -> Estimate:
-    run, window = _Run(scenario, compute), scenario.window
+    run = _Run(scenario, compute)
+    window = scenario.window
     attrs = {name: variable_attrs(name, content) for name, content in contents(scenario).items()}
     attrs["intensity"]["scale"] = scenario.setup.relation.scale
     about: dict[str, Any] = {"Conventions": "CF-1.10", **tags_of(scenario)}

@@ -33,7 +33,8 @@ def sensitivity(
     """
 
     require_between(option("--density"), density, 1e-9)
-    losses, relation = load_model(model), load_relation(intensity_model)
+    losses = load_model(model)
+    relation = load_relation(intensity_model)
     if not losses.uses_mix or losses.adjustments.shifts:
         raise InputError(
             f"{losses.name} is not a plain model of building types: use shiono1991 or a file that extends it."
@@ -41,9 +42,11 @@ def sensitivity(
     types = losses.building_types
     # One of each type's people for each person of the density, so that one run serves all types.
     setup = Setup(even_land(density * len(types), dict.fromkeys(types, 1 / len(types))), losses, relation)
-    order, distances = [setup.tables.types.index(kind) for kind in types], np.arange(0, 1000, 0.05)
+    order = [setup.tables.types.index(kind) for kind in types]
+    distances = np.arange(0, 1000, 0.05)
     onsets = np.append(INTENSITY, np.inf)[(setup.tables.curves[1][order] < COLLAPSE_EXPECTED).sum(axis=1)]
-    deaths, radii = [], []
+    deaths = []
+    radii = []
     for magnitude in magnitudes:
         deaths.append(
             Scenario(setup, Event(magnitude=magnitude, latitude=0, longitude=0)).sums().sums["by_type"][order]

@@ -79,7 +79,8 @@ class Sweep:
 
     def _prepared(self, block: Catalog) -> _Block:
         catalog = block.take(block.problem == "") if (block.problem != "").any() else block
-        sources, weights = self.setup.sources(catalog), _weights(catalog, self.years)
+        sources = self.setup.sources(catalog)
+        weights = _weights(catalog, self.years)
         batches = batches_by_tile(self.setup, sources, weights if self.raster else None, self.compute.tile)
         warnings = _warnings(row_caveats(self.setup, sources), catalog)
         return _Block(block, catalog, weights, self.setup.source_known(sources), warnings, batches)
@@ -93,7 +94,8 @@ class Sweep:
 
     def rows(self, blocks: Iterator[Catalog], expected: int, checkpoint: Checkpoint | None = None) -> Iterator[Rows]:
         """While one block's tiles run, the next block is read, and the last one written."""
-        done, rows = 0, None
+        done = 0
+        rows = None
         with running(TileSweeper(self.setup), self.compute) as runner:
             for number, block in enumerate(ahead(map(self._prepared, blocks), self.compute)):
                 start, end = (min(count / max(expected, 1), 1) for count in (done, done + len(block.whole)))
@@ -144,7 +146,8 @@ def _warnings(caveats: np.ndarray, catalog: Catalog) -> np.ndarray:
 
 def _results(model: Model, tolls: Tolls, source_known: np.ndarray) -> Rows:
     errors = model.errors.given(tolls.spread_km2, source_known)
-    (low, high), injured = errors.range(tolls.deaths), model.injury_errors.range(tolls.injured)
+    low, high = errors.range(tolls.deaths)
+    injured = model.injury_errors.range(tolls.injured)
     columns = {
         "deaths low high alert": (tolls.deaths, low, high, alert_colour(tolls.deaths)),
         "likely_low likely_high": errors.likely(tolls.deaths),
@@ -222,7 +225,8 @@ def write_sweep(
     ``raster`` names a GeoTIFF of the summed deaths. They are per year if the catalogue spans ``years`` or has
     an ``annual_rate`` column. A run that was stopped resumes when it is repeated.
     """
-    output, summed = Path(output), None if raster is None else Path(raster)
+    output = Path(output)
+    summed = None if raster is None else Path(raster)
     file = Path(catalog) if isinstance(catalog, str | os.PathLike) else None
     if file:
         require_file(file)

@@ -9,7 +9,7 @@ import numpy as np
 from quakegrid import world
 from quakegrid.api.common import make_setup
 from quakegrid.calibration.places import read_province_tolls
-from quakegrid.calibration.records import LEVELS, Records, read_records
+from quakegrid.calibration.records import EXPOSURE_LEVELS, Records, read_records
 from quakegrid.calibration.scores import injury_score, log_toll, median_ratio, range_scores, score
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.sweep import tolls_of
@@ -76,7 +76,7 @@ def _baseline(records: Records) -> dict[str, Any] | None:
     rates = built_in_model("pager").rates
     if np.isnan(records.exposure).any() or rates is None:
         return None
-    by_country = {code: rates.deaths(np.array(LEVELS), code) for code in set(records.country)}
+    by_country = {code: rates.deaths(np.array(EXPOSURE_LEVELS), code) for code in set(records.country)}
     return asdict(
         score((records.exposure * [by_country[code] for code in records.country]).sum(axis=1), records.deaths)
     )
@@ -115,7 +115,9 @@ def validate_provinces(
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         recorded = read_province_tolls(table, text_format)
         _note_if_seen(setup.model, events := recorded.catalog)
-    estimated, totals, worst = np.zeros(len(recorded.deaths) + 1), np.zeros(len(events)), []
+    estimated = np.zeros(len(recorded.deaths) + 1)
+    totals = np.zeros(len(events))
+    worst = []
     for k, rows in enumerate(recorded.row_of):
         by_province = Scenario(setup, Event(**events.fields_of(k)), tile=compute.tile).sums().sums["by_province"]
         np.add.at(estimated, rows, by_province)  # Provinces that are not listed go to the spare last place.
@@ -163,10 +165,12 @@ def validate_catalog(
     with collecting() as notes:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         records = read_records(catalog, text_format)
-        events, recorded = records.catalog, records.deaths
+        events = records.catalog
+        recorded = records.deaths
         _note_if_seen(setup.model, events)
     tolls = tolls_of(setup, events, compute)
-    estimated, errors = tolls.deaths, setup.model.errors.given(tolls.spread_km2)
+    estimated = tolls.deaths
+    errors = setup.model.errors.given(tolls.spread_km2)
     if plot:
         from quakegrid.outputs.pages import plots
 

@@ -55,7 +55,8 @@ def _job(
         Event(magnitude=m, latitude=0, longitude=0, depth_km=depth_km, magnitude_type=magnitude_type)
         for m in magnitudes
     ]
-    template, relation = setup.sources(Catalog.from_events(events)), setup.relation
+    template = setup.sources(Catalog.from_events(events))
+    relation = setup.relation
     if (outside(template.magnitude, relation.magnitude_range) | outside(template.depth_km, relation.depth_range)).any():
         note(f"A magnitude or the depth is outside the range of {relation.name}, so the shaking is extrapolated.")
     window = area_of(setup.region.grid, country, bounds)
@@ -102,7 +103,8 @@ def zonation(
     whole = job.work.window
     if whole.size * len(job.magnitudes) > _MOST_IN_MEMORY:
         raise InputError(f"This zonation has over {_MOST_IN_MEMORY:,} values: use write_zonation, which streams.")
-    deaths, tiles = np.zeros((len(job.magnitudes), whole.height, whole.width), np.float32), job.work.tiles()
+    deaths = np.zeros((len(job.magnitudes), whole.height, whole.width), np.float32)
+    tiles = job.work.tiles()
     with running(job.work, compute) as runner:
         for window, tile in zip(tiles, runner.results(tiles), strict=True):
             deaths[(..., *window.relative_to(whole).slices)] = tile.get("deaths", 0)
@@ -140,7 +142,8 @@ def write_zonation(
     with collecting() as notes:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         job = _job(setup, magnitude, depth_km, magnitude_type, country, bounds)
-    whole, tiles = job.work.window, job.work.tiles()
+    whole = job.work.window
+    tiles = job.work.tiles()
     content = Content([f"total deaths if M{m:g} struck here" for m in job.magnitudes], "deaths")
     with (
         resumable(output, (setup.identity(), job.magnitudes, job.tags, whole), overwrite) as checkpoint,

@@ -19,14 +19,15 @@ from quakegrid.engine.sweep import tolls_of
 from quakegrid.errors import InputError
 from quakegrid.models.library import DEFAULT_MODEL, built_in_model
 from quakegrid.models.model import Model
-from quakegrid.models.ranges import Errors
+from quakegrid.models.ranges import ErrorModel
 from quakegrid.models.regimes import ACTIVE, STABLE
 from quakegrid.runtime.parallel import DEFAULT
 from quakegrid.wording import option
 
 FOLDS = 5
 FEWEST_FATAL_SEQUENCES = 15
-_RUPTURE_TRIALS, _TRIED_FROM_DEATHS = 40, 100
+_RUPTURE_TRIALS = 40
+_TRIED_FROM_DEATHS = 100
 DEATHS, ON_MAPS, WHERE, INJURED = range(4)
 """Rows of a hindcast."""
 
@@ -47,14 +48,19 @@ class Calibration:
         self.evidence = evidence = collect(setup, records, provinces, towns)
         if not evidence.keys:
             raise InputError("No earthquake of the catalogue reaches the region's people: check both places.")
-        self.terms, self.records, self.seed = Terms(setup, evidence), records, seed
-        self.regression, self.sequence = Regression(self.terms, evidence), sequences(evidence.catalog)
-        self.listed, self.alone = evidence.kind == TOTAL, stand_alone(records.catalog)
+        self.terms = Terms(setup, evidence)
+        self.records = records
+        self.seed = seed
+        self.regression = Regression(self.terms, evidence)
+        self.sequence = sequences(evidence.catalog)
+        self.listed = evidence.kind == TOTAL
+        self.alone = stand_alone(records.catalog)
         self.has_injuries = np.isfinite(records.injured).sum() >= FEWEST_COUNTS
 
     def _hindcast(self, training: np.ndarray, ideas: Collection[str], start: np.ndarray) -> np.ndarray:
         coefficients = self.regression.fit(training, ideas, start)
-        found, injured = self.regression.predict(coefficients, training), np.full(len(training), np.nan)
+        found = self.regression.predict(coefficients, training)
+        injured = np.full(len(training), np.nan)
         if self.has_injuries:
             injured = fit_injuries(self.terms, self.evidence, coefficients, found.deaths, training)[1]
         return np.array([*found, injured])
@@ -63,20 +69,23 @@ class Calibration:
         self, events: np.ndarray, ideas: Collection[str], start: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """A hindcast of ``events``, each from a fit without its fold, and the folds."""
-        fold, found = np.full(len(events), -1), np.zeros((4, len(events)))
+        fold = np.full(len(events), -1)
+        found = np.zeros((4, len(events)))
         fold[events] = folds(self.sequence[events], FOLDS, self.seed)
         for k in range(FOLDS):
             found[:, fold == k] = self._hindcast(events & (fold != k), ideas, start)[:, fold == k]
         return found, fold
 
-    def _errors(self, found: np.ndarray, events: np.ndarray, spread: np.ndarray) -> Errors:
+    def _errors(self, found: np.ndarray, events: np.ndarray, spread: np.ndarray) -> ErrorModel:
         used = events[self.listed] & self.alone
         return fit_errors(found[DEATHS, self.listed][used], self.records.deaths[used], spread[used])
 
     def _scores(self, found: np.ndarray, events: np.ndarray, ranges: np.ndarray | None = None) -> dict[str, Any]:
         """``ranges`` are low, high and the quartiles of each listed event."""
-        rows, records = events[self.listed], self.records
-        (estimated, on_maps, _, injured), recorded = found[:, self.listed][:, rows], records.deaths[rows]
+        rows = events[self.listed]
+        records = self.records
+        estimated, on_maps, _, injured = found[:, self.listed][:, rows]
+        recorded = records.deaths[rows]
         results = asdict(score(estimated, recorded)) | {"median_ratio_from_1000": median_ratio(estimated, recorded)}
         if (placed := events & (self.evidence.kind == PROVINCES)).any():
             results["where"] = found[WHERE, placed].mean()
@@ -86,8 +95,9 @@ class Calibration:
             results["on_shakemaps"] = asdict(score(on_maps[mapped], recorded[mapped]))
         return results
 
-    def _ranges(self, errors: Errors, found: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        each, estimated = errors.given(spread), found[DEATHS, self.listed]
+    def _ranges(self, errors: ErrorModel, found: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        each = errors.given(spread)
+        estimated = found[DEATHS, self.listed]
         return np.array([*each.range(estimated), *each.likely(estimated)])
 
     def _after(self, year: int, spread: np.ndarray) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
 from quakegrid.event import Catalog, Event
 from quakegrid.inputs.ruptures.drawing import planes_under
-from quakegrid.models.ranges import HALF_A_DEATH, Errors
+from quakegrid.models.ranges import HALF_A_DEATH, ErrorModel
 from quakegrid.models.scales import rupture_length_km, rupture_width_km
 from quakegrid.rupture import Rupture
 
@@ -20,17 +20,20 @@ _SMALLEST_INFORMATIVE = 0.1
 _LEAST_BEND = -0.25
 # From 100 deaths on, a toll is a sum over many places, and chance matters less.
 _NARROWS_FROM = 2.0
-_RUPTURES_TRIED, _TRIAL_SHIFT = 8, -0.25
+_RUPTURES_TRIED = 8
+_TRIAL_SHIFT = -0.25
 
 
-def fit_errors(estimated: np.ndarray, recorded: np.ndarray, spread_km2: np.ndarray | float = np.nan) -> Errors:
+def fit_errors(estimated: np.ndarray, recorded: np.ndarray, spread_km2: np.ndarray | float = np.nan) -> ErrorModel:
     """Maximum likelihood of the whole-number tolls. Estimates under a tenth of a death say little, and are left out."""
     used = estimated >= _SMALLEST_INFORMATIVE
-    x, toll, spread = estimated[used], recorded[used], np.broadcast_to(spread_km2, used.shape)[used]
+    x = estimated[used]
+    toll = recorded[used]
+    spread = np.broadcast_to(spread_km2, used.shape)[used]
 
-    def errors(p: list[float]) -> Errors:
+    def errors(p: list[float]) -> ErrorModel:
         basis = f"errors out of fold on {len(estimated):,} past earthquakes"
-        return Errors(p[0], p[1], p[2], (p[3], p[4], p[5]), p[6], basis, _NARROWS_FROM, p[7])
+        return ErrorModel(p[0], p[1], p[2], (p[3], p[4], p[5]), p[6], basis, _NARROWS_FROM, p[7])
 
     def surprise(p: np.ndarray) -> float:
         each = errors(p.tolist()).given(spread)
@@ -47,7 +50,8 @@ def fit_errors(estimated: np.ndarray, recorded: np.ndarray, spread_km2: np.ndarr
 def _random_rupture(event: Event, mw: float, depth_km: float, random: np.random.Generator) -> Rupture:
     """Vertical, of any strike, and anywhere that holds the hypocentre."""
     strike, before, above = random.uniform(0, (180, 1, 1))
-    length, width = float(rupture_length_km(mw)), float(rupture_width_km(mw))
+    length = float(rupture_length_km(mw))
+    width = float(rupture_width_km(mw))
     ends = earth.travel(event.longitude, event.latitude, strike, length * np.array([-before, 1 - before]))
     top = max(depth_km - width * np.sqrt(above), 0)
     return Rupture(planes_under(np.transpose(ends), 90, top, top + width, top))
@@ -58,7 +62,9 @@ def try_ruptures(setup: Setup, catalog: Catalog, seed: int) -> tuple[float, floa
 
     Without that shift, the gain that makes up for an averaged field would count twice beside a known fault.
     """
-    model, sources, random = setup.model, setup.sources(catalog), np.random.default_rng(seed)
+    model = setup.model
+    sources = setup.sources(catalog)
+    random = np.random.default_rng(seed)
     assert model.possible_ruptures
     shifted = replace(model.adjustments, shifts=model.adjustments.shifts | {"rupture": _TRIAL_SHIFT})
     setups = setup, replace(setup, model=replace(model, adjustments=shifted))

@@ -8,7 +8,7 @@ import numpy as np
 from quakegrid import earth
 from quakegrid.calibration.exposure import Entries, gather
 from quakegrid.calibration.places import ProvinceTolls, TownTolls
-from quakegrid.calibration.records import LEVELS, Records
+from quakegrid.calibration.records import EXPOSURE_LEVELS, Records
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.tables import Key
 from quakegrid.event import Catalog
@@ -43,7 +43,11 @@ class Evidence:
         event, key = np.divmod(pairs, len(self.keys))
         near = np.bincount(pair, entries.people * np.exp(2 * entries.intensity))
         people = ((near / np.bincount(event, near)[event])[:, None] * exposure[event]).ravel()
-        event, key, levels = event.repeat(len(LEVELS)), key.repeat(len(LEVELS)), np.tile(LEVELS, len(event))
+        event, key, levels = (
+            event.repeat(len(EXPOSURE_LEVELS)),
+            key.repeat(len(EXPOSURE_LEVELS)),
+            np.tile(EXPOSURE_LEVELS, len(event)),
+        )
         return Entries(event, 0 * event, 0 * event - 1, key, 0.0 * event, 1.0 * levels, people).take(people > 0)
 
 
@@ -63,7 +67,8 @@ def _in_towns(setup: Setup, towns: TownTolls, keys: dict[Key, int]) -> Entries:
 
 def collect(setup: Setup, records: Records, provinces: ProvinceTolls | None, towns: TownTolls | None) -> Evidence:
     plain = replace(setup.model, adjustments=Adjustments(harmless_below=_GATHERED_FROM))
-    setup, keys = replace(setup, model=plain), dict[Key, int]()
+    setup = replace(setup, model=plain)
+    keys = dict[Key, int]()
     sets = [(TOTAL, records.catalog, records.deaths, gather(setup, setup.sources(records.catalog), keys))]
     if provinces:
         rows = provinces.row_of

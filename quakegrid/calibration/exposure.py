@@ -7,7 +7,7 @@ import numpy as np
 
 from quakegrid.engine import kernels
 from quakegrid.engine.geometry import geometry_of
-from quakegrid.engine.kernels import LEVELS, STEPS
+from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.sources import Sources
 from quakegrid.engine.strata import Stratum, strata
@@ -17,7 +17,8 @@ from quakegrid.grid import Grid
 from quakegrid.region.region import Cells
 
 # Table steps in a bin. Rates are steeper in strong shaking, where bins are half as wide.
-_BIN, _FINE_FROM = STEPS // 14, 6.5 * STEPS
+_BIN = STEPS_PER_LEVEL // 14
+_FINE_FROM = 6.5 * STEPS_PER_LEVEL
 _SITE_STEP = 0.1
 
 Parts = Callable[[int, Cells, Grid], np.ndarray]
@@ -53,7 +54,9 @@ def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | No
     if (cells := setup.region.inhabited_cells(batch.window)) is None:
         return
     grid = setup.region.grid.window(batch.window)
-    geometry, flat, sources = geometry_of(grid), np.zeros_like(cells.site), batch.sources.take(batch.chosen)
+    geometry = geometry_of(grid)
+    flat = np.zeros_like(cells.site)
+    sources = batch.sources.take(batch.chosen)
     stretches = kernels.find_stretches(cells.population)
     for stratum in strata(cells, setup.tables):
         numbers = np.array([keys.setdefault(key, len(keys)) for key in stratum.keys])
@@ -61,20 +64,22 @@ def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | No
         for k, event in enumerate(batch.events):
             if parts or not k:
                 split, (row, part, site) = _split(stratum, cells, parts(event, cells, grid) if parts else -1)
-                counts = np.zeros(len(row) * LEVELS)
+                counts = np.zeros(len(row) * TABLE_SIZE)
             source = sources.take(slice(k, k + 1))
             shaking = setup.shaking(source, batch.boxes[k : k + 1])
             exposure = split.bare(flat)._replace(stretches=stretches)
             kernels.shake(geometry, exposure, shaking, kernels.outputs(1, 0, people_by_level=counts))
             found = np.flatnonzero(counts > 0)
-            people, counts[found] = counts[found], 0
-            kind, step = np.divmod(found, LEVELS)
+            people = counts[found]
+            counts[found] = 0
+            kind, step = np.divmod(found, TABLE_SIZE)
             starts = np.flatnonzero(
-                np.diff(2 * LEVELS * kind + (step + np.maximum(step - _FINE_FROM, 0)) // _BIN, prepend=-1)
+                np.diff(2 * TABLE_SIZE * kind + (step + np.maximum(step - _FINE_FROM, 0)) // _BIN, prepend=-1)
             )
             if len(starts):
-                total, kind = np.add.reduceat(people, starts), kind[starts]
-                intensity = np.add.reduceat(people * step, starts) / total / STEPS
+                total = np.add.reduceat(people, starts)
+                kind = kind[starts]
+                intensity = np.add.reduceat(people * step, starts) / total / STEPS_PER_LEVEL
                 labels = np.full(len(kind), event), np.full(len(kind), source.regimes.argmax()), part[kind]
                 yield [*labels, numbers[row[kind]], site[kind] * _SITE_STEP, intensity, total * weights[k, row[kind]]]
 

@@ -13,7 +13,8 @@ FEWEST_COUNTS = 30
 # Prior means and deviations of the log odds, slope, stock's share and size, and then of each country.
 _PRIORS = np.array([(-7.5, 3.0), (1.4, 0.1), (0.5, 0.3), (0.0, 0.1)])
 _COUNTRY_PRIOR = 0.5
-_USUAL_PER_DEATH, _DISASTER = 2.5, 100
+_USUAL_PER_DEATH = 2.5
+_DISASTER = 100
 
 
 def fit_injuries(
@@ -28,7 +29,8 @@ def fit_injuries(
     per_death = float(np.median([*recorded[disasters] / evidence.deaths[disasters], _USUAL_PER_DEATH]))
     entries = evidence.computed.take(known[evidence.computed.event])
     level, country_shift = terms.levels(coefficients, entries)
-    shift, size = country_shift[entries.key], size_terms(terms.sources.mw)["duration"][entries.event]
+    shift = country_shift[entries.key]
+    size = size_terms(terms.sources.mw)["duration"][entries.event]
     people = entries.people * fade(level, FADES_OUT_AT)
     mean, deviation = np.vstack([_PRIORS, [(0, _COUNTRY_PRIOR)] * len(terms.countries)]).T
 

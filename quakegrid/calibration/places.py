@@ -54,7 +54,8 @@ class TownTolls:
 def _read(source: TableLike, own: Aliases, text_format: TextFormat) -> tuple[Table, Catalog, np.ndarray]:
     required = [name for name in (*REQUIRED, *_DEATHS, *own) if name != "country"]
     table = read_table(source, {**COLUMNS, **_DEATHS, **own}, required, text_format)
-    deaths, catalog = table.complete_numbers("deaths", large=True), catalog_from(table)
+    deaths = table.complete_numbers("deaths", large=True)
+    catalog = catalog_from(table)
     for problem in catalog.problem[catalog.problem != ""]:
         raise InputError(f"{table.name} {problem}")
     require_between(f"{table.name}: a toll of", deaths.min(), 0)
@@ -63,7 +64,8 @@ def _read(source: TableLike, own: Aliases, text_format: TextFormat) -> tuple[Tab
 
 def _province(name: str, country: str, longitude: float, latitude: float) -> np.ndarray:
     """The country may be the epicentre's, so a name that it lacks means the nearest such province abroad."""
-    found, country_of = np.flatnonzero(provinces_called(name)), world.provinces()[1]
+    found = np.flatnonzero(provinces_called(name))
+    country_of = world.provinces()[1]
     if country and (own := country_of[found] == find_country(country).number).any():
         return found[own]
     middles = shapely.get_coordinates(shapely.centroid(province_outlines(found)))
@@ -77,7 +79,8 @@ def read_province_tolls(source: TableLike, text_format: TextFormat = DETECT) -> 
         catalog.id, catalog.time.tolist(), catalog.magnitude, catalog.latitude, catalog.longitude, strict=True
     )
     numbers: dict[object, int] = {}
-    event, names = np.array([numbers.setdefault(origin, len(numbers)) for origin in origins]), table.labels("province")
+    event = np.array([numbers.setdefault(origin, len(numbers)) for origin in origins])
+    names = table.labels("province")
     row_of = np.full((len(numbers), len(world.provinces()[1])), -1, np.int32)
     for row, (name, country) in enumerate(zip(names, table.labels("country"), strict=True)):
         try:

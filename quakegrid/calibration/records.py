@@ -18,26 +18,27 @@ from quakegrid.inputs.tables.table import Table, read_table
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.runtime.notes import note
 
-LEVELS = (5, 6, 7, 8, 9)
+EXPOSURE_LEVELS = (5, 6, 7, 8, 9)
 _COLUMNS = {
     **COLUMNS,
     "deaths": ("shakingdeaths", "shaking_deaths", "deaths", "recorded", "recorded_deaths", "fatalities", "toll"),
     "injured": ("injured", "injuries"),
     "total": ("totaldeaths", "total_deaths"),
     "country": ("countrycode", "country_code", "country"),
-    **{f"mmi{level}": (f"mmi{level}",) for level in LEVELS},
+    **{f"mmi{level}": (f"mmi{level}",) for level in EXPOSURE_LEVELS},
 }
 # EXPO-CAT's code for an unknown country, which is not the United Kingdom's.
 _UNKNOWN_COUNTRY = "UK"
 
 SEQUENCE_KM = 100.0
 SEQUENCE_DAYS = 365.0
-_AFTERSHOCK_DAYS, _FORESHOCK_DAYS = 30.0, 1.0
+_AFTERSHOCK_DAYS = 30.0
+_FORESHOCK_DAYS = 1.0
 
 
 @dataclass(frozen=True)
 class Records:
-    """``exposure`` is people at each of ``LEVELS`` by ShakeMap. It and ``injured`` are NaN where unknown."""
+    """``exposure`` is people at each of ``EXPOSURE_LEVELS`` by ShakeMap. It and ``injured`` are NaN where unknown."""
 
     catalog: Catalog
     deaths: np.ndarray
@@ -68,17 +69,23 @@ def _usable(table: Table, catalog: Catalog, deaths: np.ndarray, total: np.ndarra
 def read_records(source: TableLike, text_format: TextFormat = DETECT) -> Records:
     """An empty toll is zero, and an empty count of the injured is unknown."""
     table = read_table(source, _COLUMNS, (*REQUIRED, "deaths"), text_format)
-    deaths, total = table.numbers("deaths", large=True), table.numbers("total", large=True)
-    has_exposure = all(f"mmi{level}" in table for level in LEVELS) and "country" in table
-    exposure = np.column_stack([table.numbers(f"mmi{level}", large=True) for level in LEVELS]) if has_exposure else None
-    injured, catalog = table.numbers("injured", large=True), catalog_from(table)
+    deaths = table.numbers("deaths", large=True)
+    total = table.numbers("total", large=True)
+    has_exposure = all(f"mmi{level}" in table for level in EXPOSURE_LEVELS) and "country" in table
+    exposure = (
+        np.column_stack([table.numbers(f"mmi{level}", large=True) for level in EXPOSURE_LEVELS])
+        if has_exposure
+        else None
+    )
+    injured = table.numbers("injured", large=True)
+    catalog = catalog_from(table)
     if not (rows := _usable(table, catalog, deaths, total)).any():
         raise InputError(f"{table.name} has no usable row: each needs a magnitude, a latitude and a longitude.")
     return Records(
         catalog.take(rows),
         np.nan_to_num(deaths[rows]),
         table.labels("country")[rows],
-        np.full((rows.sum(), len(LEVELS)), np.nan) if exposure is None else np.nan_to_num(exposure[rows]),
+        np.full((rows.sum(), len(EXPOSURE_LEVELS)), np.nan) if exposure is None else np.nan_to_num(exposure[rows]),
         np.where(injured >= 0, injured, np.nan)[rows],
         np.full(rows.sum(), Path(table.name).name, object),
     )
@@ -98,7 +105,8 @@ def stand_alone(catalog: Catalog) -> np.ndarray:
     A catalogue may book the dead of both on either, or list one earthquake twice. The rule never sees a toll.
     """
     pairs, days = _neighbours(catalog)
-    (other, own), days = np.vstack([pairs, pairs[:, ::-1]]).T, np.append(days, -days)
+    other, own = np.vstack([pairs, pairs[:, ::-1]]).T
+    days = np.append(days, -days)
     shadowed = (
         (catalog.magnitude[other] >= catalog.magnitude[own]) & (days > -_FORESHOCK_DAYS) & (days < _AFTERSHOCK_DAYS)
     )

@@ -26,11 +26,17 @@ IDEAS = {
 }
 
 # Against a fatal event. Nine events in ten kill nobody, and would pull every estimate down if all counted alike.
-_HARMLESS, EMPHASIS, _TOWN = 0.1, 4.5, 0.7
-_ON_MAPS, _DISASTER_ON_MAPS = 0.5, 1.1
-_WHERE, _CENTRING = 40.0, 140.0
-_DISASTER, _CATASTROPHE = 100, 1000
-_RESIDUAL, _HUBER = 0.5, 3.0
+_HARMLESS = 0.1
+EMPHASIS = 4.5
+_TOWN = 0.7
+_ON_MAPS = 0.5
+_DISASTER_ON_MAPS = 1.1
+_WHERE = 40.0
+_CENTRING = 140.0
+_DISASTER = 100
+_CATASTROPHE = 1000
+_RESIDUAL = 0.5
+_HUBER = 3.0
 
 
 class Hindcast(NamedTuple):
@@ -59,7 +65,9 @@ def _off_centre(estimated: np.ndarray, recorded: np.ndarray, chosen: np.ndarray)
 
 class Regression:
     def __init__(self, terms: Terms, evidence: Evidence) -> None:
-        self.terms, self.evidence, self.count = terms, evidence, len(evidence.kind)
+        self.terms = terms
+        self.evidence = evidence
+        self.count = len(evidence.kind)
         provinces = evidence.provinces
         self.shares = provinces.shares if provinces else np.zeros(0)
         self.event_of_share = len(evidence.records.deaths) + (provinces.event if provinces else np.zeros(0, int))
@@ -71,9 +79,12 @@ class Regression:
         return np.bincount(part + 1, deaths, len(self.shares) + 1)[1:]
 
     def predict(self, coefficients: np.ndarray, trained_on: np.ndarray) -> Hindcast:
-        computed, observed, years = self.evidence.computed, self.evidence.observed, self.years(trained_on)
+        computed = self.evidence.computed
+        observed = self.evidence.observed
+        years = self.years(trained_on)
         deaths = self.terms.deaths(coefficients, computed, years)[0]
-        totals, where = np.bincount(computed.event, deaths, self.count), np.full(self.count, np.nan)
+        totals = np.bincount(computed.event, deaths, self.count)
+        where = np.full(self.count, np.nan)
         if provinces := self.evidence.provinces:
             chosen = self.evidence.kind == PROVINCES
             where[chosen] = provinces.where(self._by_part(computed.part, deaths), totals[chosen])
@@ -82,7 +93,8 @@ class Regression:
 
     def _weights(self, events: np.ndarray, ideas: Collection[str]) -> tuple[np.ndarray, np.ndarray]:
         """For tolls from the origin, and from ShakeMap exposure."""
-        kind, deaths = self.evidence.kind, self.evidence.deaths
+        kind = self.evidence.kind
+        deaths = self.evidence.deaths
         weight = np.where(deaths > 0, np.where(deaths >= _DISASTER, EMPHASIS, 1), _HARMLESS) * (
             events & (kind == TOTAL)
         )
@@ -95,14 +107,17 @@ class Regression:
         self, parts: np.ndarray, totals: np.ndarray, weight: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """Hellinger's distance between the shares by province, which one wild province cannot dominate."""
-        parts, totals = parts + 1e-12, totals[self.event_of_share] + 1e-9
+        parts = parts + 1e-12
+        totals = totals[self.event_of_share] + 1e-9
         overlap = weight * np.sqrt(self.shares * parts / totals)
         by_total = np.bincount(self.event_of_share, overlap / totals / 2, self.count)
         return float((weight * self.shares - overlap).sum()), -overlap / parts / 2, by_total
 
     def fit(self, events: np.ndarray, ideas: Collection[str] = IDEAS, start: np.ndarray | None = None) -> np.ndarray:
         """The most probable coefficients given the chosen ``events``."""
-        terms, evidence, years = self.terms, self.evidence, self.years(events)
+        terms = self.terms
+        evidence = self.evidence
+        years = self.years(events)
         computed, observed = (entries.take(events[entries.event]) for entries in (evidence.computed, evidence.observed))
         weight, on_maps = self._weights(events, ideas)
         worst = events & (evidence.kind == TOTAL) & (evidence.deaths >= _CATASTROPHE) & ("centred disasters" in ideas)
@@ -116,10 +131,8 @@ class Regression:
             coefficients = scaled * width
             deaths, slope = terms.deaths(coefficients, computed, years)
             totals = np.bincount(computed.event, deaths, self.count)
-            (loss, pull), (lean, push) = (
-                misfit(totals, evidence.deaths, weight),
-                _off_centre(totals, evidence.deaths, worst),
-            )
+            loss, pull = misfit(totals, evidence.deaths, weight)
+            lean, push = _off_centre(totals, evidence.deaths, worst)
             misplaced, by_part, by_total = self._misplaced(self._by_part(computed.part, deaths), totals, placed)
             gradient = slope((pull + push + by_total)[computed.event] + np.append(by_part, 0)[computed.part])
             deaths, slope = terms.deaths(coefficients, observed, years, observed=True)

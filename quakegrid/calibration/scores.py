@@ -29,7 +29,8 @@ class Scores:
 
 def score(estimated: np.ndarray, recorded: np.ndarray) -> Scores:
     close = np.abs(log_toll(estimated) - log_toll(recorded)) <= 1
-    fatal, disaster = recorded > 0, recorded >= 100
+    fatal = recorded > 0
+    disaster = recorded >= 100
     return Scores(
         events=len(recorded),
         fatal_events=int(fatal.sum()),

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from quakegrid import world
 from quakegrid.calibration.evidence import Evidence
 from quakegrid.calibration.exposure import Entries
-from quakegrid.engine.kernels import LEVELS, STEPS
+from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.tables import INTENSITY
 from quakegrid.event import REGIMES
@@ -38,7 +38,8 @@ def _country_design(setup: Setup, countries: list[world.Country]) -> tuple[list[
 
     Two guides say at which intensity a country loses one person in 10,000: its stock, and PAGER's rates.
     """
-    pager, curves = built_in_model("pager").rates, setup.tables.curves[0]
+    pager = built_in_model("pager").rates
+    curves = setup.tables.curves[0]
     assert isinstance(pager, CountryRates)
     rates = (np.add(c.urban, c.rural) @ curves[: len(c.urban)] / 2 for c in countries)
     stock = np.array([np.interp(_BENCHMARK_RATE, rate, INTENSITY) for rate in rates])
@@ -66,7 +67,8 @@ class Terms:
         # Shifts and gains are of (term, event × regime), and factors of (term, event).
         mw, depth = (values.repeat(len(REGIMES)) for values in (sources.mw, sources.depth_km))
         regimes = np.tile(np.eye(len(REGIMES)), (len(sources), 1))
-        shifts, gains = physics.shift_terms(mw, depth, regimes), physics.gain_terms(mw, regimes)
+        shifts = physics.shift_terms(mw, depth, regimes)
+        gains = physics.gain_terms(mw, regimes)
         factors = {"overall": np.ones(len(sources))} | physics.size_terms(sources.mw)
         factors |= physics.hour_terms(sources.solar_hour)
         self.shifts, self.gains, self.factors = (
@@ -74,7 +76,8 @@ class Terms:
             for terms, names in ((shifts, SHIFTS), (gains, GAINS), (factors, FACTORS))
         )
         groups = [[*SHIFTS], [*GAINS], [*FACTORS], ["decade"], country_names, ["country_factor"] * len(codes)]
-        self.names, self._ends = np.concatenate(groups), np.cumsum([len(group) for group in groups[:-1]])
+        self.names = np.concatenate(groups)
+        self._ends = np.cumsum([len(group) for group in groups[:-1]])
         self.prior = np.array([(SHIFTS | GAINS | FACTORS | OF_STOCK)[name] for name in self.names])
 
     def levels(
@@ -94,13 +97,16 @@ class Terms:
         self, coefficients: np.ndarray, entries: Entries, years: tuple[float, float], observed: bool = False
     ) -> tuple[np.ndarray, Slope]:
         _, _, factors, decade, _, country_factors = np.split(coefficients, self._ends)
-        event, key, count = entries.event, entries.key, len(self.sources)
+        event = entries.event
+        key = entries.key
+        count = len(self.sources)
         level, country_shift = self.levels(coefficients, entries, observed)
-        place = np.clip((level + (coefficients[0] + country_shift)[key]) * STEPS, 0, LEVELS - 2)
-        index = place.astype(np.intp) + key * LEVELS
+        place = np.clip((level + (coefficients[0] + country_shift)[key]) * STEPS_PER_LEVEL, 0, TABLE_SIZE - 2)
+        index = place.astype(np.intp) + key * TABLE_SIZE
         low = self.table.take(index)
         rise = self.table.take(index + 1) - low
-        rate, fade = low + rise * (place - np.floor(place)), physics.fade(level, FADES_OUT_AT)
+        rate = low + rise * (place - np.floor(place))
+        fade = physics.fade(level, FADES_OUT_AT)
 
         era = physics.era_terms(self.sources.year, years)["decade"][event] * self.typical[key]
         damage = (factors[:2] @ self.factors[:2])[event] + decade * era + (self.country_of_key @ country_factors)[key]
@@ -109,11 +115,12 @@ class Terms:
         deaths = people * rate * fade
 
         def slope(pull: np.ndarray) -> np.ndarray:
-            by_table = pull * people * rise * fade * STEPS
+            by_table = pull * people * rise * fade * STEPS_PER_LEVEL
             by_level = by_table + pull * people * rate * ((fade > 0) & (fade < 1))
             by_hour = pull * deaths
             by_damage = by_hour * (damage < largest)
-            branch, branches = event * len(REGIMES) + entries.regime, count * len(REGIMES)
+            branch = event * len(REGIMES) + entries.regime
+            branches = count * len(REGIMES)
             above = np.maximum(entries.intensity - physics.GAIN_FROM, 0)
             return np.concatenate([
                 [by_table.sum()],

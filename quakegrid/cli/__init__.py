@@ -86,7 +86,9 @@ def run(arguments: list[str] | None = None) -> int:
 
 def _keep_freed_memory() -> None:
     """glibc hands each tile's arrays back to the system, and faulting them in again costs a fifth of a run."""
-    trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+    trim_threshold = -1
+    top_pad = -2
+    mmap_threshold = -3
     with suppress(OSError, AttributeError, TypeError):
         for parameter, size in ((trim_threshold, 2**27), (top_pad, 2**24), (mmap_threshold, 2**24)):
             ctypes.CDLL(None).mallopt(parameter, size)

@@ -41,7 +41,8 @@ def build(
             layers.parsed(), country=country, bounds=bounds, model=model, output=output, overwrite=overwrite,
             compute=compute, text_format=text.parsed(),
         )  # fmt: skip
-    people, sources = region.attrs["total_population"], loads(region.attrs["provenance"])
+    people = region.attrs["total_population"]
+    sources = loads(region.attrs["provenance"])
     if json:
         terminal.print_json(
             {"population": people, "width": region.sizes["x"], "height": region.sizes["y"], "layers": sources}

@@ -43,7 +43,8 @@ def chance(
         if not (polygons and output) or mag is None or intensity is None or plot:
             raise InputError("A chance raster needs --polygons, --mag, --intensity and -o, and draws no --plot.")
         percent = quakegrid.chance_map(mag, intensity, polygons, cell=cell, output=output, overwrite=overwrite)
-        low, high = float(percent.min()), float(percent.max())
+        low = float(percent.min())
+        high = float(percent.max())
         return (
             terminal.print_json({"lowest_percent": low, "highest_percent": high})
             if json

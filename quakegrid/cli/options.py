@@ -21,14 +21,12 @@ def option(panel: str | None, help: str, *names: str, metavar: str | None = None
     return Option(*names, help=help, metavar=metavar, rich_help_panel=panel, **more)
 
 
-EVENT, LAYERS, MODEL, OUTPUT, TABLES, RUNNING = (
-    "Earthquake",
-    "Your own layers",
-    "Model",
-    "Output",
-    "Ambiguous tables",
-    "Running",
-)
+EVENT = "Earthquake"
+LAYERS = "Your own layers"
+MODEL = "Model"
+OUTPUT = "Output"
+TABLES = "Ambiguous tables"
+RUNNING = "Running"
 
 Json = Annotated[bool, option(OUTPUT, "Print the result as JSON, and nothing else.", "--json")]
 Overwrite = Annotated[bool, option(OUTPUT, "Replace existing results.", "--overwrite")]

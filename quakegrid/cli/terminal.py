@@ -39,7 +39,8 @@ class _Handler(logging.Handler):
 
 @contextmanager
 def logging_to_stderr() -> Iterator[None]:
-    logger, handler = logging.getLogger("quakegrid"), _Handler()
+    logger = logging.getLogger("quakegrid")
+    handler = _Handler()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
@@ -88,7 +89,8 @@ def progress(what: str) -> Iterator[Callable[[float], None]]:
         nonlocal bar, last_line, started, head_start
         now = time.monotonic()
         if not head_start:  # The pace is taken from the first part on, so that compiling does not count.
-            started, head_start = now, done
+            started = now
+            head_start = done
         if now - started < _QUIET_SECONDS or done <= head_start:
             return
         text = (

@@ -88,10 +88,8 @@ def catalog(
     terminal.warn(result["warnings"])
     if json:
         return terminal.print_json(result)
-    fatal, disasters = (
-        f"Fatal ({result['fatal_events']:,}) within ×10",
-        f"100+ deaths ({result['disasters']:,}) within ×10",
-    )
+    fatal = f"Fatal ({result['fatal_events']:,}) within ×10"
+    disasters = f"100+ deaths ({result['disasters']:,}) within ×10"
     rows = [_score_row(result["model"], result)]
     rows += [_score_row("PAGER's rates on ShakeMaps", result["baseline"])] if result["baseline"] else []
     holds = ", ".join(

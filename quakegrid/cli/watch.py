@@ -23,7 +23,9 @@ from quakegrid.cli.options import (
 from quakegrid.errors import InputError
 from quakegrid.inputs.events.fdsn import USGS_FEED
 
-_FEED, _MESSAGES, _VARIABLE = "Feed", "Messages", "QUAKEGRID_NOTIFY"
+_FEED = "Feed"
+_MESSAGES = "Messages"
+_VARIABLE = "QUAKEGRID_NOTIFY"
 
 
 def _addresses(given: list[str], file: Path | None) -> list[str]:

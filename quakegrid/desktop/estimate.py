@@ -48,11 +48,9 @@ class Estimate(Algorithm):
     )
 
     def initAlgorithm(self, config: object = None) -> None:
-        number, source, kinds = (
-            core.QgsProcessingParameterNumber,
-            core.QgsProcessingParameterFeatureSource,
-            core.QgsProcessing.SourceType,
-        )
+        number = core.QgsProcessingParameterNumber
+        source = core.QgsProcessingParameterFeatureSource
+        kinds = core.QgsProcessing.SourceType
         self.addParameter(number("MAGNITUDE", "Magnitude", DOUBLE, None, True, 0, 10))
         self.addParameter(core.QgsProcessingParameterPoint("EPICENTRE", "Epicentre", optional=True))
         self.addParameter(number("DEPTH", "Depth in km", DOUBLE, None, True, 0, 800))

@@ -78,9 +78,11 @@ class Released(QObject):
             removed.definition, self._project, loaded, core.QgsReadWriteContext()
         )
         try:
-            parent, position = removed.parent, min(removed.position, len(removed.parent.children()))
+            parent = removed.parent
+            position = min(removed.position, len(removed.parent.children()))
         except RuntimeError:  # The user has removed that group meanwhile.
-            parent, position = self._project.layerTreeRoot(), 0
+            parent = self._project.layerTreeRoot()
+            position = 0
         parent.insertChildNodes(position, [node.clone() for node in loaded.children()])
 
     def _put_all_back(self) -> None:

@@ -17,17 +17,16 @@ def _bounds(extent: core.QgsRectangle, transform: core.QgsCoordinateTransform) -
     for across in range(_STEPS + 1):
         for up in range(_STEPS + 1):
             with suppress(core.QgsCsException):  # A corner may be off the Earth.
-                x, y = (
-                    extent.xMinimum() + extent.width() * across / _STEPS,
-                    extent.yMinimum() + extent.height() * up / _STEPS,
-                )
+                x = extent.xMinimum() + extent.width() * across / _STEPS
+                y = extent.yMinimum() + extent.height() * up / _STEPS
                 point = transform.transform(x, y)
                 last = longitudes[-1] if longitudes else point.x()
                 longitudes.append(last + (point.x() - last + 180) % 360 - 180)
                 latitudes.append(point.y())
     if not latitudes:
         raise core.QgsProcessingException("The extent is not on the Earth: draw it again.")
-    west, east = min(longitudes), max(longitudes)
+    west = min(longitudes)
+    east = max(longitudes)
     west, east = (-180, 180) if east - west >= 360 else (west, east)
     return [west, max(min(latitudes), -90), east, min(max(latitudes), 90)]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from quakegrid import earth, world
-from quakegrid.engine.kernels import LEVELS
+from quakegrid.engine.kernels import TABLE_SIZE
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import RING_KM, Setup
 from quakegrid.engine.sources import Sources
@@ -40,7 +40,8 @@ def region_caveats(region: Region) -> list[str]:
 
 def row_caveats(setup: Setup, sources: Sources) -> np.ndarray:
     """Short warnings for each event of a sweep."""
-    relation, grid = setup.relation, setup.region.grid
+    relation = setup.relation
+    grid = setup.region.grid
     # The whole reach is cautious; nearly all deaths lie in its inner half.
     radius = sources.reach_km * sources.stretch / 2
     cut = np.zeros(len(radius), bool)
@@ -77,7 +78,9 @@ def caveats(scenario: Scenario, tally: Tally) -> list[str]:
 
 
 def _source(scenario: Scenario) -> Iterator[str]:
-    event, source, relation = scenario.event, scenario.source, scenario.setup.relation
+    event = scenario.event
+    source = scenario.source
+    relation = scenario.setup.relation
     wanted = MAGNITUDE_NAMES[relation.magnitude_type]
     if event.magnitude_type not in (None, relation.magnitude_type):
         doubt = {
@@ -110,7 +113,9 @@ def _source(scenario: Scenario) -> Iterator[str]:
 
 
 def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
-    model, region, sums = scenario.setup.model, scenario.setup.region, tally.sums
+    model = scenario.setup.model
+    region = scenario.setup.region
+    sums = tally.sums
     shares = {
         name: float(sums[name][0]) / max(tally.deaths, 1e-300)
         for name in ("extrapolated", "in_national_stock", "by_country")
@@ -138,8 +143,10 @@ def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
 
 
 def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
-    setup, source, people = scenario.setup, scenario.source, tally.sums["people_by_country"].sum()
-    rates = np.repeat(tally.sums["rates"] / people, RATE_STRIDE)[:LEVELS] if people else setup.tables.worst
+    setup = scenario.setup
+    source = scenario.source
+    people = tally.sums["people_by_country"].sum()
+    rates = np.repeat(tally.sums["rates"] / people, RATE_STRIDE)[:TABLE_SIZE] if people else setup.tables.worst
     if scenario.observed is not None:
         level = tally.preview["intensity"]
         known = np.pad(np.isfinite(level), 1)
@@ -165,12 +172,15 @@ def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
 
 def share_cut_off(setup: Setup, sources: Sources, rates: np.ndarray) -> np.ndarray:
     """The share of each toll that would fall outside the grid, were people spread evenly."""
-    grid, azimuth = setup.region.grid, np.arange(0, 360, 15)
+    grid = setup.region.grid
+    azimuth = np.arange(0, 360, 15)
     if _covers_the_world(grid):
         return np.zeros(len(sources.mw))
     beyond = setup.deaths_beyond(sources, rates, min(max(setup.region.site.largest, 0), 1))[:, ::2]
-    angle, stretch = np.radians(azimuth), sources.stretch[:, None, None]
-    along, across = np.cos(angle) * stretch, np.sin(angle) / stretch
+    angle = np.radians(azimuth)
+    stretch = sources.stretch[:, None, None]
+    along = np.cos(angle) * stretch
+    across = np.sin(angle) / stretch
     epicentres = sources.longitude[:, None, None], sources.latitude[:, None, None]
     lon, lat = earth.travel(
         *(setup.rupture.outermost(azimuth) if setup.rupture else epicentres),

@@ -23,8 +23,10 @@ class _Axis(NamedTuple):
 
     @classmethod
     def of(cls, people: range, epicentres: range, margin: int, symmetric: bool = False) -> "_Axis":
-        nearest, furthest = people[0] - epicentres[-1], people[-1] - epicentres[0]
-        lowest, highest = max(nearest, -margin), min(furthest, margin)
+        nearest = people[0] - epicentres[-1]
+        furthest = people[-1] - epicentres[0]
+        lowest = max(nearest, -margin)
+        highest = min(furthest, margin)
         if symmetric:
             lowest, highest = min(lowest, -highest), max(highest, -lowest)
         # No offset may wrap round onto another that the stencil holds.
@@ -42,19 +44,23 @@ class Convolution:
         rows, cols = (
             [range(window[axis], window[axis] + window[axis + 2]) for window in (people, epicentres)] for axis in (0, 1)
         )
-        self.y, self.x = _Axis.of(rows[0], rows[1], margin[0]), _Axis.of(cols[0], cols[1], margin[1], symmetric)
+        self.y = _Axis.of(rows[0], rows[1], margin[0])
+        self.x = _Axis.of(cols[0], cols[1], margin[1], symmetric)
         self.symmetric = symmetric
 
     @property
     def offsets(self) -> Window:
         """The cells of a stencil, counted from its epicentre."""
-        y, x = self.y, self.x
+        y = self.y
+        x = self.x
         return Window(y.lowest, x.lowest, y.highest - y.lowest + 1, x.highest - x.lowest + 1)
 
     def _along_x(self, stencils: np.ndarray) -> list[np.ndarray]:
         """Turned round, and with the column of no offset first. Along y that is left to the end."""
-        wrapped, first = np.zeros((stencils.shape[1], self.x.length)), -self.x.highest % self.x.length
-        before_end, spectra = min(self.x.length - first, stencils.shape[2]), []
+        wrapped = np.zeros((stencils.shape[1], self.x.length))
+        first = -self.x.highest % self.x.length
+        before_end = min(self.x.length - first, stencils.shape[2])
+        spectra = []
         for turned in stencils[:, ::-1, ::-1]:
             wrapped[:, first : first + before_end] = turned[:, :before_end]
             wrapped[:, : turned.shape[1] - before_end] = turned[:, before_end:]
@@ -63,7 +69,8 @@ class Convolution:
         return spectra
 
     def _people_along_x(self, people: np.ndarray) -> list[np.ndarray]:
-        padded, spectra = np.zeros((people.shape[1], self.x.length)), []
+        padded = np.zeros((people.shape[1], self.x.length))
+        spectra = []
         for layer in people:
             padded[:, : layer.shape[1]] = layer
             spectra.append(fft.rfft(padded))

@@ -39,7 +39,8 @@ def _flat_parts(corners: np.ndarray, halvings: int = _MOST_HALVINGS) -> Iterator
     elif _breadth(corners) < _SLACK_KM:
         yield _segment(corners)
     elif halvings and _warp(corners) > 2 * _SLACK_KM:
-        top, bottom = corners[:2].mean(axis=0), corners[2:].mean(axis=0)
+        top = corners[:2].mean(axis=0)
+        bottom = corners[2:].mean(axis=0)
         for half in [corners[0], top, bottom, corners[3]], [top, corners[1], corners[2], bottom]:
             yield from _flat_parts(np.array(half), halvings - 1)
     else:
@@ -63,7 +64,8 @@ def _trapezoid(corners: np.ndarray) -> Part | None:
         return None
     if max(abs(start[0]), abs(end[0] - length)) <= _SLACK_KM:
         return corners[0], axes, width, length, 0, 0
-    start_slant, end_slant = start[0] / width, (end[0] - length) / width
+    start_slant = start[0] / width
+    end_slant = (end[0] - length) / width
     return (corners[0], axes, width, length, start_slant, end_slant) if start_slant * end_slant > -1 else None
 
 
@@ -76,7 +78,8 @@ def _segment(points: np.ndarray) -> Part:
 
 def _warp(corners: np.ndarray) -> float:
     """How far a twisted surface lies from the two triangles through its corners."""
-    first, second = corners[2] - corners[0], corners[3] - corners[1]
+    first = corners[2] - corners[0]
+    second = corners[3] - corners[1]
     turns = np.cross(np.roll(corners, -1, axis=0) - corners, np.roll(corners, 1, axis=0) - corners)
     if (turns @ turns.T).min() < 0:  # A corner points inward, and the surface folds.
         return np.inf

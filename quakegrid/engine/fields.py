@@ -6,7 +6,7 @@ import numpy as np
 
 from quakegrid.engine import kernels
 from quakegrid.engine.geometry import NEAR_FOR_RASTERS, geometry_of
-from quakegrid.engine.kernels import LEVELS, Exposure, Outputs
+from quakegrid.engine.kernels import TABLE_SIZE, Exposure, Outputs
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.sources import Sources
 from quakegrid.errors import InputError
@@ -50,7 +50,7 @@ class ObservedField:
             out.intensity[:] = np.where(self.centres < 0, np.nan, self.centres)
         for level in self.samples:
             people = np.where(level >= 0, exposure.people / len(self.samples), 0)
-            index = self.source.entries(np.nan_to_num(level)) + exposure.row.astype(np.intp) * LEVELS
+            index = self.source.entries(np.nan_to_num(level)) + exposure.row.astype(np.intp) * TABLE_SIZE
             if out.rasters.size:
                 out.rasters[:] += people * exposure.rates[:, index]
             if out.people_by_level.size:

@@ -7,9 +7,11 @@ from quakegrid.engine.kernels import Geometry
 from quakegrid.grid import Grid
 
 # Cells from the source beyond which the centre will do: within 0.5 % for each cell, or 0.05 % for a total.
-NEAR_FOR_RASTERS, NEAR_FOR_TOTALS = 48, 24
+NEAR_FOR_RASTERS = 48
+NEAR_FOR_TOTALS = 24
 # Rates that are averaged over a wide scatter change more slowly.
-NEAR_WITH_SCATTER, WIDE_SCATTER = 12, 0.8
+NEAR_WITH_SCATTER = 12
+WIDE_SCATTER = 0.8
 
 
 def geometry_of(tile: Grid, near_cells: int = NEAR_FOR_TOTALS, meridian: float | None = None) -> Geometry:
@@ -41,7 +43,9 @@ def field_axes(longitude: np.ndarray, latitude: np.ndarray, strike: np.ndarray, 
 
     Dividing one axis by ``stretch`` and multiplying the other keeps the area of every isoseismal.
     """
-    lam, phi, azimuth = np.radians(longitude), np.radians(latitude), np.radians(strike)
+    lam = np.radians(longitude)
+    phi = np.radians(latitude)
+    azimuth = np.radians(strike)
     east = np.array([-np.sin(lam), np.cos(lam), 0 * lam])
     north = np.array([-np.sin(phi) * np.cos(lam), -np.sin(phi) * np.sin(lam), np.cos(phi)])
     up = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
@@ -64,9 +68,11 @@ def boxes_around(grid: Grid, longitude: np.ndarray, latitude: np.ndarray, radius
         half = half / grid.transform.a
         col, top = grid.to_pixels(longitude, latitude + arc)
         bottom = grid.to_pixels(longitude, latitude - arc)[1]
-        left, right = np.where(over_pole, 0, col - half), np.where(over_pole, grid.width, col + half)
+        left = np.where(over_pole, 0, col - half)
+        right = np.where(over_pole, grid.width, col + half)
     else:
-        azimuths, shares = np.tile(np.arange(0, 360, 15), 2), np.repeat([1.03, 0.3], 24)
+        azimuths = np.tile(np.arange(0, 360, 15), 2)
+        shares = np.repeat([1.03, 0.3], 24)
         lon, lat = earth.travel(longitude[:, None], latitude[:, None], azimuths, radius_km[:, None] * shares)
         lat[:, -1] = np.where(over_pole, np.sign(latitude) * 89.99, lat[:, -1])
         cols, rows = grid.to_pixels(lon, lat)
@@ -77,8 +83,10 @@ def boxes_around(grid: Grid, longitude: np.ndarray, latitude: np.ndarray, radius
         top, left = (np.where(far, 0, np.nan_to_num(axis.min(axis=1), nan=0)) for axis in (rows, cols))
         bottom = np.where(far, 0, np.nan_to_num(rows.max(axis=1), nan=grid.height))
         right = np.where(far, 0, np.nan_to_num(cols.max(axis=1), nan=grid.width))
-        left, right = np.clip(left, 0, grid.width), np.clip(right, 0, grid.width)
-    top, bottom = np.clip(top, 0, grid.height), np.clip(bottom, 0, grid.height)
+        left = np.clip(left, 0, grid.width)
+        right = np.clip(right, 0, grid.width)
+    top = np.clip(top, 0, grid.height)
+    bottom = np.clip(bottom, 0, grid.height)
     return np.column_stack([np.floor(top), np.floor(left), np.ceil(bottom), np.ceil(right)]).astype(np.int64)
 
 
@@ -86,7 +94,8 @@ def box_around_all(grid: Grid, longitude: np.ndarray, latitude: np.ndarray, radi
     """One box, as those of `boxes_around`, for points that lie together. It is on the first one's turn."""
     boxes = boxes_around(grid, longitude, latitude, np.full(len(longitude), radius_km))
     if grid.is_lonlat:
-        period, middles = round(grid.columns_per_turn), boxes[:, 1::2].mean(axis=1)
+        period = round(grid.columns_per_turn)
+        middles = boxes[:, 1::2].mean(axis=1)
         boxes[:, 1::2] -= (np.round((middles - middles[0]) / period).astype(int) * period)[:, None]
     elif boxes.any():
         boxes = boxes[boxes.any(axis=1)]

@@ -28,7 +28,8 @@ def _add_stratum(
     setup: Setup, field: Field, stratum: Stratum, site: np.ndarray, rasters: Arrays, intensity: np.ndarray, sums: Sums
 ) -> None:
     losses = setup.model.losses
-    parts, by_level = np.zeros((len(losses), *site.shape), np.float32), np.zeros((len(stratum.keys), kernels.LEVELS))
+    parts = np.zeros((len(losses), *site.shape), np.float32)
+    by_level = np.zeros((len(stratum.keys), kernels.TABLE_SIZE))
     out = kernels.outputs(1, len(losses), rasters=parts, intensity=intensity, people_by_level=by_level.ravel())
     field.apply(stratum.exposure(site, setup.tables, losses), out)
     for loss, part in zip(losses, parts, strict=True):
@@ -51,7 +52,8 @@ def _deaths_by_type(setup: Setup, cells: Cells, fields: Sequence[Field]) -> np.n
 
 
 def losses_on(setup: Setup, cells: Cells, fields: Sequence[Field], by_type: bool) -> Arrays:
-    shape, sums = cells.site.shape, Sums(setup)
+    shape = cells.site.shape
+    sums = Sums(setup)
     rasters = {name: np.zeros(shape, np.float32) for name in (*setup.model.losses, "population")}
     intensities = [np.empty(shape, np.float32) for _ in fields]
     for stratum in strata(cells, setup.tables):

@@ -115,7 +115,8 @@ class Scenario:
     def __call__(self, window: Window) -> Arrays:
         """The rasters of ``rasters`` and the sums of ``tally``. Where nobody lives, there is only intensity."""
         setup = self.setup
-        tile, cells = setup.region.grid.window(window), setup.region.inhabited_cells(window)
+        tile = setup.region.grid.window(window)
+        cells = setup.region.inhabited_cells(window)
         fields: list[Field] = [
             ObservedField(self.observed, source, tile) if self.observed else ComputedField(setup, source, tile)
             for source in self.branches

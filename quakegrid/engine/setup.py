@@ -8,7 +8,7 @@ import numpy as np
 from quakegrid import world
 from quakegrid.engine.facets import facets_of
 from quakegrid.engine.geometry import box_around_all, boxes_around, field_axes
-from quakegrid.engine.kernels import FACET, NODE_Q, Q_FIRST, STEPS, Shaking
+from quakegrid.engine.kernels import FACET, NODE_Q, Q_FIRST, STEPS_PER_LEVEL, Shaking
 from quakegrid.engine.sources import Sources
 from quakegrid.engine.tables import Key, RateTables
 from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, REGIMES, Catalog
@@ -22,7 +22,8 @@ from quakegrid.rupture import Rupture
 from quakegrid.world.setting import regimes_at, sea_at
 
 NODE_KM = np.sqrt(NODE_Q - Q_FIRST)
-_ALONG_NODES, _ALONG_TABULATED = np.arange(len(NODE_KM), dtype=np.float32), place_of(NODE_KM).astype(np.float32)
+_ALONG_NODES = np.arange(len(NODE_KM), dtype=np.float32)
+_ALONG_TABULATED = place_of(NODE_KM).astype(np.float32)
 MAX_REACH_KM = 2000.0
 
 # The reach leaves out a share of the toll on evenly settled land between these two: the smaller, unless that
@@ -70,10 +71,8 @@ class Setup:
 
     def sources(self, catalog: Catalog) -> Sources:
         relation = self.relation
-        magnitude, mw = (
-            catalog.magnitude.copy(),
-            convert_magnitude(catalog.magnitude, relation.magnitude_type, "mw").copy(),
-        )
+        magnitude = catalog.magnitude.copy()
+        mw = convert_magnitude(catalog.magnitude, relation.magnitude_type, "mw").copy()
         for kind in MAGNITUDE_TYPES:
             stated = catalog.magnitude_type == kind
             magnitude[stated] = convert_magnitude(catalog.magnitude[stated], kind, relation.magnitude_type)
@@ -86,7 +85,8 @@ class Setup:
             np.isnan(catalog.axis_ratio), relation.axis_ratio or rupture_axis_ratio(mw), catalog.axis_ratio
         )
         stretch = np.sqrt(np.where(np.isnan(strike), 1, ratio))
-        regimes, setting = _regimes(catalog, depth), self.setting(catalog.longitude, catalog.latitude)
+        regimes = _regimes(catalog, depth)
+        setting = self.setting(catalog.longitude, catalog.latitude)
         ones = np.ones(len(catalog))
         origins = catalog.longitude, catalog.latitude, magnitude, mw, depth, np.nan_to_num(strike), stretch
         sources = Sources(*origins, catalog.year, catalog.solar_hour, setting, regimes, *[ones] * 5)
@@ -94,18 +94,22 @@ class Setup:
 
     def in_regime(self, sources: Sources, regime: np.ndarray | int) -> Sources:
         """The same events, as if surely of the given regimes. Catalogues are rounded, so many share one field."""
-        regime, era = np.broadcast_to(regime, len(sources)), np.maximum(self.model.adjustments.era(sources.year), 1)
+        regime = np.broadcast_to(regime, len(sources))
+        era = np.maximum(self.model.adjustments.era(sources.year), 1)
         first, like = _alike(sources.magnitude, sources.mw, sources.depth_km, sources.stretch, regime, era)
         shared = self._with_fields(sources.take(first), regime[first])
         return replace(sources, **{name: getattr(shared, name)[like] for name in _OF_THE_FIELD})
 
     def _with_fields(self, sources: Sources, regime: np.ndarray) -> Sources:
-        adjustments, mw, formula = self.model.adjustments, sources.mw, self.relation.rupture
-        regimes, curve = np.eye(len(REGIMES))[regime], np.empty((len(mw), 0), np.float32)
+        adjustments = self.model.adjustments
+        mw = sources.mw
+        formula = self.relation.rupture
+        regimes = np.eye(len(REGIMES))[regime]
+        curve = np.empty((len(mw), 0), np.float32)
         if (possible := self.model.possible_ruptures) and formula and not self.rupture:
             curve = possible.curves(formula, mw, sources.depth_km, regimes, aligned=sources.stretch != 1)
         shift = adjustments.event_shift(mw, sources.depth_km, regimes)
-        shift = np.round((shift + adjustments.shifts.get("rupture", 0) * bool(self.rupture)) * STEPS)
+        shift = np.round((shift + adjustments.shifts.get("rupture", 0) * bool(self.rupture)) * STEPS_PER_LEVEL)
         # Relations for epicentral distance do not level off, so they need no gain.
         gain = adjustments.event_gain(mw, regimes) * (formula is not None)
         sources = replace(sources, regimes=regimes, curve=curve, shift=shift, gain=gain, reach_km=np.empty(len(mw)))
@@ -116,7 +120,8 @@ class Setup:
 
     def branches(self, sources: Sources) -> tuple[Sources, np.ndarray]:
         """A source for each regime that each event may be of, and the event that it stands for."""
-        every, likeliest = np.arange(len(sources)), sources.regimes.argmax(axis=1)
+        every = np.arange(len(sources))
+        likeliest = sources.regimes.argmax(axis=1)
         event, regime = np.nonzero((sources.regimes > 0) & (np.arange(len(REGIMES)) != likeliest[:, None]))
         if not (self.model.uses_regime and len(event)):
             return sources, every

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from quakegrid.engine.kernels import LEVELS, STEPS
+from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
 from quakegrid.models.adjustments import sharpened
 
 
@@ -48,4 +48,4 @@ class Sources:
     def entries(self, intensity: np.ndarray, site: np.ndarray | float = 0.0) -> np.ndarray:
         """Where the kernel reads the tables, for intensities on average ground of (event, place)."""
         level = sharpened(intensity, self.gain[:, None]) + site
-        return np.clip(level * STEPS + self.shift[:, None] + 0.5, 0, LEVELS - 1).astype(np.intp)
+        return np.clip(level * STEPS_PER_LEVEL + self.shift[:, None] + 0.5, 0, TABLE_SIZE - 1).astype(np.intp)

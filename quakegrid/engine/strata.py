@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quakegrid.engine.kernels import LEVELS, Exposure
+from quakegrid.engine.kernels import TABLE_SIZE, Exposure
 from quakegrid.engine.tables import Key, RateTables
 from quakegrid.region.region import Cells
 from quakegrid.world import COUNTRY_NUMBERS
@@ -28,7 +28,7 @@ class Stratum:
 
     def bare(self, site: np.ndarray) -> Exposure:
         """Without rates, for intensity and the count of people alone."""
-        return Exposure(self.people, site, self.row, np.zeros((0, LEVELS), np.float32))
+        return Exposure(self.people, site, self.row, np.zeros((0, TABLE_SIZE), np.float32))
 
     def exposure(self, site: np.ndarray, tables: RateTables, losses: Sequence[str]) -> Exposure:
         rates = np.array([np.concatenate([tables.row(key)[loss] for key in self.keys]) for loss in losses])

@@ -24,9 +24,11 @@ from quakegrid.wording import option
 _EVENTS_PER_CALL = 128
 # Keeps the squares of deaths within a float32 at any weight.
 _HEADROOM = 2.0**30
-_BLOCK, _MOST_PARTS = 8, 20_000_000
+_BLOCK = 8
+_MOST_PARTS = 20_000_000
 # Tiles that this many events of a block reach are kept, as far as the room allows.
-_BUSY_FROM, _KEPT_BYTES = 16, 192 * 2**20
+_BUSY_FROM = 16
+_KEPT_BYTES = 192 * 2**20
 
 
 class Tolls(NamedTuple):
@@ -59,7 +61,8 @@ class Batch:
 
 def _cut_by_tile(pieces: np.ndarray, tile: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each part's piece, the corner of its tile, and its box."""
-    first, last = pieces[:, :2] // tile, (pieces[:, 2:] - 1) // tile
+    first = pieces[:, :2] // tile
+    last = (pieces[:, 2:] - 1) // tile
     spans = last - first + 1
     counts = spans.prod(axis=1)
     largest = (pieces[:, 2:] - pieces[:, :2]).prod(axis=1, dtype=float).max(initial=0)
@@ -76,18 +79,22 @@ def _cut_by_tile(pieces: np.ndarray, tile: int) -> tuple[np.ndarray, np.ndarray,
 
 
 def batches_by_tile(setup: Setup, sources: Sources, weights: np.ndarray | None = None, tile: int = TILE) -> list[Batch]:
-    grid, (sources, event_of) = setup.region.grid, setup.branches(sources)
+    grid = setup.region.grid
+    sources, event_of = setup.branches(sources)
     pieces, branches = pieces_on(grid, setup.boxes(sources) * (sources.reach_km > 0)[:, None])
     piece, corner, cut = _cut_by_tile(pieces, tile)
     label = corner[:, 0] * grid.width + corner[:, 1]
     order = np.argsort(label, kind="stable")
     batches = []
     for parts in np.split(order, np.flatnonzero(np.diff(label[order])) + 1) if len(order) else []:
-        (top, left), (bottom, right) = cut[parts, :2].min(axis=0).tolist(), cut[parts, 2:].max(axis=0).tolist()
-        window, chosen = Window(top, left, bottom - top, right - left), branches[piece[parts]]
+        top, left = cut[parts, :2].min(axis=0).tolist()
+        bottom, right = cut[parts, 2:].max(axis=0).tolist()
+        window = Window(top, left, bottom - top, right - left)
+        chosen = branches[piece[parts]]
         if len(parts) >= _BUSY_FROM:  # Later blocks will want this tile again.
             window = Window(top // tile * tile, left // tile * tile, tile, tile).overlap(grid.whole)
-        boxes, events = cut[parts] - [window.row, window.col] * 2, event_of[chosen]
+        boxes = cut[parts] - [window.row, window.col] * 2
+        events = event_of[chosen]
         batches.append(Batch(window, events, boxes, sources, chosen, None if weights is None else weights[events]))
     return batches
 
@@ -105,7 +112,8 @@ class _Tile(NamedTuple):
     def read(cls, setup: Setup, window: Window) -> "_Tile | None":
         if (cells := setup.region.inhabited_cells(window)) is None:
             return None
-        grid, blocks = setup.region.grid.window(window), reduce_blocks(cells.population, _BLOCK, np.maximum) > 0
+        grid = setup.region.grid.window(window)
+        blocks = reduce_blocks(cells.population, _BLOCK, np.maximum) > 0
         near = NEAR_WITH_SCATTER if setup.model.scatter >= WIDE_SCATTER else NEAR_FOR_TOTALS
         # One meridian for all tiles makes them round alike, and costs a metre that coarse cells can spare.
         geometry = geometry_of(grid, near, meridian=0.0 if grid.cell_km > 1 else None)
@@ -124,11 +132,9 @@ class _Tile(NamedTuple):
 
     def holds_people(self, boxes: np.ndarray) -> np.ndarray:
         """False for boxes that surely hold nobody."""
-        counts, (top, left), (bottom, right) = (
-            self.inhabited,
-            (boxes[:, :2] // _BLOCK).T,
-            (-(-boxes[:, 2:] // _BLOCK)).T,
-        )
+        counts = self.inhabited
+        top, left = (boxes[:, :2] // _BLOCK).T
+        bottom, right = (-(-boxes[:, 2:] // _BLOCK)).T
         return counts[bottom, right] - counts[top, right] - counts[bottom, left] + counts[top, left] > 0
 
 
@@ -139,19 +145,23 @@ def _average_ground(shape: tuple[int, int]) -> np.ndarray:
 
 class TileSweeper:
     def __init__(self, setup: Setup) -> None:
-        self.setup, self._kept, self._room = setup, dict[Window, _Tile | None](), _KEPT_BYTES
+        self.setup = setup
+        self._kept = dict[Window, _Tile | None]()
+        self._room = _KEPT_BYTES
 
     def _tile(self, batch: Batch) -> _Tile | None:
         if batch.window in self._kept:
             return self._kept[batch.window]
         tile = _Tile.read(self.setup, batch.window)
         if len(batch.events) >= _BUSY_FROM and self._room > 0:
-            self._kept[batch.window], self._room = tile, self._room - (tile.nbytes if tile else 0)
+            self._kept[batch.window] = tile
+            self._room = self._room - (tile.nbytes if tile else 0)
         return tile
 
     def __call__(self, batch: Batch) -> Arrays:
         """``totals`` of (event, deaths | hurt | squares), and the weighted sum as a raster if there are weights."""
-        setup, totals = self.setup, np.zeros((len(batch.events), 3))
+        setup = self.setup
+        totals = np.zeros((len(batch.events), 3))
         if (tile := self._tile(batch)) is None or not len(inhabited := np.flatnonzero(tile.holds_people(batch.boxes))):
             return {"totals": totals}
         losses = [loss for loss in setup.model.losses if loss != "collapse"]
@@ -180,7 +190,8 @@ class TileSweeper:
             if raster:
                 summed += raster["rasters"][0]
         # An event's regimes kill in much the same cells, so it is their roots that add up.
-        roots, event = np.sqrt(totals[:, 2]), np.unique(batch.events, return_inverse=True)[1]
+        roots = np.sqrt(totals[:, 2])
+        event = np.unique(batch.events, return_inverse=True)[1]
         totals[:, 2] = roots * np.bincount(event, roots)[event]
         if batch.weights is None:
             return {"totals": totals}
@@ -200,7 +211,8 @@ def sweep_totals(
         np.add.at(totals, batch.events, result["totals"])
         if add_raster and "deaths" in result:
             add_raster(batch.window, result["deaths"])
-    (deaths, hurt, squares), cell_km = totals.T, setup.region.grid.cell_km
+    deaths, hurt, squares = totals.T
+    cell_km = setup.region.grid.cell_km
     spread = deaths**2 / np.where((squares > 0) & (cell_km > TOWN_KM / 1.5), squares, np.nan) * cell_km**2
     return Tolls(deaths, setup.model.injured(deaths, hurt), spread)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quakegrid import world
-from quakegrid.engine.kernels import LEVELS, STEPS
+from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
 from quakegrid.errors import InputError
 from quakegrid.models.curves import Building, CountryRates
 from quakegrid.models.model import ALL_BUILDINGS, BUILDING_TYPES, Model
@@ -15,7 +15,7 @@ from quakegrid.models.scales import convert_intensity
 from quakegrid.region.buildings import Buildings
 from quakegrid.wording import option
 
-INTENSITY = np.arange(LEVELS) / STEPS
+INTENSITY = np.arange(TABLE_SIZE) / STEPS_PER_LEVEL
 
 # Shaking further from the mean than this is not seen, and allowing it would kill people a continent away.
 SCATTER_CUT = 2.5
@@ -28,11 +28,11 @@ _MOST_CACHED_ROWS = 512
 def tabulate(curve: Callable[[np.ndarray], np.ndarray], model: Model) -> np.ndarray:
     """A rate at every entry of ``INTENSITY``, averaged over the model's scatter."""
     if scatter := model.scatter:
-        step = _COARSE / STEPS
+        step = _COARSE / STEPS_PER_LEVEL
         half = max(int((_HEAVY_CUT if model.heavy_tails else SCATTER_CUT) * scatter / step), 1)
         z = (np.arange(-half, half) + 0.5) * step / max(scatter, step)
         weights = np.cosh(z * np.pi / np.sqrt(12)) ** -2 if model.heavy_tails else np.exp(-0.5 * z**2)
-        between = (np.arange(-half, (LEVELS - 1) // _COARSE + half) + 0.5) * step
+        between = (np.arange(-half, (TABLE_SIZE - 1) // _COARSE + half) + 0.5) * step
         smooth = np.convolve(curve(between), weights / weights.sum(), "valid")
         values = np.exp(np.interp(INTENSITY, INTENSITY[::_COARSE], np.log(smooth + _NEGLIGIBLE / 10)))
     else:
@@ -50,7 +50,7 @@ def _tabulate_building(building: Building, model: Model, scale: str) -> list[np.
 @lru_cache(maxsize=8)
 def building_curves(model: Model, scale: str, types: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Death and collapse rates of (type, intensity). Zero for a type that the model lacks."""
-    curves = np.zeros((2, len(types), LEVELS), np.float32)
+    curves = np.zeros((2, len(types), TABLE_SIZE), np.float32)
     for k, kind in enumerate(types):
         if building := model.buildings.get(kind):
             curves[:, k] = _tabulate_building(building, model, scale)
@@ -59,7 +59,7 @@ def building_curves(model: Model, scale: str, types: tuple[str, ...]) -> tuple[n
 
 def shifted(table: np.ndarray, steps: int) -> np.ndarray:
     """The table read ``steps`` entries higher up."""
-    return table.take(np.arange(LEVELS) + steps, axis=-1, mode="clip") if steps else table
+    return table.take(np.arange(TABLE_SIZE) + steps, axis=-1, mode="clip") if steps else table
 
 
 class Key(NamedTuple):
@@ -76,7 +76,8 @@ class RateTables:
     """
 
     def __init__(self, model: Model, scale: str, buildings: Buildings) -> None:
-        self.model, self.scale = model, scale
+        self.model = model
+        self.scale = scale
         self.types = buildings.types if model.uses_mix else (ALL_BUILDINGS,)
         count = len(self.types)
         own = buildings.mixes if model.uses_mix else np.ones((len(buildings.mixes), 1))
@@ -100,7 +101,7 @@ class RateTables:
         return self.model.adjustments.countries.get(self.stock_of(key), (0.0, 0.0))
 
     def country_shift(self, key: Key) -> int:
-        return round(self.country_terms(key)[0] * STEPS)
+        return round(self.country_terms(key)[0] * STEPS_PER_LEVEL)
 
     def row(self, key: Key) -> dict[str, np.ndarray]:
         """The rate of each of the model's ``losses``."""
@@ -136,7 +137,8 @@ class RateTables:
         return {"hurt": self.model.injuries.without_collapse(intensity, self.country_terms(key)[0]).astype(np.float32)}
 
     def _empirical(self, code: str) -> np.ndarray:
-        rates, model = self.model.rates, self.model
+        rates = self.model.rates
+        model = self.model
         assert rates is not None
         return tabulate(lambda level: rates.deaths(convert_intensity(level, self.scale, model.scale), code), model)
 
@@ -153,15 +155,17 @@ class RateTables:
             curves = self.curves[0] if rates is None else self._empirical("")[None]
         # Each coarse step takes the rate at its top, which keeps the bound on the safe side.
         stride = 4 * _COARSE
-        tops = np.maximum.accumulate(curves, axis=1).take(np.arange(stride, LEVELS + stride, stride), 1, mode="clip")
+        tops = np.maximum.accumulate(curves, axis=1).take(
+            np.arange(stride, TABLE_SIZE + stride, stride), 1, mode="clip"
+        )
         standard = self.types[: len(BUILDING_TYPES)] == BUILDING_TYPES
         national = world.mixes() @ tops[: len(BUILDING_TYPES)] if standard else tops.max(axis=0)[None]
         terms = [self.model.adjustments.countries.get(c.code, (0, 0)) for c in world.countries().values()]
         shifts, factors = np.repeat(terms, 2, axis=0).T
-        steps = np.arange(tops.shape[1]) + np.ceil(shifts * STEPS / stride).astype(int)[:, None]
+        steps = np.arange(tops.shape[1]) + np.ceil(shifts * STEPS_PER_LEVEL / stride).astype(int)[:, None]
         worst = (np.take_along_axis(national, steps.clip(0, tops.shape[1] - 1), 1) * np.exp(factors)[:, None]).max(
             axis=0
         )
         if not self.typical[: self.first_pure].all():
             worst = np.maximum(worst, tops.max(axis=0))
-        return np.repeat(worst, stride)[:LEVELS] * self.fading
+        return np.repeat(worst, stride)[:TABLE_SIZE] * self.fading

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from quakegrid import world
-from quakegrid.engine.kernels import STEPS
+from quakegrid.engine.kernels import STEPS_PER_LEVEL
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.sources import Sources
 from quakegrid.engine.strata import sum_by
@@ -42,18 +42,20 @@ class Sums:
 
     def add_people(self, source: Sources, keys: list[Key], people: np.ndarray) -> None:
         """From the number of people at each entry of the tables."""
-        level = np.clip(INTENSITY - source.shift[0] / STEPS + 0.5, 0, _HIGHEST_LEVEL).astype(int)
+        level = np.clip(INTENSITY - source.shift[0] / STEPS_PER_LEVEL + 0.5, 0, _HIGHEST_LEVEL).astype(int)
         exposed = np.einsum("r,ri->i", source.weight[0] * self.setup.growth(source, keys)[0], people)
         self.arrays["sum_people_by_level"] += np.bincount(level, exposed, _HIGHEST_LEVEL + 1)
 
     def add_deaths(self, source: Sources, keys: list[Key], people: np.ndarray) -> None:
         """From the same."""
-        setup, tables, sums = self.setup, self.setup.tables, self.arrays
+        setup = self.setup
+        tables = self.setup.tables
+        sums = self.arrays
         for key, exposed, scale in zip(keys, people, setup.scales(source, keys)[0], strict=True):
             if not len(steps := np.flatnonzero(exposed > 0)):
                 continue
             exposed = exposed[steps]
-            intensity = INTENSITY[steps] - source.shift[0] / STEPS
+            intensity = INTENSITY[steps] - source.shift[0] / STEPS_PER_LEVEL
             deaths = scale * exposed * tables.row(key)["deaths"][steps]
             sums["sum_in_national_stock"] += deaths.sum() * tables.typical[key.mix]
             sums["sum_rates"] += scale * exposed.sum() * tables.row(key)["deaths"][::RATE_STRIDE]
@@ -67,7 +69,8 @@ class Sums:
                 )
 
     def add_places(self, cells: Cells, rasters: Arrays) -> None:
-        deaths, people = rasters["deaths"], rasters["population"]
+        deaths = rasters["deaths"]
+        people = rasters["population"]
         if "injured" in rasters:
             self.arrays["sum_injured_by_province"] += sum_by(
                 cells.province, rasters["injured"], len(world.provinces()[1])
@@ -93,7 +96,8 @@ def _by_rows(values: np.ndarray, starts: np.ndarray, combine: np.ufunc) -> np.nd
 
 def preview_of(rasters: Arrays, place: Window, factor: int) -> Arrays:
     """A tile in blocks of the whole window: deaths and people summed, collapse at its worst, intensity sampled."""
-    rows, cols = np.arange(place.row, place.row + place.height), np.arange(place.col, place.col + place.width)
+    rows = np.arange(place.row, place.row + place.height)
+    cols = np.arange(place.col, place.col + place.width)
     starts = [np.union1d([0], np.flatnonzero(axis % factor == 0)) for axis in (rows, cols)]
     blocks = {"preview_corner": np.array([place.row // factor, place.col // factor])}
     for name, combine in (("deaths", np.add), ("population", np.add), ("collapse", np.maximum)):

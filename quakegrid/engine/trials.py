@@ -16,7 +16,8 @@ _STRIDES = (1, 23, 36)
 
 def trial_tolls(scenario: Scenario, compute: Compute) -> Tolls:
     """Equally likely tolls. Both errors are standard deviations, that of the location along each axis."""
-    event, setup = scenario.event, scenario.setup
+    event = scenario.event
+    setup = scenario.setup
     size, distance, bearing = (np.outer(_STRIDES, np.arange(_TRIALS)) % _TRIALS + 0.5) / _TRIALS
     catalog = Catalog.from_events([event] * _TRIALS)
     catalog.magnitude[:] = np.clip(event.magnitude + scenario.magnitude_error * ndtri(size), *LIMITS["magnitude"])

@@ -17,7 +17,7 @@ from quakegrid import earth
 from quakegrid.engine import kernels
 from quakegrid.engine.convolution import Convolution
 from quakegrid.engine.geometry import geometry_of
-from quakegrid.engine.kernels import LEVELS, MOST_LOSSES, STEPS
+from quakegrid.engine.kernels import MOST_LOSSES, STEPS_PER_LEVEL, TABLE_SIZE
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.sources import Sources
 from quakegrid.engine.strata import strata
@@ -36,8 +36,11 @@ _NODES = {0.08: (0.5, 0, 1), 0.3: (0.5, 0, 1, 0.146, 0.854), 0.7: (0.5, 0, 1, 0.
 _TOLERANCE = 5e-4
 _INTENSITY_SAMPLES = 160
 _SITE_STEP = 1 / 32
-_BAND_DEGREES, _FEWEST_ROWS_TO_FIT = 10.0, 64
-_CELLS_OF_A_TILE, _NARROWEST, _WIDEST_USUALLY = 600_000, 1024, 2048
+_BAND_DEGREES = 10.0
+_FEWEST_ROWS_TO_FIT = 64
+_CELLS_OF_A_TILE = 600_000
+_NARROWEST = 1024
+_WIDEST_USUALLY = 2048
 _MOST_CELLS_WITH_MARGIN = 12_000_000
 
 
@@ -81,7 +84,8 @@ class Zonation:
         if not self.convolves:
             return list(self.window.tiles(128))
         tiles: list[Window] = []
-        row, bottom = self.window.row, self.window.row + self.window.height
+        row = self.window.row
+        bottom = self.window.row + self.window.height
         while row < bottom:
             height = min(max(int(_BAND_DEGREES / -self.setup.region.grid.transform.e), 3), 1024, bottom - row)
             while height > 3 and self._widening(row, height) > max(_NODES):
@@ -175,11 +179,11 @@ class Zonation:
         parts = strata(cells, setup.tables)
         lowest = float(cells.site.min())
         sites = lowest + _SITE_STEP * np.arange(math.ceil((cells.site.max() - lowest) / _SITE_STEP) + 1)
-        ends = setup.intensity(source, np.array([source.reach_km[0], 0]))[0] * STEPS
+        ends = setup.intensity(source, np.array([source.reach_km[0], 0]))[0] * STEPS_PER_LEVEL
         samples = np.unique(
-            np.linspace(ends[0] - 1, ends[1] + 1, _INTENSITY_SAMPLES).clip(0, LEVELS - 1).round().astype(int)
+            np.linspace(ends[0] - 1, ends[1] + 1, _INTENSITY_SAMPLES).clip(0, TABLE_SIZE - 1).round().astype(int)
         )
-        entries = source.entries(samples / STEPS, sites[:, None])
+        entries = source.entries(samples / STEPS_PER_LEVEL, sites[:, None])
         rates = [
             np.array([setup.tables.row(key)["deaths"][entries] for key in part.keys])
             * setup.scales(source, part.keys)[0][:, None, None]
@@ -192,8 +196,8 @@ class Zonation:
         _, strengths, shapes = np.linalg.svd(matrix / envelope, full_matrices=False)
         shapes = shapes[: max(np.count_nonzero(strengths > _TOLERANCE), 1)]
         # The fade to nothing is too sharp to interpolate, and far offshore it decides the toll.
-        axis = np.arange(LEVELS)
-        fading = setup.tables.fading[source.entries(axis / STEPS, sites[-1])[0]]
+        axis = np.arange(TABLE_SIZE)
+        fading = setup.tables.fading[source.entries(axis / STEPS_PER_LEVEL, sites[-1])[0]]
         harmful = (fading[samples] > 0) | (samples == samples[-1])
         smooth = np.log(envelope[harmful] / np.maximum(fading[samples[harmful]], 1e-30))
         basis = np.array([np.interp(axis, samples[harmful], shape[harmful]) for shape in shapes])
@@ -221,7 +225,8 @@ class Zonation:
             replace(source, longitude=lon, latitude=lat, shift=np.zeros(1), gain=np.zeros(1)),
             np.array([[0, 0, *tile.shape]]),
         )
-        geometry, stencils = geometry_of(tile), np.zeros((len(basis), *tile.shape), np.float32)
+        geometry = geometry_of(tile)
+        stencils = np.zeros((len(basis), *tile.shape), np.float32)
         ones = np.ones(tile.shape, np.float32)
         flat = kernels.Exposure(ones, 0 * ones, np.zeros(tile.shape, np.uint16), basis[:1])
         for start in range(0, len(basis), MOST_LOSSES):
@@ -245,7 +250,8 @@ class Zonation:
                 term -= difference[:count]
                 term /= node - earlier
             differences.append(term)
-        deaths, factor = np.zeros((window.height, window.width)), np.ones((window.height, 1))
+        deaths = np.zeros((window.height, window.width))
+        factor = np.ones((window.height, 1))
         for node, tolls in zip(nodes, convolution(weighted, differences), strict=True):
             deaths += factor * tolls
             factor *= np.arange(window.height)[:, None] - node

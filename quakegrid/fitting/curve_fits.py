@@ -72,7 +72,8 @@ def fatality(parts: ZoneParts, model: Model, through: tuple[float, float] | None
         return min(at_collapse, 1), min(at_collapse, 1) * shape
 
     require(observed.any() and fallen.any(), "some zones must have collapse and deaths")
-    low, high = fit_for(1)[1], fit_for(2)[1]
+    low = fit_for(1)[1]
+    high = fit_for(2)[1]
     require(
         np.abs(high - low).max() > 1e-3 * observed.max(),
         "give zones that differ in collapse, one more than the parameters",

@@ -35,7 +35,8 @@ def ellipse(intensity: np.ndarray, azimuth: np.ndarray, distance_km: np.ndarray,
 
     def fitted(p: np.ndarray) -> np.ndarray:
         # Cartesian parameters stay well defined for a circle, which has no strike.
-        stretch, angle = np.exp(np.hypot(*p)), np.radians(azimuth) - np.arctan2(p[1], p[0]) / 2
+        stretch = np.exp(np.hypot(*p))
+        angle = np.radians(azimuth) - np.arctan2(p[1], p[0]) / 2
         shape = 1 / np.hypot(np.cos(angle) / stretch, np.sin(angle) * stretch)
         ratio = shape / distance_km
         return shape * (np.bincount(level, ratio) / np.bincount(level, ratio**2))[level]

@@ -74,10 +74,8 @@ def village_rates(table: Table) -> np.ndarray:
         return within(table, "rate", 0, 10_000, large=True)
     if "deaths" not in table or "population" not in table:
         raise InputError(f"{table.name} has no death rates: give 'deaths' and 'population', or 'rate_per_10000'.")
-    deaths, people = (
-        within(table, "deaths", 0, np.inf, large=True),
-        within(table, "population", 1, np.inf, large=True),
-    )
+    deaths = within(table, "deaths", 0, np.inf, large=True)
+    people = within(table, "population", 1, np.inf, large=True)
     if len(wrong := np.flatnonzero(deaths > people)):
         raise InputError(f"{table.where(wrong[0])}: more people died than lived there; check the columns.")
     return 10_000 * deaths / people
@@ -100,7 +98,8 @@ def zone_parts(table: Table) -> ZoneParts:
     for place, heading in enumerate(table.headings):
         name = re.sub(r"^(pop|population|people|msk|mmi)_?", "", simplified(heading)).upper()
         if name in ROMAN[4:] or name.isdigit():
-            table.places[name], levels[name] = place, int(name) if name.isdigit() else ROMAN.index(name)
+            table.places[name] = place
+            levels[name] = int(name) if name.isdigit() else ROMAN.index(name)
     if levels:
         people = np.nan_to_num([table.numbers(name, large=True) for name in levels])
         deaths = within(table, "deaths", 0, np.inf, large=True)
@@ -112,7 +111,8 @@ def zone_parts(table: Table) -> ZoneParts:
         )
     elif "population" in table and ("intensity" in table or "collapse" in table):
         zone = np.unique(table.labels("zone"), return_inverse=True)[1] if "zone" in table else np.arange(len(table))
-        tolls, people = table.numbers("deaths", large=True), within(table, "population", 0, np.inf, large=True)
+        tolls = table.numbers("deaths", large=True)
+        people = within(table, "population", 0, np.inf, large=True)
         deaths = np.full(zone.max() + 1, np.nan)
         np.fmax.at(deaths, zone, tolls)
         if len(wrong := np.flatnonzero((tolls < deaths[zone]) | ~(deaths[zone] >= 0))):
@@ -142,7 +142,8 @@ def isoseismal_shapes(source: PathLike, epicentre: tuple[float, float] | None = 
     """The area of each intensity or more, in km east and north of the epicentre, with areas kept true."""
 
     shapes, table = polygons.read_polygons(Path(source), COLUMNS, ("intensity",))
-    level, lonlat = intensities(table), shapes.to_crs(LONLAT)
+    level = intensities(table)
+    lonlat = shapes.to_crs(LONLAT)
     if epicentre is None:
         points = shapely.get_coordinates(lonlat[level == level.max()])
         innermost = shapely.transform(

@@ -79,7 +79,8 @@ def _distribution_model() -> Iterator[Case]:
 
 
 def _tangshan() -> Iterator[Case]:
-    city_km2, district_km2 = 630, 13_472
+    city_km2 = 630
+    district_km2 = 13_472
     city, both = (
         _toll("tangshan1995", "tangshan1995", 7.8, 1, {"brick": 1}, 0, np.sqrt(km2 / np.pi))
         for km2 in (city_km2, district_km2)

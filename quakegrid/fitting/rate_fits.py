@@ -35,7 +35,8 @@ def _chi_square(logs: np.ndarray) -> dict[str, Any]:
     """Over √n equally likely classes, four at least, which gives the paper's degrees of freedom."""
     classes = max(int(np.sqrt(len(logs))), 4)
     counts = np.histogram(stats.norm.cdf(logs, logs.mean(), logs.std()), classes, (0, 1))[0]
-    test, critical = stats.chisquare(counts, ddof=2), stats.chi2.ppf(0.95, classes - 3)
+    test = stats.chisquare(counts, ddof=2)
+    critical = stats.chi2.ppf(0.95, classes - 3)
     return {
         "points": len(logs),
         "chi_square": test.statistic,
@@ -50,22 +51,23 @@ def lognormal(intensity: np.ndarray, rate: np.ndarray, confidence: float, scale:
         raise InputError(f"{option('--confidence')} {confidence:g} is not a probability: give one such as 0.9.")
     intensity, rate = _with_deaths(np.floor(intensity + 0.5), rate)
     require(len(rate), "no row has deaths")
-    levels, parameters, goodness = np.unique(intensity), {}, {}
+    levels = np.unique(intensity)
+    parameters = {}
+    goodness = {}
     for level in levels:
         values = rate[intensity == level]
         require(
             len(values) >= 4 and np.ptp(values) > 0,
             f"intensity {level:g} needs four or more differing rates above zero",
         )
-        phi, beta = np.log(values).mean(), np.log(values).std()
+        phi = np.log(values).mean()
+        beta = np.log(values).std()
         quantiles = {
             f"rate_at_{100 * p:g}_percent": lognormal_quantile(phi, beta, p) for p in sorted({0.5, 0.9, confidence})
         }
         sample = {"mean": values.mean(), "median": np.median(values), "deviation": values.std(ddof=1)}
-        parameters[f"{level:g}"], goodness[f"{level:g}"] = (
-            {"phi": phi, "beta": beta} | sample | quantiles,
-            _chi_square(np.log(values)),
-        )
+        parameters[f"{level:g}"] = {"phi": phi, "beta": beta} | sample | quantiles
+        goodness[f"{level:g}"] = _chi_square(np.log(values))
     rates = [level[f"rate_at_{100 * confidence:g}_percent"] for level in parameters.values()]
     return Fit(
         parameters, goodness, _level_document(levels, rates, scale, f"lognormal fits, at {confidence:.0%} confidence")
@@ -74,7 +76,8 @@ def lognormal(intensity: np.ndarray, rate: np.ndarray, confidence: float, scale:
 
 def _bootstrap(intensity: np.ndarray, rate: np.ndarray, fitted: np.ndarray, seed: int) -> dict[str, Any]:
     medians = np.array([np.median(rate[intensity == level]) for level in intensity])
-    generator, samples = np.random.default_rng(seed), []
+    generator = np.random.default_rng(seed)
+    samples = []
     for _ in range(_RESAMPLES // 100):
         rows = generator.integers(len(rate), size=(100, len(rate)))
         x, y = (values[rows] - values[rows].mean(axis=1, keepdims=True) for values in (intensity, np.log10(rate)))
@@ -93,7 +96,8 @@ def line(intensity: np.ndarray, rate: np.ndarray, screen: bool, seed: int, scale
     intensity, rate = _with_deaths(intensity, rate)
     levels = np.unique(intensity)
     require(len(levels) >= 2 and len(rate) >= 3, "a line needs three rates above zero, at two intensities or more")
-    x, y = intensity, np.log10(rate)
+    x = intensity
+    y = np.log10(rate)
     if screen and len(rate) > len(levels):
         x, y = (
             np.repeat(levels, len(_PERCENTILES)),
@@ -130,7 +134,8 @@ def zone_rates(parts: ZoneParts, norm: str, scale: str) -> Fit:
     require(parts.intensity is not None, "give the intensity of each part of a zone")
     lived_in = parts.people > 0
     levels, level = np.unique(np.floor(np.asarray(parts.intensity)[lived_in] + 0.5), return_inverse=True)
-    design, deaths = np.zeros((len(parts.deaths), len(levels))), parts.deaths
+    design = np.zeros((len(parts.deaths), len(levels)))
+    deaths = parts.deaths
     np.add.at(design, (parts.zone[lived_in], level), parts.people[lived_in] / 10_000)
     require(deaths.any(), "no zone has deaths")
     independent = np.linalg.matrix_rank(design / np.linalg.norm(design, axis=0), tol=1e-4)

@@ -81,7 +81,8 @@ def type_of_heading(heading: str, types: Sequence[str]) -> str | None:
 def table_mixes(table: Table, types: Sequence[str]) -> np.ndarray:
     """One row of shares for each row of the table; an empty cell is none of that type."""
     given = np.zeros((len(types), len(table)))
-    seen, ignored = set(), []
+    seen = set()
+    ignored = []
     keys = {place for key, place in table.places.items() if key not in types}
     for place, heading in enumerate(table.headings):
         if kind := type_of_heading(heading, types):

@@ -18,7 +18,8 @@ MAX_UNPACKED_BYTES = 16 * 2**30
 MAX_RATIO = 200
 MAX_MEMBERS = 10_000
 
-_ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+_ZIP = b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
 _OTHER_ARCHIVES = (b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"BZh9", b"\x28\xb5\x2f\xfd")
 _WORKBOOK_PARTS = ("xl/", "[Content_Types].xml", "mimetype")
 _PAPERWORK = re.compile(r"^\.|read.?me|licen[cs]e|metadata|credits|\.\w{3}\.xml$|\.version\.", re.I)
@@ -82,7 +83,8 @@ class _Folder:
 
 @lru_cache(maxsize=256)
 def _unpacked(path: Path, size: int, _version: object) -> _Folder:
-    limit, folder = min(max(MAX_RATIO * size, ALWAYS_UNPACKED_BYTES), MAX_UNPACKED_BYTES), _Folder()
+    limit = min(max(MAX_RATIO * size, ALWAYS_UNPACKED_BYTES), MAX_UNPACKED_BYTES)
+    folder = _Folder()
     try:
         (_unzip if _head(path).startswith(_ZIP) else _gunzip)(path, folder.path, limit)
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, IndexError, OSError) as error:

@@ -53,7 +53,8 @@ class Polygons:
             self._moved[grid.crs] = shapes, shapely.bounds(shapes).T
         shapes, (left, bottom, right, top) = self._moved[grid.crs]
         west, south, east, north = grid.bounds
-        numbers, found = [], []
+        numbers = []
+        found = []
         for turn in (-360, 0, 360) if is_lonlat(grid.crs) else (0,):
             seen = (left + turn < east) & (right + turn > west) & (bottom < north) & (top > south)
             numbers.append(np.flatnonzero(seen))
@@ -77,7 +78,8 @@ class Polygons:
 
 
 def valid(shapes: np.ndarray) -> np.ndarray:
-    mended, broken = shapes.copy(), ~shapely.is_valid(shapes)
+    mended = shapes.copy()
+    broken = ~shapely.is_valid(shapes)
     mended[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
     return mended
 
@@ -143,7 +145,8 @@ def polygon_layers(path: Path, text_format: TextFormat) -> list[Layer]:
             continue
         if is_lonlat(layer.crs) and np.abs(shapely.total_bounds(shapes[kept])[1::2]).max() > 90.5:
             raise InputError(f"{path} is not in degrees and does not state its CRS: save it with one.")
-        skipped, crs = skipped + int((~kept).sum()), (layers or [layer])[0].crs
+        skipped = skipped + int((~kept).sum())
+        crs = (layers or [layer])[0].crs
         fields = {name: values[kept] for name, values in layer.fields.items()}
         layers.append(Layer(layer.name, Polygons(shapes[kept], layer.crs).to_crs(crs), crs, fields))
     if not layers:
@@ -169,6 +172,7 @@ def read_polygons(
         [text for layer, own in zip(layers, texts, strict=True) for text in own.get(heading, [""] * len(layer.shapes))]
         for heading in headings
     ]
-    polygons, places = joined(layers), find_columns(str(path), headings, aliases, required)
+    polygons = joined(layers)
+    places = find_columns(str(path), headings, aliases, required)
     numbers = range(1, len(polygons.shapes) + 1)
     return polygons, Table(str(path), headings, columns, numbers, places, TextFormat(decimal="."), row_word="feature")

@@ -70,12 +70,14 @@ def read_shakemap(path: Path) -> ArrayRaster:
 
 def _intensity(root: Element, path: Path) -> ArrayRaster:
     spec = next(root.iter("grid_specification")).attrib
-    width, height = int(spec["nlon"]), int(spec["nlat"])
+    width = int(spec["nlon"])
+    height = int(spec["nlat"])
     if width * height > MAX_NODES:
         raise InputError(f"{path} has {width * height:,} nodes, over the limit of {MAX_NODES:,}: give it as a GeoTIFF.")
     west, east, south, north = (float(spec[key]) for key in ("lon_min", "lon_max", "lat_min", "lat_max"))
     # The nominal spacings are rounded, so the true ones come from the bounds.
-    dx, dy = ((east - west) % 360) / (width - 1), (north - south) / (height - 1)
+    dx = ((east - west) % 360) / (width - 1)
+    dy = (north - south) / (height - 1)
     grid = Grid(height, width, Affine(dx, 0, west - dx / 2, 0, -dy, north + dy / 2))
 
     fields = {field.attrib["name"].upper(): field.attrib for field in root.iter("grid_field")}

@@ -58,7 +58,9 @@ class _Levels(Band):
 class _FromMotion(Band):
     def __init__(self, source: Raster, quantity: str, unit: str, logarithm: str | None) -> None:
         super().__init__(source)
-        self.quantity, self.unit, self.logarithm = quantity, unit, logarithm
+        self.quantity = quantity
+        self.unit = unit
+        self.logarithm = logarithm
 
     def log_motion(self, values: np.ndarray) -> np.ndarray:
         logs = (
@@ -80,13 +82,15 @@ def _sample(raster: Raster) -> np.ndarray:
 
 def _converted(raster: Raster, quantity: str) -> tuple[Raster, str]:
     unit = unit_of(raster, {name: spelling for name, (spelling, _) in _UNITS[quantity].items()})
-    logarithm, values = unit_of(raster, _LOGARITHMS), _sample(raster)
+    logarithm = unit_of(raster, _LOGARITHMS)
+    values = _sample(raster)
     if unit is None or logarithm == "log":
         raise InputError(
             f"{raster.name} holds {quantity} in an unstated unit, and is not an intensity: {REMEDY}, or state the unit "
             f"in its band or its name, as {', '.join(_UNITS[quantity])} or the ln of one."
         )
-    converted, unit = _FromMotion(raster, quantity, unit, logarithm), f"{logarithm}({unit})" if logarithm else unit
+    converted = _FromMotion(raster, quantity, unit, logarithm)
+    unit = f"{logarithm}({unit})" if logarithm else unit
     too_large = converted.log_motion(values).max(initial=0) > np.log10(_LARGEST[quantity])
     if too_large or (not logarithm and values.min(initial=0) < 0):
         raise InputError(
@@ -102,7 +106,8 @@ def _checked(raster: Raster, is_labelled: bool) -> Raster:
     if not len(values := _sample(raster)):
         return _Levels(raster)
     beyond = (values > _HIGHEST_LEVEL) | (values < -9)
-    marks, levels = np.unique(values[beyond]), values[~beyond & (values != 0)]
+    marks = np.unique(values[beyond])
+    levels = values[~beyond & (values != 0)]
     too_weak = not len(levels) or (
         levels.max() < 1 if is_labelled else levels.max() < 2.5 or (levels < 1).mean() > 0.01
     )
@@ -138,18 +143,22 @@ def read_shaking(source: object, scale: str) -> ShakingMap:
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     raster: Raster
     if path and is_shakemap(path):
-        raster, kind = read_shakemap(path), "scenario" if is_scenario(path) else "observed"
+        raster = read_shakemap(path)
+        kind = "scenario" if is_scenario(path) else "observed"
     else:
         if path:
             _refuse_shapes(path)
-        raster, kind = open_quantity(source, _WANTED, REMEDY), "observed"
+        raster = open_quantity(source, _WANTED, REMEDY)
+        kind = "observed"
     if kind == "scenario":
         note(f"{raster.name} is a scenario or a test: its shaking was computed for an exercise, and never observed.")
     if (quantity := quantity_of(raster, _WANTED)) in (PGA, PGV):
-        (raster, words), scale = _converted(raster, quantity), "MMI"
+        raster, words = _converted(raster, quantity)
+        scale = "MMI"
     else:
         scale = "MSK" if unit_of(raster, _SCALES) == "MSK" else scale
-        raster, words = _checked(raster, quantity == INTENSITY), scale
+        raster = _checked(raster, quantity == INTENSITY)
+        words = scale
     return ShakingMap(
         raster, scale, f"{kind} shaking from {raster.name} as {words}", quantity in _WANTED, _peak(raster)
     )

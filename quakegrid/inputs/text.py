@@ -131,7 +131,8 @@ def opening_text(path: Path) -> str:
 
 def open_text(path: Path, text_format: TextFormat = DETECT, sense: Callable[[str], int] = len) -> TextIO:
     """``sense`` scores the start of a text that is not Unicode, to choose among the code pages of other scripts."""
-    stated, file = _marked_encoding(first_bytes(path)) or text_format.encoding, plain_file(path)
+    stated = _marked_encoding(first_bytes(path)) or text_format.encoding
+    file = plain_file(path)
     if _decodes(file, stated or "utf-8"):
         return file.open(encoding=stated or "utf-8", newline="")
     if stated:

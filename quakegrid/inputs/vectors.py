@@ -77,7 +77,8 @@ def _decoded(fields: dict[str, np.ndarray], name: str, encoding: str | None) -> 
 def _layer(path: Path, layer: str, text_format: TextFormat, most: int | None) -> Layer:
     import pyogrio
 
-    file, name = packing.on_disk(path), packing.shown(path)
+    file = packing.on_disk(path)
+    name = packing.shown(path)
     undeclared = file.suffix.lower() == ".shp" and not _companion(file, ".cpg")
     # GDAL knows the code page from the table's header, if that is set and is not just "the system's".
     if undeclared and _companion(file, ".dbf") and not text_format.encoding:

@@ -22,7 +22,7 @@ from quakegrid.models.curves import (
 from quakegrid.models.injuries import Injuries
 from quakegrid.models.model import ALL_BUILDINGS, Model
 from quakegrid.models.possible_ruptures import PossibleRuptures
-from quakegrid.models.ranges import Errors
+from quakegrid.models.ranges import ErrorModel
 from quakegrid.models.relations import Epicentral, Hypocentral, Relation, RuptureDistance
 from quakegrid.models.scales import SCALES
 from quakegrid.wording import option
@@ -82,7 +82,7 @@ def model_from(document: Document) -> Model:
         for key in ("scatter", "intensity_range", "heavy_tails")
         if key in document
     }
-    optional = {"possible_ruptures": PossibleRuptures, "injuries": Injuries, "injury_errors": Errors}
+    optional = {"possible_ruptures": PossibleRuptures, "injuries": Injuries, "injury_errors": ErrorModel}
     about |= {key: _construct(kind, document[key], key) for key, kind in optional.items() if key in document}
     errors = _table(document.get("errors", {}), "errors")
     if errors and document["format_version"] == 1:
@@ -91,7 +91,7 @@ def model_from(document: Document) -> Model:
         buildings=buildings,
         rates=_rates(document["rates"]) if "rates" in document else None,
         adjustments=_construct(Adjustments, document.get("adjustments", {}), "adjustments"),
-        errors=_construct(Errors, errors, "errors"),
+        errors=_construct(ErrorModel, errors, "errors"),
         **head,
         **about,
     )

@@ -8,7 +8,7 @@ from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.curves import Building, Rates
 from quakegrid.models.injuries import Injuries
 from quakegrid.models.possible_ruptures import PossibleRuptures
-from quakegrid.models.ranges import Errors
+from quakegrid.models.ranges import ErrorModel
 
 BUILDING_TYPES = (
     "rubble",
@@ -44,11 +44,11 @@ class Model:
     intensity_range: tuple[float, float] | None = None
     scatter: float = 0.0
     adjustments: Adjustments = field(default_factory=Adjustments)
-    errors: Errors = field(default_factory=Errors)
+    errors: ErrorModel = field(default_factory=ErrorModel)
     heavy_tails: bool = False
     possible_ruptures: PossibleRuptures | None = None
     injuries: Injuries | None = None
-    injury_errors: Errors = field(default_factory=Errors)
+    injury_errors: ErrorModel = field(default_factory=ErrorModel)
 
     @property
     def uses_regime(self) -> bool:

@@ -13,7 +13,8 @@ from quakegrid.models.regimes import ACTIVE, INTERFACE, SLAB, STABLE
 from quakegrid.models.relations import RuptureDistance
 from quakegrid.models.scales import rupture_axis_ratio, rupture_size_km
 
-_NEAR_KM, _STEP = 4.0, 0.0625
+_NEAR_KM = 4.0
+_STEP = 0.0625
 DISTANCES_KM = _NEAR_KM * np.expm1(_STEP * np.arange(104))
 """From the epicentre. A curve is known at these, and straight between them."""
 
@@ -79,8 +80,10 @@ def _neighbours(values: np.ndarray, nodes: np.ndarray) -> list[tuple[np.ndarray,
 
 @cache
 def _curve(formula: RuptureDistance, steepness: float, regime: int, node: int) -> np.ndarray:
-    (size, deep), aligned = divmod(node // 2, len(_DEPTHS_KM)), node % 2
-    mw, depth = _MAGNITUDES[size], _DEPTHS_KM[deep]
+    size, deep = divmod(node // 2, len(_DEPTHS_KM))
+    aligned = node % 2
+    mw = _MAGNITUDES[size]
+    depth = _DEPTHS_KM[deep]
     levels = formula(
         np.array(mw, np.float32), _rupture_distances(mw, depth, regime, rupture_axis_ratio(mw) if aligned else 1)
     )
@@ -91,7 +94,8 @@ def _curve(formula: RuptureDistance, steepness: float, regime: int, node: int) -
 def _rupture_distances(mw: float, depth_km: float, regime: int, axis_ratio: float | np.ndarray) -> np.ndarray:
     """Km of (distance, sample) from points round the epicentre to planes that hold the hypocentre."""
     bearing, steep, along, down = _SAMPLES
-    (length, width), dip = rupture_size_km(mw, regime), np.radians(np.interp(steep, (0, 1), _DIPS[regime]))
+    length, width = rupture_size_km(mw, regime)
+    dip = np.radians(np.interp(steep, (0, 1), _DIPS[regime]))
     # Ruptures tend to start in their lower half, and none rises above the ground.
     above = np.minimum(width * np.sqrt(down), depth_km / np.sin(dip))
     x = np.cos(2 * np.pi * bearing) * np.sqrt(axis_ratio)

@@ -20,7 +20,7 @@ def alert_colour(deaths: ArrayLike) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Errors:
+class ErrorModel:
     """What is recorded, given an estimate whose log10 is x.
 
     With log odds a + b·x + c·max(x, 0)², from ``spared``, nobody dies whatever the estimate. Otherwise
@@ -42,7 +42,7 @@ class Errors:
     source_sigma: float = 0.0
     one_sided_from_zero: bool = False
 
-    def given(self, spread_km2: ArrayLike, source_known: ArrayLike = 0.0) -> "Errors":
+    def given(self, spread_km2: ArrayLike, source_known: ArrayLike = 0.0) -> "ErrorModel":
         """For particular events. ``source_known`` is the share of the rupture's variance that is gone."""
         tenfolds = np.nan_to_num(np.log10(np.clip(spread_km2, 20, 20_000) / _USUAL_SPREAD_KM2))
         variance = (self.sigma * np.exp(-self.by_spread * tenfolds)) ** 2
@@ -82,7 +82,7 @@ class Errors:
 class Forecast:
     """The toll of one event. ``trials`` are estimates for equally likely magnitudes and epicentres."""
 
-    errors: Errors
+    errors: ErrorModel
     estimate: float
     trials: np.ndarray
 

@@ -32,7 +32,8 @@ PUBLISHED = {
 
 def ratio_statistics(calculated: ArrayLike, recorded: ArrayLike) -> RatioStatistics:
     """Bias and scatter of calculated tolls, from which ``range_70`` follows."""
-    calculated, recorded = np.asarray(calculated, float), np.asarray(recorded, float)
+    calculated = np.asarray(calculated, float)
+    recorded = np.asarray(recorded, float)
     if calculated.shape != recorded.shape or calculated.size < 2 or not np.all((calculated > 0) & (recorded > 0)):
         raise InputError("Log ratios need two or more pairs of tolls above zero: leave out the other rows.")
     ratios = np.log10(calculated / recorded)

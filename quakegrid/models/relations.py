@@ -73,10 +73,12 @@ class Epicentral:
         a, b, d = (polyval(magnitude, terms) for terms in (self.a, self.b, self.d))
         if self.c is None:
             # Far below their fitted magnitudes the polynomials change sign; keep the curve falling.
-            a, d = np.maximum(a, 1.0), np.maximum(d, 1.1)
+            a = np.maximum(a, 1.0)
+            d = np.maximum(d, 1.1)
             c = -a / np.log10(d)
         else:
-            c, d = polyval(magnitude, self.c), np.maximum(d, 1e-3)
+            c = polyval(magnitude, self.c)
+            d = np.maximum(d, 1e-3)
         # A positive b turns the curve upward far away: hold it at its minimum.
         lowest = np.where(b > 0, -c / np.log(10) / np.where(b > 0, b, 1) - d, np.inf)
         r = np.minimum(distance, np.maximum(lowest, 0))

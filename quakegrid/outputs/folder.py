@@ -24,7 +24,9 @@ from quakegrid.runtime.notes import collecting
 from quakegrid.runtime.parallel import Compute, running
 from quakegrid.wording import option
 
-NETCDF, ZONES, SUMMARY = "estimate.nc", "zones.csv", "summary.json"
+NETCDF = "estimate.nc"
+ZONES = "zones.csv"
+SUMMARY = "summary.json"
 _OURS = [f"{name}{ending}" for name in geotiffs.GEOTIFFS for ending in (".tif", ".qml")]
 _OURS += [GEOPACKAGE, PROJECT, REPORT, NETCDF, ZONES, SUMMARY]
 
@@ -105,13 +107,15 @@ def write_folder(
     contents = {name: content for name, content in geotiffs.contents(scenario).items() if name in geotiffs.GEOTIFFS}
     are_blocks = scenario.tile == BLOCK
     kept = scenario.rasters if netcdf or not are_blocks else ("deaths", "injured") if districts else ()
-    work, tiles = _TilePacker(scenario, contents if are_blocks else {}, kept), scenario.tiles()
+    work = _TilePacker(scenario, contents if are_blocks else {}, kept)
+    tiles = scenario.tiles()
     with ExitStack() as stack:
         checkpoint = None
         if scenario.window.size >= _RESUMABLE_FROM:
             checkpoint = stack.enter_context(resumable(folder / "estimate", (scenario.identity(), kept), overwrite))
         commit = stack.enter_context(committing(folder))
-        draft, tally = commit.drafts(folder), Tally.for_window(scenario.setup, scenario.window)
+        draft = commit.drafts(folder)
+        tally = Tally.for_window(scenario.setup, scenario.window)
         writers = {name: stack.enter_context(CogWriter(draft, scenario.grid, contents[name])) for name in contents}
         whole = None
         if netcdf:

@@ -23,7 +23,9 @@ from quakegrid.outputs.vectors.geopackage import VectorLayer
 from quakegrid.outputs.vectors.layers import LAYERS, write_geopackage
 from quakegrid.outputs.words import title_of
 
-GEOPACKAGE, PROJECT, REPORT = "features.gpkg", "map.qgs", "report.html"
+GEOPACKAGE = "features.gpkg"
+PROJECT = "map.qgs"
+REPORT = "report.html"
 PICTURE = "map.png"
 MISSING = "could not be made"
 
@@ -53,7 +55,10 @@ def write_maps(
     with_picture: bool,
 ) -> None:
     """``looks`` are the styles of the rasters. The summary's warnings gain what had to be left out."""
-    layers, stored, scene, figure = dict[str, VectorLayer](), list[VectorLayer](), None, ""
+    layers = dict[str, VectorLayer]()
+    stored = list[VectorLayer]()
+    scene = None
+    figure = ""
     for name, make in LAYERS.items():
         with _optional(f"The layer '{name}'", summary):
             if layer := make(summary, tally):

@@ -107,7 +107,8 @@ def _isoseismals() -> Element:
 
 
 def vector_style(layer: str) -> list[Element]:
-    around_point, along_outline = 6, 7
+    around_point = 6
+    along_outline = 7
     return {
         "epicentre": [_single(_marker("star", "#ffffff", palettes.INK, 6))],
         "towns": [_single(_marker("circle", palettes.INK, "#ffffff", 1.8)), _labels("name", around_point)],

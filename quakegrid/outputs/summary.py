@@ -37,7 +37,8 @@ def ranked(deaths: np.ndarray) -> np.ndarray:
 
 
 def describe_event(scenario: Scenario) -> Origin:
-    event, source = scenario.event, scenario.source
+    event = scenario.event
+    source = scenario.source
     elliptical = source.stretch[0] != 1 or event.strike is not None
     time = event.time.isoformat() if event.time else None
     return {
@@ -57,7 +58,8 @@ def describe_event(scenario: Scenario) -> Origin:
 
 
 def describe_setting(scenario: Scenario) -> Setting:
-    event, source = scenario.event, scenario.source
+    event = scenario.event
+    source = scenario.source
     usual = setting.usual_mechanism(event.longitude, event.latitude)
     strike, dip, agreement = usual if usual and source.depth_km[0] <= setting.MECHANISMS_TO_KM else (None, None, None)
     return {
@@ -84,7 +86,9 @@ def describe_rupture(rupture: Rupture) -> Fault:
 
 
 def describe_model(scenario: Scenario) -> Method:
-    model, relation, observed = scenario.setup.model, scenario.setup.relation, scenario.observed
+    model = scenario.setup.model
+    relation = scenario.setup.relation
+    observed = scenario.observed
     return {
         "model": model.name,
         "model_source": model.source,
@@ -96,7 +100,9 @@ def describe_model(scenario: Scenario) -> Method:
 
 def describe_reading(scenario: Scenario) -> str:
     """One line on what was taken from the inputs, so that a reader can catch a misreading."""
-    event, rupture, layers = scenario.event, scenario.setup.rupture, _layers(scenario)
+    event = scenario.event
+    rupture = scenario.setup.rupture
+    layers = _layers(scenario)
     assumed = {"scale": event.magnitude_type, "depth": event.depth_km, "time": event.time}
     parts = [
         f"{event_line(describe_event(scenario))}, " + (f"from {event.provenance}" if event.provenance else "as given"),
@@ -118,7 +124,8 @@ def tags_of(scenario: Scenario) -> dict[str, str]:
 
 def _forecasts(scenario: Scenario, tally: Tally, compute: Compute) -> tuple[Forecast, Forecast | None]:
     """Of the dead, and of the injured if the model has them."""
-    model, injured = scenario.setup.model, float(tally.sums["injured_by_province"].sum())
+    model = scenario.setup.model
+    injured = float(tally.sums["injured_by_province"].sum())
     trials = np.array([tally.deaths]), np.array([injured])
     if scenario.magnitude_error or scenario.location_error_km:
         trials = trial_tolls(scenario, compute)[:2]
@@ -139,7 +146,10 @@ def injured_in_part(toll: Toll, injured: float) -> Injured:
 
 
 def _toll(forecast: Forecast, injured: Forecast | None) -> Toll:
-    deaths, errors, (low, high), likely = forecast.estimate, forecast.errors, forecast.range(), forecast.likely()
+    deaths = forecast.estimate
+    errors = forecast.errors
+    low, high = forecast.range()
+    likely = forecast.likely()
     hurt = (injured.estimate, *injured.range(), *injured.likely()) if injured else (None,) * 5
     ends = [*(start - 1 for start in DECADES[1:]), None]
     return {
@@ -173,10 +183,14 @@ def _layers(scenario: Scenario) -> dict[str, str | int | None]:
 
 
 def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
-    setup, sums, grid = scenario.setup, tally.sums, scenario.grid
-    (names, country_of), toll = world.provinces(), _toll(*_forecasts(scenario, tally, compute))
+    setup = scenario.setup
+    sums = tally.sums
+    grid = scenario.grid
+    names, country_of = world.provinces()
+    toll = _toll(*_forecasts(scenario, tally, compute))
     by_type = sums["by_type"] * tally.deaths / max(sums["by_type"].sum(), 1e-300)  # They differ by rounding alone.
-    levels, collapses = sums["people_by_level"], setup.model.has_collapse
+    levels = sums["people_by_level"]
+    collapses = setup.model.has_collapse
     return {
         "format_version": FORMAT_VERSION,
         "headline": headline(toll),

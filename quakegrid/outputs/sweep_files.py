@@ -90,7 +90,8 @@ class SummedRaster:
     """Float64 sums kept on disk by tile, since later events may come back to any of them."""
 
     def __init__(self, scratch: Path, grid: Grid) -> None:
-        self.scratch, self.grid = scratch, grid
+        self.scratch = scratch
+        self.grid = grid
         self.windows: dict[Window, Path] = {}
 
     def _read(self, tile: Window) -> np.ndarray:

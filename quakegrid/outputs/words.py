@@ -49,7 +49,8 @@ def headline(summary: Toll) -> str:
 
 
 def range_sentence(summary: Summary) -> str:
-    low, high = rounded(summary["low"]), rounded(summary["high"])
+    low = rounded(summary["low"])
+    high = rounded(summary["high"])
     if high == "0":
         return "More than 9 in 10 earthquakes like this kill nobody by shaking."
     planned = f" The map shows a planning figure of {rounded(summary['deaths'])}." * (summary["deaths"] >= 1)
@@ -86,7 +87,8 @@ def rupture_sentence(rupture: Fault) -> str:
 def event_line(event: Origin) -> str:
     from quakegrid.models.scales import MAGNITUDE_NAMES  # It needs NumPy, which --help does without.
 
-    latitude, longitude = event["latitude"], event["longitude"]
+    latitude = event["latitude"]
+    longitude = event["longitude"]
     parts = [
         f"{MAGNITUDE_NAMES[event['magnitude_type']]} {event['magnitude']:.1f}",
         f"{abs(latitude):.2f}°{'NS'[latitude < 0]} {abs(longitude):.2f}°{'EW'[longitude < 0]}",

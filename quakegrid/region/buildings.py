@@ -19,7 +19,7 @@ MAX_MIXES = 60_000
 
 
 class MixMap(Protocol):
-    def rows(self, grid: Grid, zone: np.ndarray) -> np.ndarray:
+    def rows(self, grid: Grid, tract: np.ndarray) -> np.ndarray:
         """The row of the user's mixes for each cell; -1 where there is none."""
 
     def identity(self) -> object:
@@ -30,8 +30,8 @@ class MixMap(Protocol):
 class ByProvince:
     row_of_province: np.ndarray
 
-    def rows(self, grid: Grid, zone: np.ndarray) -> np.ndarray:
-        return self.row_of_province.take(zone >> 1)
+    def rows(self, grid: Grid, tract: np.ndarray) -> np.ndarray:
+        return self.row_of_province.take(tract >> 1)
 
     def identity(self) -> object:
         return self.row_of_province.tobytes()
@@ -44,7 +44,7 @@ class ByClass:
     raster: Raster
     classes: np.ndarray
 
-    def rows(self, grid: Grid, zone: np.ndarray) -> np.ndarray:
+    def rows(self, grid: Grid, tract: np.ndarray) -> np.ndarray:
         values = sampling.nearest(self.raster, grid)
         rows = np.minimum(np.searchsorted(self.classes, values), len(self.classes) - 1)
         listed = self.classes[rows] == values
@@ -61,7 +61,7 @@ class ByPolygon:
     polygons: Polygons
     row_of_polygon: np.ndarray
 
-    def rows(self, grid: Grid, zone: np.ndarray) -> np.ndarray:
+    def rows(self, grid: Grid, tract: np.ndarray) -> np.ndarray:
         return np.append(self.row_of_polygon, -1)[self.polygons.burn(grid)]
 
     def identity(self) -> object:
@@ -104,11 +104,11 @@ class Buildings:
     def has_own(self) -> bool:
         return not self.typical.all()
 
-    def on(self, grid: Grid, zone: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    def on(self, grid: Grid, tract: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The row of each cell, and per-cell shares of (type, y, x) if there are any."""
-        mix = world.zone_tables()[1].take(zone) if self.first_own else np.zeros(grid.shape, np.uint16)
+        mix = world.tract_tables()[1].take(tract) if self.first_own else np.zeros(grid.shape, np.uint16)
         if self.mix_map is not None:
-            own = self.mix_map.rows(grid, zone)
+            own = self.mix_map.rows(grid, tract)
             mix = np.where(own >= 0, own + self.first_own, mix).astype(np.uint16)
         if self.bands is None:
             return mix, None

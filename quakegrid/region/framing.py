@@ -80,7 +80,8 @@ def window_over(grid: Grid, bounds: Bounds) -> Window:
     """The cells of a grid that touch a box."""
     west, south, east, north = _extent(box(bounds), grid.crs)
     (left, right), (top, bottom) = ~grid.transform @ (np.array([west, east]), np.array([north, south]))
-    row, pieces = math.floor(top + 1e-6), []
+    row = math.floor(top + 1e-6)
+    pieces = []
     for turn in (0, -grid.columns_per_turn, grid.columns_per_turn) if grid.is_lonlat else (0,):
         col = math.floor(left + turn + 1e-6)
         window = Window(row, col, math.ceil(bottom - 1e-6) - row, math.ceil(right + turn - 1e-6) - col)
@@ -113,9 +114,12 @@ def regridded(grid: Grid, cell: str | None, crs: str | None) -> Grid:
         if not angular:  # Square on the ground in the middle of the area.
             dx /= max(math.cos(math.radians((south + north) / 2)), 0.1)
         if east - west > 360 - 2 * dx:
-            dx, west, east = 360 / round(360 / dx), -180, 180
+            dx = 360 / round(360 / dx)
+            west = -180
+            east = 180
     origin = west if east - west == 360 and is_lonlat(crs) else math.floor(west / dx + 1e-6) * dx
     top = math.ceil(north / dy - 1e-6) * dy
     top = min(top, 90) if is_lonlat(crs) else top
-    height, width = math.ceil((top - south) / dy - 1e-6), math.ceil((east - origin) / dx - 1e-6)
+    height = math.ceil((top - south) / dy - 1e-6)
+    width = math.ceil((east - origin) / dx - 1e-6)
     return Grid(height, width, Affine(dx, 0, origin, 0, -dy, top), crs)

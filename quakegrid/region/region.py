@@ -31,12 +31,12 @@ class Cells:
 
 
 @cache
-def _zones() -> Raster:
-    return FileRaster(world.DATA / "zones.tif")
+def _tracts() -> Raster:
+    return FileRaster(world.DATA / "tracts.tif")
 
 
-def zones_on(grid: Grid) -> np.ndarray:
-    return np.fmax(sampling.nearest(_zones(), grid), 0).astype(np.uint16)
+def tracts_on(grid: Grid) -> np.ndarray:
+    return np.fmax(sampling.nearest(_tracts(), grid), 0).astype(np.uint16)
 
 
 @dataclass(frozen=True)
@@ -73,14 +73,14 @@ class Region:
     def cells(self, window: Window, people: np.ndarray | None = None) -> Cells:
         grid = self.grid.window(window)
         people = self.people(window) if people is None else people
-        zone = zones_on(grid)
+        tract = tracts_on(grid)
         if self.country is None:
-            country = world.zone_tables()[0].take(zone)
+            country = world.tract_tables()[0].take(tract)
         else:
             country = np.fmax(sampling.nearest(self.country, grid), 0).astype(np.uint16)
         if self.only_country is not None:
             people = np.where(country == self.only_country, people, 0)
-        return Cells(people, *self.buildings.on(grid, zone), self.site.on(grid), country, zone >> 1)
+        return Cells(people, *self.buildings.on(grid, tract), self.site.on(grid), country, tract >> 1)
 
     def inhabited_cells(self, window: Window) -> Cells | None:
         """None where nobody lives, without reading the other layers."""

@@ -58,7 +58,8 @@ def _covering(source: Grid, target: Grid) -> Iterator[Window]:
     x, y = reproject(target.crs, source.crs, *target.sample_points())
     if not (seen := np.isfinite(x)).any():
         return
-    x, y = x[seen], y[seen]
+    x = x[seen]
+    y = y[seen]
     if is_lonlat(source.crs) and not is_lonlat(target.crs):
         x = earth.unwrap(x, x[len(x) // 2])
     elif source.is_rotated:
@@ -66,10 +67,12 @@ def _covering(source: Grid, target: Grid) -> Iterator[Window]:
     cols, rows = ~source.transform @ (x, y)
     # Edges may bulge between the sample points, and by more where some points are off the Earth.
     pad = 0 if source.crs == target.crs else (0.04 if seen.all() else 0.3) * max(np.ptp(cols), np.ptp(rows))
-    top, bottom = math.floor(rows.min() - pad) - 1, math.ceil(rows.max() + pad) + 1
+    top = math.floor(rows.min() - pad) - 1
+    bottom = math.ceil(rows.max() + pad) + 1
     done = 0
     for turn in _turns(source):
-        left, right = max(math.floor(cols.min() + turn - pad) - 1, done), math.ceil(cols.max() + turn + pad) + 1
+        left = max(math.floor(cols.min() + turn - pad) - 1, done)
+        right = math.ceil(cols.max() + turn + pad) + 1
         if (window := Window(top, left, bottom - top, right - left).overlap(source.whole)).size:
             done = window.col + window.width
             yield window
@@ -81,7 +84,8 @@ def _rebin(counts: np.ndarray, edges: np.ndarray, wanted: np.ndarray) -> np.ndar
 
     cuts = np.union1d(edges, wanted)
     middles = (cuts[:-1] + cuts[1:]) / 2
-    old, new = np.searchsorted(edges, middles) - 1, np.searchsorted(wanted, middles) - 1
+    old = np.searchsorted(edges, middles) - 1
+    new = np.searchsorted(wanted, middles) - 1
     both = (old >= 0) & (old < len(edges) - 1) & (new >= 0) & (new < len(wanted) - 1)
     shares = np.diff(cuts)[both] / np.diff(edges)[old[both]]
     return sparse.csr_array((shares, (new[both], old[both])), (len(wanted) - 1, len(edges) - 1)) @ counts
@@ -92,7 +96,8 @@ def _add_boxes(total: np.ndarray, counts: np.ndarray, source: Grid, target: Grid
         grid.to_xy(np.arange(grid.width + 1), np.arange(grid.height + 1)) for grid in (source, target)
     )
     if source.is_lonlat:
-        y, new_y = earth.area_from_equator(y), earth.area_from_equator(new_y)
+        y = earth.area_from_equator(y)
+        new_y = earth.area_from_equator(new_y)
     by_row = _rebin(counts, -y, -new_y)
     for turn in (-360, 0, 360) if source.is_lonlat else (0,):
         if x[0] + turn < new_x[-1] and x[-1] + turn > new_x[0]:
@@ -105,7 +110,8 @@ def _add_quadrilaterals(total: np.ndarray, counts: np.ndarray, source: Grid, tar
     needed = np.zeros((source.height + 1, source.width + 1), bool)
     for down, across in corners:
         needed[rows + down, cols + across] = True
-    node_x, node_y = np.empty(needed.shape), np.empty(needed.shape)
+    node_x = np.empty(needed.shape)
+    node_y = np.empty(needed.shape)
     node_rows, node_cols = np.nonzero(needed)
     node_x[needed], node_y[needed] = target.to_pixels(*source.to_xy(node_cols, node_rows), source.crs)
     period = target.columns_per_turn if target.is_lonlat else 0.0
@@ -118,14 +124,21 @@ def _area_in_cell(x: np.ndarray, y: np.ndarray, col: int, row: int) -> float:
     """Signed area of a quadrilateral within one cell: the integral of its clamped height along its edges."""
     area = 0.0
     for k in range(4):
-        x0, y0, x1, y1 = x[k] - col, y[k] - row, x[(k + 1) % 4] - col, y[(k + 1) % 4] - row
-        left, right = min(max(x0, 0.0), 1.0), min(max(x1, 0.0), 1.0)
+        x0 = x[k] - col
+        y0 = y[k] - row
+        x1 = x[(k + 1) % 4] - col
+        y1 = y[(k + 1) % 4] - row
+        left = min(max(x0, 0.0), 1.0)
+        right = min(max(x1, 0.0), 1.0)
         if left == right:
             continue
         slope = (y1 - y0) / (x1 - x0)
-        start, end = y0 + slope * (left - x0), y0 + slope * (right - x0)
-        low, high = min(start, end), max(start, end)
-        a, b = min(max(low, 0.0), 1.0), min(max(high, 0.0), 1.0)
+        start = y0 + slope * (left - x0)
+        end = y0 + slope * (right - x0)
+        low = min(start, end)
+        high = max(start, end)
+        a = min(max(low, 0.0), 1.0)
+        b = min(max(high, 0.0), 1.0)
         mean = a if a == b else ((b - a) * (a + b) / 2 + max(high - 1, 0.0)) / (high - low)
         area += (right - left) * mean
     return area
@@ -144,28 +157,38 @@ def _scatter(
     corners: np.ndarray,
 ) -> None:
     height, width = total.shape
-    x, y = corners[0], corners[1]
+    x = corners[0]
+    y = corners[1]
     for n in range(len(counts)):
         anchor_x = anchor_y = np.nan
         for k in range(4):
-            i, j = rows[n] + k // 2, cols[n] + (k + 1) // 2 % 2
-            x[k], y[k] = node_x[i, j], node_y[i, j]
+            i = rows[n] + k // 2
+            j = cols[n] + (k + 1) // 2 % 2
+            x[k] = node_x[i, j]
+            y[k] = node_y[i, j]
             if np.isnan(anchor_x):
-                anchor_x, anchor_y = x[k], y[k]
+                anchor_x = x[k]
+                anchor_y = y[k]
         if np.isnan(anchor_x):
             continue
         for k in range(4):
             if np.isnan(x[k]):  # A corner off the Earth.
-                x[k], y[k] = anchor_x, anchor_y
+                x[k] = anchor_x
+                y[k] = anchor_y
             elif period:
                 x[k] -= period * np.floor((x[k] - anchor_x) / period + 0.5)
-        west, east = min(x[0], x[1], x[2], x[3]), max(x[0], x[1], x[2], x[3])
-        north, south = min(y[0], y[1], y[2], y[3]), max(y[0], y[1], y[2], y[3])
+        west = min(x[0], x[1], x[2], x[3])
+        east = max(x[0], x[1], x[2], x[3])
+        north = min(y[0], y[1], y[2], y[3])
+        south = max(y[0], y[1], y[2], y[3])
         area = ((x[3] - x[1]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[3] - y[1])) / 2
         # A cell torn by the edge of the projection, or with no area left, goes whole to one corner.
         as_point = abs(area) < 1e-12 or (not period and max(east - west, south - north) > widest)
         if as_point:
-            west, east, north, south = anchor_x, anchor_x, anchor_y, anchor_y
+            west = anchor_x
+            east = anchor_x
+            north = anchor_y
+            south = anchor_y
         wraps = period > 0 and width > period - 0.5
         for row in range(max(math.floor(north), 0), min(math.floor(south) + 1, height)):
             for col in range(math.floor(west), math.floor(east) + 1):

@@ -62,7 +62,8 @@ def nearest(raster: Raster, grid: Grid, band: int = 0) -> np.ndarray:
 def bilinear(raster: Raster, grid: Grid) -> np.ndarray:
     """Interpolated between the neighbours that have a value; the footprint stays that of ``nearest``."""
     col, row = _positions(raster, grid)
-    across, down = ((col - 0.5) % 1).astype(np.float32), ((row - 0.5) % 1).astype(np.float32)
+    across = ((col - 0.5) % 1).astype(np.float32)
+    down = ((row - 0.5) % 1).astype(np.float32)
     own = _take(raster, col, row, 0)
     total = np.zeros(grid.shape, np.float32)
     for dx, x_weight in ((-0.5, 1 - across), (0.5, across)):

@@ -69,11 +69,15 @@ class _Checked(Band):
 
 
 class _Increments(_Checked):
-    limits, marks_from, meaning = (-LARGEST_INCREMENT, LARGEST_INCREMENT), -99, "an intensity increment"
+    limits = (-LARGEST_INCREMENT, LARGEST_INCREMENT)
+    marks_from = -99
+    meaning = "an intensity increment"
 
 
 class _FromVs30(_Checked):
-    limits, marks_from, meaning = (30, 5000), 0, "a Vs30 in m/s"
+    limits = (30, 5000)
+    marks_from = 0
+    meaning = "a Vs30 in m/s"
 
     def read(self, window: Window, band: int = 0) -> np.ndarray:
         return increment_from_vs30(super().read(window))
@@ -86,7 +90,8 @@ class _FromSlope(Band):
         super().__init__(source)
         self.metres = metres
         west, south, east, north = (edge / _SLOPE_CELL for edge in source.grid.lonlat_bounds())
-        left, top = math.floor(west + 1e-6), math.ceil(north - 1e-6)
+        left = math.floor(west + 1e-6)
+        top = math.ceil(north - 1e-6)
         transform = Affine(_SLOPE_CELL, 0, left * _SLOPE_CELL, 0, -_SLOPE_CELL, top * _SLOPE_CELL)
         self.grid = Grid(math.ceil(top - south), math.ceil(east - left), transform)
 
@@ -104,18 +109,22 @@ class _FromSlope(Band):
 def _rise(heights: np.ndarray) -> np.ndarray:
     """Central differences down the rows; one-sided beside a gap."""
     steps = np.diff(heights, axis=0)
-    before, after = steps[:-1], steps[1:]
+    before = steps[:-1]
+    after = steps[1:]
     return np.where(np.isnan(before), after, np.where(np.isnan(after), before, (before + after) / 2))
 
 
 def _scanned(raster: _Checked) -> Site:
     if raster.is_lazy:
         return Site(_LIKELY_MAXIMUM, raster)
-    windows, largest, example = raster.grid.some_windows(), 0.0, 0.0
+    windows = raster.grid.some_windows()
+    largest = 0.0
+    example = 0.0
     cells = strays = negative = 0
     for window in windows:
         values, wrong = raster.plain(window)
-        cells, strays = cells + np.isfinite(values).sum(), strays + wrong.sum()
+        cells = cells + np.isfinite(values).sum()
+        strays = strays + wrong.sum()
         negative += int((np.isnan(values) & (raster.source.read(window) < 0)).sum())
         example = values[wrong][0] if wrong.any() else example
         largest = max(largest, float(np.fmax.reduce(raster.read(window), None, initial=0)))

@@ -26,7 +26,8 @@ class _TileWriter:
     """Runs on a worker. A tile is one chunk of each array, so no two workers touch the same file."""
 
     def __init__(self, region: Region, store: Path) -> None:
-        self.read, self.store = LayerReader(region), store
+        self.read = LayerReader(region)
+        self.store = store
         self._arrays: dict[str, Any] = {}
 
     def __call__(self, window: Window) -> Arrays:
@@ -65,10 +66,12 @@ def write_region(region: Region, path: Path, compute: Compute, overwrite: bool) 
     if path.exists() and not _is_region(path) and (path.is_file() or any(path.iterdir())):
         raise InputError(f"{path} is not a quakegrid region, so it will not be replaced: choose another name.")
     check_writable(path.parent)
-    dataset, tiles = to_dataset(region), list(region.grid.whole.tiles())
+    dataset = to_dataset(region)
+    tiles = list(region.grid.whole.tiles())
     with resumable(path, region.identity(), overwrite) as checkpoint:
         # The root's metadata is held back until the end, so that no reader takes a part for the whole.
-        store, held = checkpoint.folder / "store", checkpoint.folder / "root.json"
+        store = checkpoint.folder / "store"
+        held = checkpoint.folder / "root.json"
         if not _is_intact(store, held, tiles, checkpoint):
             for number in range(len(tiles)):
                 checkpoint.forget(str(number))

@@ -21,7 +21,8 @@ def even_land(
 ) -> Region:
     """A region round latitude and longitude zero: endless on 5 km cells, or a disc on finer ones."""
     cell_km = radius_km / _CELLS_PER_RADIUS if radius_km else _CELL_KM
-    half, step = int((radius_km or _ENDLESS_KM) / cell_km) + 3, cell_km / earth.KM_PER_DEGREE
+    half = int((radius_km or _ENDLESS_KM) / cell_km) + 3
+    step = cell_km / earth.KM_PER_DEGREE
     grid = Grid(2 * half, 2 * half, Affine(step, 0, -half * step, 0, -step, half * step))
     density = np.broadcast_to(people_per_km2, grid.shape)
     if radius_km:

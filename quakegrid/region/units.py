@@ -38,7 +38,8 @@ _SPELLINGS = {
 }
 # The built-in world is a model, and in a small area it can be out by this much.
 _FAR = 3.0
-_FEWEST_TO_COMPARE, _ENOUGH_TO_COMPARE = 1000, 1_000_000
+_FEWEST_TO_COMPARE = 1000
+_ENOUGH_TO_COMPARE = 1_000_000
 
 
 def describe(unit: str) -> str:
@@ -47,7 +48,8 @@ def describe(unit: str) -> str:
 
 def _hint(raster: Raster) -> tuple[str, str] | None:
     """A bare "density" in the metadata yields to a unit in the name."""
-    label, name = spelt(raster.labels[0]), spelt(raster.name)
+    label = spelt(raster.labels[0])
+    name = spelt(raster.name)
     if not re.search("km|cell|pixel", label) and any(re.search(_SPELLINGS[u], name) for u in (PER_HA, PER_MI2)):
         label = ""
     for text, evidence in ((label, "its metadata"), (name, "its name")):
@@ -59,7 +61,8 @@ def _hint(raster: Raster) -> tuple[str, str] | None:
 
 def _totals(raster: Raster) -> tuple[float, float, float]:
     """People if it holds counts, if it holds densities, and in the built-in world, over the same sample."""
-    totals, windows = np.zeros(3), raster.grid.some_windows()
+    totals = np.zeros(3)
+    windows = raster.grid.some_windows()
     is_sample = sum(window.size for window in windows) < raster.grid.whole.size
     # Bands of rows in a scattered order, since a file in strips unpacks whole rows.
     for window in sorted(windows, key=lambda window: (window.row // TILE * 0.618034 + 0.3) % 1):

@@ -60,7 +60,8 @@ class Checkpoint:
 
     def load(self, key: str) -> Arrays:
         index, _, content = zlib.decompress(self._path(key).read_bytes()[4:]).partition(b"\n")
-        arrays, start = {}, 0
+        arrays = {}
+        start = 0
         for name, kind, shape in json.loads(index):
             arrays[name] = np.frombuffer(content, kind, int(np.prod(shape)), start).reshape(shape).copy()
             start += arrays[name].nbytes
@@ -89,7 +90,8 @@ def resumable(output: Path, inputs: object, overwrite: bool) -> Iterator[Checkpo
     """Keep parts in ``OUTPUT.partial`` until the run succeeds. The cause of a failure may pass."""
     output = output.resolve()
     checkpoint = Checkpoint(output.with_name(output.name + ".partial"))
-    folder, fingerprint = checkpoint.folder, _fingerprint(inputs)
+    folder = checkpoint.folder
+    fingerprint = _fingerprint(inputs)
     stamp = folder / _STAMP
     if folder.exists() and not _is_ours(folder):
         raise InputError(f"{folder} is in the way of this run's working folder: move it, or choose another output.")

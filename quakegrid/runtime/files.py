@@ -20,7 +20,8 @@ GEOTIFF = (".tif", ".tiff")
 FIGURES = (".png", ".svg", ".pdf")
 
 _PREFIX = ".quakegrid-"
-_SWAP_SECONDS, _ABANDONED_AFTER_SECONDS = 2.0, 7 * 86_400
+_SWAP_SECONDS = 2.0
+_ABANDONED_AFTER_SECONDS = 7 * 86_400
 # GIS programs leave statistics, overviews and journals beside a file, which would describe the old one.
 _SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
 
@@ -172,7 +173,8 @@ class Commit:
 
     def swap(self) -> None:
         """Everything old steps aside before anything new arrives, so a file that is held open stops it early."""
-        moves, done = self._moves(), list[tuple[Path, Path]]()
+        moves = self._moves()
+        done = list[tuple[Path, Path]]()
         try:
             for scratch in self._scratch.values():
                 (scratch / "old").mkdir()

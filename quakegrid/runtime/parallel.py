@@ -84,8 +84,10 @@ class Runner:
     """One job's ``work``, ready to run on any number of lists of parts."""
 
     def __init__(self, work: Work, compute: Compute, client: "Client | None", stack: ExitStack) -> None:
-        self.work, self.report = work, compute.progress or (lambda done: None)
-        self._client, self._shell = client, in_shell()
+        self.work = work
+        self.report = compute.progress or (lambda done: None)
+        self._client = client
+        self._shell = in_shell()
         if client is None:
             self._workers = thread_count(compute)
             self._pool = ThreadPoolExecutor(self._workers)

@@ -15,12 +15,17 @@ from quakegrid.watch.products import Fetched, fetch_products
 from quakegrid.watch.replies import Entry
 from quakegrid.watch.state import Followed, State
 
-LIST, MAJOR, MINOR = "list", "major", "minor"
+LIST = "list"
+MAJOR = "major"
+MINOR = "minor"
 """The kinds of request. Each has one under way at a time, so small events never make a large one wait."""
 _MAJOR_FROM = 6.0
-_AGAIN_SECONDS, _LONGEST_BACK_OFF, _FRESH_DAYS = 300.0, 900.0, 2
+_AGAIN_SECONDS = 300.0
+_LONGEST_BACK_OFF = 900.0
+_FRESH_DAYS = 2
 # A 404 is believed only when it has come this many times in a row, over this long.
-_NOT_FOUND_TIMES, _NOT_FOUND_SECONDS = 5, 1800.0
+_NOT_FOUND_TIMES = 5
+_NOT_FOUND_SECONDS = 1800.0
 
 _log = logging.getLogger("quakegrid")
 

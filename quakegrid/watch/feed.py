@@ -14,14 +14,21 @@ from quakegrid.watch.clock import DAY, Clock
 from quakegrid.watch.replies import LONGEST_TEXT, MALFORMED, Entry, Reply, ReplyReader
 from quakegrid.wording import option
 
-MAX_FEED_BYTES, MAX_PRODUCT_BYTES = 30 * 2**20, 200 * 2**20
-_FEED_SECONDS, _DETAIL_SECONDS, _PRODUCT_SECONDS = 30.0, 10.0, 60.0
+MAX_FEED_BYTES = 30 * 2**20
+MAX_PRODUCT_BYTES = 200 * 2**20
+_FEED_SECONDS = 30.0
+_DETAIL_SECONDS = 10.0
+_PRODUCT_SECONDS = 60.0
 _LONGEST_WAIT_SECONDS = 6 * 3600.0
 _DAYS_ASKED = 7
 # A time of change this far ahead of the server's own clock is a mistake. Believed, it would hide all later changes.
 _AHEAD_SECONDS = 600.0
 
-_OK, _NO_DATA, _UNCHANGED, _BAD_REQUEST, _NOT_FOUND = 200, 204, 304, 400, 404
+_OK = 200
+_NO_DATA = 204
+_UNCHANGED = 304
+_BAD_REQUEST = 400
+_NOT_FOUND = 404
 _DELETED = (409, 410)  # The first is the USGS's own use of that code.
 
 

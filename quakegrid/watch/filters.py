@@ -9,7 +9,7 @@ from quakegrid import world
 from quakegrid.grid import Grid
 from quakegrid.models.ranges import ALERTS
 from quakegrid.outputs.schema import Summary
-from quakegrid.region.region import zones_on
+from quakegrid.region.region import tracts_on
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ class Filters:
     def takes_summary(self, summary: Summary) -> bool:
         """An earthquake is a country's if it lies there, is worst there, or kills there from across a border."""
         event = summary["event"]
-        zone = zones_on(Grid(1, 1, Affine(1e-6, 0, event["longitude"], 0, -1e-6, event["latitude"])))
+        zone = tracts_on(Grid(1, 1, Affine(1e-6, 0, event["longitude"], 0, -1e-6, event["latitude"])))
         harmed = [c["code"] for k, c in enumerate(summary["deaths_by_country"]) if k == 0 or c["deaths"] >= 1]
-        concerned = {world.country_code(int(world.zone_tables()[0][zone.item()])), *harmed}
+        concerned = {world.country_code(int(world.tract_tables()[0][zone.item()])), *harmed}
         return not self.countries or not concerned.isdisjoint(self.countries)
 
     def takes_alert(self, alert: str) -> bool:

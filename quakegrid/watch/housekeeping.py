@@ -8,7 +8,8 @@ from quakegrid.watch.clock import DAY
 from quakegrid.watch.products import PRODUCTS
 from quakegrid.watch.state import Followed, State
 
-_KEPT_DAYS, _MOST_EVENTS = 30, 5000
+_KEPT_DAYS = 30
+_MOST_EVENTS = 5000
 
 
 def drop_folder(folder: Path, event: Followed) -> None:

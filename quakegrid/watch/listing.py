@@ -12,7 +12,9 @@ from quakegrid.watch.replies import Entry, Reply
 from quakegrid.watch.state import WITHDRAWN, Followed, Origin, State, seconds_of
 
 # The first two are ComCat's bounds for taking two networks' origins as one earthquake.
-_SAME_SECONDS, _SAME_KM, _SAME_MAGNITUDES = 16.0, 100.0, 1.0
+_SAME_SECONDS = 16.0
+_SAME_KM = 100.0
+_SAME_MAGNITUDES = 1.0
 _MOST_IDS = 64
 _HEARD = ("", WITHDRAWN, *ALERTS)  # Least first.
 

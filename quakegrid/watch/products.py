@@ -22,7 +22,8 @@ from quakegrid.watch.state import Followed, Origin, Product
 
 PRODUCTS = ".products"
 # A product that was made for an origin this far from the present one is out of date.
-OUTDATED_MAGNITUDES, OUTDATED_KM = 0.35, 100.0
+OUTDATED_MAGNITUDES = 0.35
+OUTDATED_KM = 100.0
 
 
 class _Source(NamedTuple):

@@ -16,7 +16,8 @@ from quakegrid.watch.state import Origin
 
 MALFORMED = (KeyError, TypeError, AttributeError, ValueError, OverflowError, RecursionError)
 """What reading a document of the wrong shape may raise. `InputError` is a ValueError."""
-LONGEST_TEXT, LONGEST_ADDRESS = 200, 2000
+LONGEST_TEXT = 200
+LONGEST_ADDRESS = 2000
 _MOST_IDS = 32
 
 

@@ -31,8 +31,11 @@ from quakegrid.watch.state import Followed, State
 
 # How long an estimate waits for the event's details, which may hold a better basis, before it goes without.
 _PATIENCE_SECONDS = 1.5
-_LONGEST_BACK_OFF, _RETRY_SECONDS = 900.0, 300.0
-_GLANCE_SECONDS, _SHOWN_EVERY_SECONDS, _GRACE_SECONDS = 0.1, 5.0, 5.0
+_LONGEST_BACK_OFF = 900.0
+_RETRY_SECONDS = 300.0
+_GLANCE_SECONDS = 0.1
+_SHOWN_EVERY_SECONDS = 5.0
+_GRACE_SECONDS = 5.0
 _MOST_NOTES = 20
 
 _log = logging.getLogger("quakegrid")

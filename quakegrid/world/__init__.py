@@ -18,7 +18,8 @@ COUNTRY_NUMBERS = 1000
 """Countries go by their ISO 3166 number, so arrays of this length can be indexed by it. Zero is no country."""
 
 # Growth rates cover 1950 to 2015. The first and last carry on to these years, and then the population holds.
-FIRST_YEAR, LAST_YEAR = 1900, 2040
+FIRST_YEAR = 1900
+LAST_YEAR = 2040
 
 CREDITS = (
     "Settlement: European Commission JRC, GHS-WUP-DEGURBA R2025A (CC BY 4.0). "
@@ -92,8 +93,8 @@ def mixes() -> np.ndarray:
 
 
 @cache
-def zone_tables() -> tuple[np.ndarray, np.ndarray]:
-    """Country and row of ``mixes`` for each zone. A zone is twice the province, plus one in towns."""
+def tract_tables() -> tuple[np.ndarray, np.ndarray]:
+    """Country and row of ``mixes`` for each tract. A tract is twice the province, plus one in towns."""
     country = np.repeat(provinces()[1], 2)
     position = np.zeros(COUNTRY_NUMBERS, np.uint16)
     position[list(countries())] = np.arange(len(countries()))

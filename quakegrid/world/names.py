@@ -34,7 +34,8 @@ def _countries_by_name() -> dict[str, world.Country]:
 
 def find_country(text: str) -> world.Country:
     """By a name, or by any of its three ISO codes."""
-    known, wanted = _countries_by_name(), plain(text)
+    known = _countries_by_name()
+    wanted = plain(text)
     if wanted in known:
         return known[wanted]
     nearest = difflib.get_close_matches(wanted, known, n=1)

@@ -10,7 +10,8 @@ from quakegrid.grid import Grid
 from quakegrid.inputs.rasters import FileRaster, Raster
 from quakegrid.models.regimes import regime_weights
 
-GRID, MECHANISM_GRID = world.GRID.coarsened(4), world.GRID.coarsened(8)
+GRID = world.GRID.coarsened(4)
+MECHANISM_GRID = world.GRID.coarsened(8)
 FULL_SCALE = 250
 FAR_FROM_TRENCH_KM = 250.0
 MECHANISMS_TO_KM = 50.0
@@ -26,8 +27,10 @@ def _bands(name: str) -> np.ndarray:
 def _shares_at(name: str, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     """Each band of a raster on ``GRID``, from 0 to 1 and continuous."""
     col, row = (axis - 0.5 for axis in GRID.to_pixels(longitude, latitude))
-    left, top = np.floor(col).astype(int), np.floor(row).astype(int)
-    bands, rows = _bands(name), [np.clip(top + down, 0, GRID.height - 1) for down in (0, 1)]
+    left = np.floor(col).astype(int)
+    top = np.floor(row).astype(int)
+    bands = _bands(name)
+    rows = [np.clip(top + down, 0, GRID.height - 1) for down in (0, 1)]
     if col.ndim == 2 and len(col) == row.shape[1] == 1:  # A grid's row and column: one axis at a time.
         across = bands[:, rows[0][:, 0]] * (top + 1 - row) + bands[:, rows[1][:, 0]] * (row - top)
         west, east = (across.astype(np.float32).take((left[0] + k) % GRID.width, axis=2) for k in (0, 1))

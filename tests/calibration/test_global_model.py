@@ -20,7 +20,7 @@ from quakegrid.calibration.records import folds, sequences, stand_alone
 from quakegrid.calibration.scores import score
 from quakegrid.event import Catalog
 from quakegrid.models.library import built_in_model, document
-from quakegrid.models.ranges import DECADES, Errors, Forecast, alert_colour
+from quakegrid.models.ranges import DECADES, ErrorModel, Forecast, alert_colour
 
 NEPAL = qg.Event(magnitude=7, latitude=28.2, longitude=84.7, depth_km=10)
 
@@ -86,8 +86,8 @@ def test_the_error_model_is_recovered_and_covers_nine_in_ten():
     recorded = np.round(10 ** (-0.5 + 1.1 * np.log10(estimated) + random.normal(0, 0.9, 20_000)))
     errors = fit_errors(estimated, recorded)
     assert (errors.bias, errors.slope, errors.sigma) == approx((-0.5, 1.1, 0.9), abs=0.04)
-    low, high = Errors(-0.5, 1.1, 0.9).range(estimated)
-    likely_low, likely_high = Errors(-0.5, 1.1, 0.9).likely(estimated)
+    low, high = ErrorModel(-0.5, 1.1, 0.9).range(estimated)
+    likely_low, likely_high = ErrorModel(-0.5, 1.1, 0.9).likely(estimated)
     shares = [(recorded < end)[estimated > 1000].mean() for end in (low, likely_low, likely_high, high)]
     assert shares == approx([0.05, 0.25, 0.75, 0.95], abs=0.015)
     assert (recorded > high)[(low == 0) & (estimated > 10)].mean() == approx(0.05, abs=0.01)

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
-from simulation import INTERVAL, LEVELS, World
+from simulation import INTERVAL, TABLE_SIZE, World
 
 MAGNITUDES = st.sampled_from([5.0, 5.4, 5.6, 6.4, 6.6, 6.9, 7.1, 7.6])
 ANY = st.integers(0, 11)
@@ -53,7 +53,7 @@ class AnyDay(RuleBasedStateMachine):
         self.agency.publish(quake)
 
     @precondition(live)
-    @rule(number=ANY, alert=st.sampled_from(LEVELS))
+    @rule(number=ANY, alert=st.sampled_from(TABLE_SIZE))
     def map_shaking(self, number, alert):
         self.agency.map(self.pick(number), alert)
 
@@ -141,7 +141,7 @@ class AnyDay(RuleBasedStateMachine):
         assert after.version >= before.version, "made from an older copy"
         was_regrouped = any(version > before.version for version in self.regrouped.get(after.id, []))
         was_deleted = any(version > before.version for version in self.deleted.get(after.id, []))
-        if was_regrouped or was_deleted or LEVELS.index(after.alert) >= LEVELS.index(before.alert):
+        if was_regrouped or was_deleted or TABLE_SIZE.index(after.alert) >= TABLE_SIZE.index(before.alert):
             return
         has_newer_map = after.map_version > before.map_version
         fall = max(self.magnitudes_between(before, after)) - after.magnitude

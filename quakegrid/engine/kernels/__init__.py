@@ -2,11 +2,11 @@
 
 from quakegrid.engine.kernels.arrays import (
     FACET,
-    LEVELS,
     MOST_LOSSES,
     NODE_Q,
     Q_FIRST,
-    STEPS,
+    STEPS_PER_LEVEL,
+    TABLE_SIZE,
     Exposure,
     Geometry,
     Outputs,
@@ -17,11 +17,11 @@ from quakegrid.engine.kernels.loop import find_stretches, shake
 
 __all__ = [
     "FACET",
-    "LEVELS",
     "MOST_LOSSES",
     "NODE_Q",
     "Q_FIRST",
-    "STEPS",
+    "STEPS_PER_LEVEL",
+    "TABLE_SIZE",
     "Exposure",
     "Geometry",
     "Outputs",

@@ -14,13 +14,14 @@ Record = Any
 # logarithm, so q's own bits index the table: no logarithm and no square root is ever taken.
 NODES_PER_OCTAVE = 32
 DROPPED_BITS = 23 - 5
-Q_FIRST, Q_LAST = 2.0**-10, 2.0**22
+Q_FIRST = 2.0**-10
+Q_LAST = 2.0**22
 FIRST_NODE = int(f32(Q_FIRST).view(np.uint32)) >> DROPPED_BITS
 NODE_Q = ((np.arange(32 * NODES_PER_OCTAVE + 2, dtype=np.uint32) + FIRST_NODE) << DROPPED_BITS).view(f32)
 
 # Rates are tabulated so finely against intensity that the nearest entry will do.
-STEPS = 1024
-LEVELS = 16 * STEPS + 1
+STEPS_PER_LEVEL = 1024
+TABLE_SIZE = 16 * STEPS_PER_LEVEL + 1
 
 # Rows are cut into runs this short so that the processor fetches the next cells while it works on these.
 RUN = 256

@@ -5,9 +5,9 @@ import numpy as np
 from quakegrid.engine.kernels.arrays import (
     CELLS,
     FIELD,
-    LEVELS,
     POINTS,
     RUN,
+    TABLE_SIZE,
     Exposure,
     Geometry,
     Outputs,
@@ -56,7 +56,8 @@ def _next_run(stretches: np.ndarray, row: int, column: int, end: int) -> tuple[i
 @inlined
 def _load_ground(site: np.ndarray, table_row: np.ndarray, row: int, left: int, count: int, points: Record) -> None:
     for j in range(count):
-        points.site[j], points.table[j] = site[row, left + j], np.uint32(table_row[row, left + j]) * np.uint32(LEVELS)
+        points.site[j] = site[row, left + j]
+        points.table[j] = np.uint32(table_row[row, left + j]) * np.uint32(TABLE_SIZE)
 
 
 @inlined
@@ -64,7 +65,9 @@ def _load_people(
     people: np.ndarray, row: int, left: int, count: int, points: Record, field: Record, cells: Record
 ) -> bool:
     """Those within reach. Tell whether any cell is near the source."""
-    near_q, reach_q, any_near = field.near_q, field.reach_q, False
+    near_q = field.near_q
+    reach_q = field.reach_q
+    any_near = False
     for j in range(count):
         cells.people[j] = people[row, left + j] * f32(points.q[j] < reach_q)
         any_near |= points.q[j] < near_q
@@ -78,7 +81,8 @@ def _scale(
     """Most runs lie in one country, and need no lookup."""
     lowest = highest = table_row[row, left]
     for j in range(count):
-        lowest, highest = min(lowest, table_row[row, left + j]), max(highest, table_row[row, left + j])
+        lowest = min(lowest, table_row[row, left + j])
+        highest = max(highest, table_row[row, left + j])
     for loss in range(scales.shape[1]):
         scale = scales[event, loss, lowest]
         if highest - lowest < 2 and scales[event, loss, highest] == scale:
@@ -107,17 +111,21 @@ def _shake(
     for event in range(len(totals)):
         furthest_km = np.inf if len(intensity) else reach_km[event] + 2 * cell_km * stretch[event]
         fit_lines(curves, nodes, event, furthest_km, field)
-        field.shift, field.reach_q = shift[event] + 0.5, reach_km[event] ** 2
-        field.gain, field.gain_from = gain[event], gain_from
+        field.shift = shift[event] + 0.5
+        field.reach_q = reach_km[event] ** 2
+        field.gain = gain[event]
+        field.gain_from = gain_from
         field.near_q = min(f32((near_cells * cell_km * stretch[event]) ** 2), field.reach_q)
         field.inmost_q = min(f32((_INMOST_CELLS * cell_km * stretch[event]) ** 2), field.near_q)
         for row in range(u64(boxes[event, 0]), u64(boxes[event, 2])):
-            column, length = boxes[event, 1], 0
+            column = boxes[event, 1]
+            length = 0
             while True:
                 column, length = _next_run(stretches, row, column + length, boxes[event, 3])
                 if not length:
                     break
-                left, count = u64(column), u64(length)
+                left = u64(column)
+                count = u64(length)
 
                 locate(basis, frames, axes, event, row + u64(1), left + u64(1), count, points.place)
                 _load_ground(site, table_row, row, left, count, points)

@@ -24,11 +24,13 @@ def _known(km: f32) -> f32:
 @inlined
 def clear_near(cells: Record, count: int, points: Record, near_q: f32, losses: int) -> tuple[int, int]:
     """Drop the rates at the centres of near cells, and return the span of those that are inhabited."""
-    first, last = count, u64(0)
+    first = count
+    last = u64(0)
     for j in range(count):
         cells.q[j] = points.q[j]
         if (points.q[j] < near_q) & (cells.people[j] != 0):
-            first, last = min(first, j), j + u64(1)
+            first = min(first, j)
+            last = j + u64(1)
     for loss in range(losses):
         for j in range(first, last):
             cells.mean_rates[loss, j] *= f32(cells.q[j] >= near_q)
@@ -41,14 +43,17 @@ def measure_cells(cells: Record, first: int, last: int) -> None:
     centres = cells.centres
     for axis in range(2):
         for j in range(first, last):
-            west, middle, east = j, j + u64(1), j + u64(2)
+            west = j
+            middle = j + u64(1)
+            east = j + u64(2)
             above = centres[ABOVE, axis, east] - centres[ABOVE, axis, west]
             below = centres[BELOW, axis, east] - centres[BELOW, axis, west]
             cells.down[axis, j] = _known(centres[BELOW, axis, middle] - centres[ABOVE, axis, middle]) * f32(0.5)
             cells.across[axis, j] = _known(centres[HERE, axis, east] - centres[HERE, axis, west]) * f32(0.5)
             cells.twist[axis, j] = _known(below - above) * f32(0.25)
     for j in range(first, last):  # Cells of longitude narrow toward a pole.
-        x, y = cells.across[X, j], cells.across[Y, j]
+        x = cells.across[X, j]
+        y = cells.across[Y, j]
         cells.taper[j] = (cells.twist[X, j] * x + cells.twist[Y, j] * y) / (x * x + y * y + f32(1e-20))
 
 
@@ -71,7 +76,8 @@ def add_four_points(
 ) -> None:
     """For the cells that are near, but not inmost."""
     for corner in range(4):
-        down, across = _GAUSS if corner & 1 else -_GAUSS, _GAUSS if corner & 2 else -_GAUSS
+        down = _GAUSS if corner & 1 else -_GAUSS
+        across = _GAUSS if corner & 2 else -_GAUSS
         for j in range(first, last):
             points.place[X, j] = _place(cells, u64(X), j, down, across)
             points.place[Y, j] = _place(cells, u64(Y), j, down, across)
@@ -145,8 +151,10 @@ def add_panels(
                 across = _gauss_point(column, columns)
                 samples.place[X, count] = _place(cells, u64(X), j, down, across)
                 samples.place[Y, count] = _place(cells, u64(Y), j, down, across)
-                samples.site[count], samples.table[count] = points.site[j], points.table[j]
-                samples.weight[count], samples.cell[count] = weight, j
+                samples.site[count] = points.site[j]
+                samples.table[count] = points.table[j]
+                samples.weight[count] = weight
+                samples.cell[count] = j
                 count += u64(1)
                 if count == RUN:
                     _add_samples(samples, count, cells, field, facets, rates, by_level)

@@ -9,11 +9,11 @@ import numpy as np
 from quakegrid.engine.kernels.arrays import (
     DROPPED_BITS,
     FIRST_NODE,
-    LEVELS,
     NODE_Q,
     Q_FIRST,
     Q_LAST,
-    STEPS,
+    STEPS_PER_LEVEL,
+    TABLE_SIZE,
     Record,
     X,
     Y,
@@ -24,7 +24,8 @@ from quakegrid.runtime.jit import inlined
 
 _OUT_OF_REACH_KM = 4096.0
 _WIDTH = np.diff(NODE_Q)
-_PER_WIDTH, _SAG = 1 / _WIDTH, _WIDTH**2 / (6 * (_WIDTH + np.roll(_WIDTH, 1)))
+_PER_WIDTH = 1 / _WIDTH
+_SAG = _WIDTH**2 / (6 * (_WIDTH + np.roll(_WIDTH, 1)))
 
 
 @inlined
@@ -36,7 +37,9 @@ def _node_of(q: f32) -> int:
 def fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: float, field: Record) -> None:
     """Write a curve as straight lines between its nodes, as far out as it is needed, and find its flat top."""
     last = _node_of(min(f32(furthest_km * furthest_km + Q_FIRST), f32(Q_LAST))) + u64(1)
-    levels, lines, flat = field.levels, field.lines, u64(0)
+    levels = field.levels
+    lines = field.lines
+    flat = u64(0)
     for node in range(last + u64(1)):
         before = u64(min(np.int32(nodes[node]), curves.shape[1] - 2))
         rise = curves[event, before + u64(1)] - curves[event, before]
@@ -55,7 +58,9 @@ def fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: fl
 @inlined
 def _form(axes: np.ndarray, event: int, axis: int, frames: np.ndarray, row: int) -> tuple[f32, f32, f32, f32]:
     """One axis of an event as a linear form on a row's basis."""
-    x, y, z = axes[event, axis, 0], axes[event, axis, 1], axes[event, axis, 2]
+    x = axes[event, axis, 0]
+    y = axes[event, axis, 1]
+    z = axes[event, axis, 2]
     return (
         f32(x * frames[row, 0, 0] + y * frames[row, 1, 0] + z * frames[row, 2, 0]),
         f32(x * frames[row, 0, 1] + y * frames[row, 1, 1] + z * frames[row, 2, 1]),
@@ -76,11 +81,14 @@ def locate(
     places: np.ndarray,
 ) -> None:
     """Centres of cells, counted from the margin, on a map that keeps distance and bearing from the epicentre."""
-    along, across = _form(axes, event, u64(0), frames, row), _form(axes, event, u64(1), frames, row)
+    along = _form(axes, event, u64(0), frames, row)
+    across = _form(axes, event, u64(1), frames, row)
     drop = _form(axes, event, u64(2), frames, row)
     row = row if basis.shape[1] > 1 else u64(0)
     for j in range(count):
-        u, v, w = basis[0, row, left + j], basis[1, row, left + j], basis[2, row, left + j]
+        u = basis[0, row, left + j]
+        v = basis[1, row, left + j]
+        w = basis[2, row, left + j]
         versine = drop[0] * u + drop[1] * v + drop[2] * w + drop[3]
         arc_over_chord = f32(1) + versine * (f32(1 / 3) + versine * f32(2 / 15))
         x = (along[0] * u + along[1] * v + along[2] * w + along[3]) * arc_over_chord
@@ -99,27 +107,46 @@ def _lower(points: Record, j: int, aside: f32, below: f32, normal: f32) -> None:
 @inlined
 def _distance_to_facet(points: Record, first: int, last: int, facet: Record) -> None:
     """Lower q to that of one facet, where it is nearer."""
-    along_x, along_y, along_0 = facet.along[0], facet.along[1], facet.along[2]
-    down_x, down_y, down_0 = facet.down[0], facet.down[1], facet.down[2]
-    normal_x, normal_y, normal_0 = facet.normal[0], facet.normal[1], facet.normal[2]
-    width, length, start_slant, end_slant = facet.width, facet.length, facet.start_slant, facet.end_slant
-    start_pull, end_pull = facet.start_pull, facet.end_pull
+    along_x = facet.along[0]
+    along_y = facet.along[1]
+    along_0 = facet.along[2]
+    down_x = facet.down[0]
+    down_y = facet.down[1]
+    down_0 = facet.down[2]
+    normal_x = facet.normal[0]
+    normal_y = facet.normal[1]
+    normal_0 = facet.normal[2]
+    width = facet.width
+    length = facet.length
+    start_slant = facet.start_slant
+    end_slant = facet.end_slant
+    start_pull = facet.start_pull
+    end_pull = facet.end_pull
     if start_slant == 0 and end_slant == 0:  # Most facets are rectangles, which take half the work.
         for j in range(first, last):
-            x, y = points.place[X, j], points.place[Y, j]
-            along, down = along_x * x + along_y * y + along_0, down_x * x + down_y * y + down_0
-            aside, below = along - min(max(along, f32(0)), length), down - min(max(down, f32(0)), width)
+            x = points.place[X, j]
+            y = points.place[Y, j]
+            along = along_x * x + along_y * y + along_0
+            down = down_x * x + down_y * y + down_0
+            aside = along - min(max(along, f32(0)), length)
+            below = down - min(max(down, f32(0)), width)
             _lower(points, j, aside, below, normal_x * x + normal_y * y + normal_0)
         return
     # The nearest point is at the same level, unless it lies on a slanting end, which pulls it up or down.
     for j in range(first, last):
-        x, y = points.place[X, j], points.place[Y, j]
-        along, down = along_x * x + along_y * y + along_0, down_x * x + down_y * y + down_0
-        before, after = min(along - start_slant * down, f32(0)), max(along - length - end_slant * down, f32(0))
+        x = points.place[X, j]
+        y = points.place[Y, j]
+        along = along_x * x + along_y * y + along_0
+        down = down_x * x + down_y * y + down_0
+        before = min(along - start_slant * down, f32(0))
+        after = max(along - length - end_slant * down, f32(0))
         level = min(max(down + start_pull * before + end_pull * after, f32(0)), width)
-        points.along[j], points.below[j], points.level[j] = along, down - level, level
+        points.along[j] = along
+        points.below[j] = down - level
+        points.level[j] = level
     for j in range(first, last):
-        along, level = points.along[j], points.level[j]
+        along = points.along[j]
+        level = points.level[j]
         aside = along - min(max(along, start_slant * level), length + end_slant * level)
         _lower(
             points, j, aside, points.below[j], normal_x * points.place[X, j] + normal_y * points.place[Y, j] + normal_0
@@ -153,11 +180,13 @@ def _intensity(points: Record, first: int, last: int, field: Record) -> None:
 
 @inlined
 def _table_entry(points: Record, first: int, last: int, field: Record) -> None:
-    shift, gain, gain_from = field.shift, field.gain, field.gain_from
+    shift = field.shift
+    gain = field.gain
+    gain_from = field.gain_from
     for j in range(first, last):
         sharpened = points.intensity[j] + gain * max(points.intensity[j] - gain_from, f32(0))
-        level = (sharpened + points.site[j]) * f32(STEPS) + shift
-        points.entry[j] = points.table[j] + np.uint32(np.int32(min(max(level, f32(0)), f32(LEVELS - 1))))
+        level = (sharpened + points.site[j]) * f32(STEPS_PER_LEVEL) + shift
+        points.entry[j] = points.table[j] + np.uint32(np.int32(min(max(level, f32(0)), f32(TABLE_SIZE - 1))))
 
 
 @inlined

@@ -144,7 +144,8 @@ def event_in(catalog: Catalog, row: int, name: str, given: dict[str, Any]) -> Ev
     # Options excuse a row's fault only if they replace every field that is at fault.
     if catalog.problem[row] and not set(catalog.faulty[row].split()) <= given.keys():
         raise InputError(f"{name} {catalog.problem[row]}")
-    known, scale = catalog.fields_of(row), catalog.scale[row]
+    known = catalog.fields_of(row)
+    scale = catalog.scale[row]
     for field, describing in _DESCRIBED_BY.items():
         known = {key: value for key, value in known.items() if field not in given or key not in describing}
     if {"magnitude", "magnitude_type"} & given.keys():

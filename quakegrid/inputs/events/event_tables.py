@@ -35,7 +35,8 @@ def _regimes(table: Table) -> np.ndarray:
 
 def _coordinate(table: Table, key: str, hemispheres: str) -> np.ndarray:
     values = table.numbers(key, hemispheres=hemispheres)
-    heading, beside = table.heading(key), table.places[key] + 1
+    heading = table.heading(key)
+    beside = table.places[key] + 1
     unit = simplified(heading).removeprefix(bare(heading)).upper().split("_")
     if hemispheres[1] in unit and hemispheres[0] not in unit:  # Such as 'Longitude (°W)'.
         return -values
@@ -46,9 +47,11 @@ def _coordinate(table: Table, key: str, hemispheres: str) -> np.ndarray:
 
 def _depth_unit(table: Table, depths: np.ndarray) -> tuple[str, float]:
     """The unit's name, and the factor to km below the ground."""
-    heading, known = table.heading("depth_km"), depths[np.isfinite(depths) & (depths != 0)]
+    heading = table.heading("depth_km")
+    known = depths[np.isfinite(depths) & (depths != 0)]
     stated = [unit for unit, (words, _) in _DEPTH_UNITS.items() if re.search(rf"_({words})$", simplified(heading))]
-    unit, too_deep = (stated or ["km"])[0], np.abs(known) > LIMITS["depth_km"][1]
+    unit = (stated or ["km"])[0]
+    too_deep = np.abs(known) > LIMITS["depth_km"][1]
     if (
         not stated
         and too_deep.any()
@@ -95,7 +98,8 @@ def catalog_from(table: Table) -> Catalog:
         raise InputError(f"{table.name} has no column for magnitude or latitude: name them so in the header row.")
     numbers = {key: table.numbers(key) for key in ("strike", "axis_ratio", "annual_rate")}
     numbers |= {"latitude": _coordinate(table, "latitude", "NS"), "longitude": _coordinate(table, "longitude", "EW")}
-    (magnitude, scale), depth = magnitudes_of(table), _depths(table)
+    magnitude, scale = magnitudes_of(table)
+    depth = _depths(table)
     time, has_hour = times_of(table, numbers["longitude"])
     kinds = {label: scale_of(label)[0] for label in set(scale)}
     catalog = Catalog.of(

@@ -42,7 +42,8 @@ def _time(value: object) -> object:
 def record_of(feature: dict[str, Any]) -> dict[str, str]:
     about = {**((feature["properties"] or {}) if "properties" in feature else feature)}
     known = [key for key, value in about.items() if value is not None]
-    places, products = _FIELDS(known), about.get("products") or {}
+    places = _FIELDS(known)
+    products = about.get("products") or {}
     record = {_AS_HEADING.get(key, key): about[known[place]] for key, place in places.items()}
     coordinates = (feature.get("geometry") or {}).get("coordinates") or []
     record |= dict(zip(("longitude", "latitude"), coordinates, strict=False))

@@ -61,7 +61,8 @@ def scale_in(heading: str) -> str:
 
 def _column(table: Table, key: str) -> tuple[np.ndarray, np.ndarray]:
     """Values and scales, which a cell such as 'Mw 6.1' may hold together."""
-    texts, scales = table.texts(key), np.full(len(table), scale_in(table.heading(key)), object)
+    texts = table.texts(key)
+    scales = np.full(len(table), scale_in(table.heading(key)), object)
     if texts.holds("[Mm]"):
         found = [_WITH_SCALE.fullmatch(text) for text in texts]
         scales[:] = [(match and (match[1] or match[3])) or scale for match, scale in zip(found, scales, strict=True)]
@@ -94,5 +95,6 @@ def magnitudes_of(table: Table) -> tuple[np.ndarray, np.ndarray]:
     for place in others:
         other, scale = _column(table.aside("magnitude", place), "magnitude")
         named = (np.isnan(values) & (other != 0) & ~np.isnan(other)) | ((scales == "") & (values == other))
-        values[named], scales[named] = other[named], scale[named]
+        values[named] = other[named]
+        scales[named] = scale[named]
     return values, scales

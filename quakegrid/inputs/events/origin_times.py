@@ -51,7 +51,8 @@ def _zone(table: Table, longitude: np.ndarray) -> np.ndarray:
 
 def _part(table: Table, key: str) -> np.ndarray:
     texts = [_MONTHS.get(text.strip()[:3].lower(), text) for text in table.texts(key)] if key == "month" else None
-    values, (low, high) = table.numbers(key, texts=texts), _LIMITS[key]
+    values = table.numbers(key, texts=texts)
+    low, high = _LIMITS[key]
     for row in np.flatnonzero((values < low) | (values > high)).tolist():
         table.flag(row, key, f"{values[row]:g} under '{table.heading(key)}' is no {key}.")
     return np.where((values < low) | (values > high), np.nan, values)
@@ -61,7 +62,8 @@ def _days(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """From year, month and day, and whether the day is known. What is left out is taken from the middle."""
     year, month, day = (_part(table, key) for key in CLOCK_PARTS[:3])
     months = (np.floor(np.nan_to_num(year)) - 1970) * 12 + np.where(month >= 1, month, 7) - 1
-    first, is_exact = months.astype(np.int64).astype("datetime64[M]"), (month >= 1) & (day >= 1)
+    first = months.astype(np.int64).astype("datetime64[M]")
+    is_exact = (month >= 1) & (day >= 1)
     days = first.astype("datetime64[D]") + np.where(is_exact, day - 1, 0).astype(np.int64)
     for row in np.flatnonzero((days.astype("datetime64[M]") != first) & (year > 1582)).tolist():
         table.flag(row, "day", f"{first[row]} has no day {day[row]:g}: correct it.")
@@ -89,7 +91,8 @@ def times_of(table: Table, longitude: np.ndarray | None = None) -> tuple[np.ndar
         return np.full(len(table), "NaT", "datetime64[ms]"), np.zeros(len(table), bool)
     zone = _zone(table, np.zeros(len(table)) if longitude is None else longitude)
     if "time" in table:
-        clocks, is_split = table.texts("time"), "date" in table or "year" in table
+        clocks = table.texts("time")
+        is_split = "date" in table or "year" in table
         return table.times(
             "date" if "date" in table else "time", _with_dates(table, clocks) if is_split else clocks, zone
         )
@@ -97,7 +100,8 @@ def times_of(table: Table, longitude: np.ndarray | None = None) -> tuple[np.ndar
         times, has_hour = table.times("date", table.texts("date"), zone)
         is_day = ~np.isnat(times) & (~has_hour | (times == times.astype("datetime64[D]")))
     else:
-        (times, is_day), has_hour = _days(table), np.zeros(len(table), bool)
+        times, is_day = _days(table)
+        has_hour = np.zeros(len(table), bool)
     timed = is_day & ~np.isnan(_part(table, "hour"))
     since = sum(np.nan_to_num(_part(table, key)) * size for key, size in _MILLISECONDS.items()) - zone * 3_600_000
     return times + np.round(since * timed).astype("timedelta64[ms]"), has_hour | timed

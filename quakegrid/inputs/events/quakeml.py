@@ -59,7 +59,10 @@ class _Event:
     """SeisComP lists origins beside events, and has km where QuakeML has metres or degrees."""
 
     def __init__(self, element: Element, by_id: dict[str, Element], in_km: bool) -> None:
-        self.element, self.by_id, self.in_km, self.remarks = element, by_id, in_km, list[str]()
+        self.element = element
+        self.by_id = by_id
+        self.in_km = in_km
+        self.remarks = list[str]()
         self.how: dict[str, str] = {}
 
     def _listed(self, tag: str, *owners: Element) -> tuple[list[Element], Element | None]:
@@ -135,7 +138,9 @@ class _Event:
         origin, origins = self.origin()
         magnitude, magnitudes = self.magnitude(origin, origins)
         size = next((e for tag in ("mag", "magnitude") for e in magnitude.findall(tag)), _NOTHING)
-        public, strike, depth = _id(self.element), self.strike(), _number(origin, "depth/value")
+        public = _id(self.element)
+        strike = self.strike()
+        depth = _number(origin, "depth/value")
         if not self.in_km and 0 < depth < 100:
             self.remarks.append(f"The depth is {depth:g} m; QuakeML has metres, but the file may mean km.")
         network = [v for end in ("eventsource", "eventid") for k, v in self.element.items() if k.endswith("}" + end)]

@@ -30,7 +30,8 @@ _TELLING_TAG = re.compile(
     r"(\w+_)?(units?|unittype|description|imagedescription|quantity|imt|varname)|(long|standard|layer|band)_?name|name",
     re.I,
 )
-_OPENING, _READING_STRIPS = threading.Lock(), threading.Lock()
+_OPENING = threading.Lock()
+_READING_STRIPS = threading.Lock()
 
 
 def limit_gdal_cache() -> None:
@@ -62,9 +63,13 @@ class Band(Raster):
     """One band of a raster, or a function of it."""
 
     def __init__(self, source: Raster, number: int = 0) -> None:
-        self.source, self.number, self.grid = source, number, source.grid
-        self.is_whole_numbers, self.is_lazy = source.is_whole_numbers, source.is_lazy
-        self.bands, self.labels = source.bands[number : number + 1], source.labels[number : number + 1]
+        self.source = source
+        self.number = number
+        self.grid = source.grid
+        self.is_whole_numbers = source.is_whole_numbers
+        self.is_lazy = source.is_lazy
+        self.bands = source.bands[number : number + 1]
+        self.labels = source.labels[number : number + 1]
         which = f" band {number + 1}" + f" ({self.bands[0]})" * bool(self.bands[0])
         self.name = source.name + which * (len(source.bands) > 1)
 
@@ -156,7 +161,8 @@ class FileRaster(StoredRaster):
 
     def __init__(self, path: str | os.PathLike[str], variable: int | None = None) -> None:
         self.path = str(Path(path).resolve()) if packing.on_disk(Path(path)).exists() else str(path)
-        self.name, self.variable = packing.shown(Path(path)), variable
+        self.name = packing.shown(Path(path))
+        self.variable = variable
         file = open_dataset(self.path, variable)
         self._idle = [file]
         if not file.count:
@@ -210,10 +216,13 @@ class ArrayRaster(StoredRaster):
     origin: object = None
     """Stands for the content when that is on disk, and too large to hash."""
     nodata: float | None = None
-    scale, offset = 1.0, 0.0
+    scale = 1.0
+    offset = 0.0
 
     def __init__(self, values: Any, grid: Grid, name: str) -> None:
-        self.values, self.grid, self.name = values, grid, name
+        self.values = values
+        self.grid = grid
+        self.name = name
 
     def _read(self, window: Window, band: int) -> np.ndarray:
         part = self.values[window.slices if self.values.ndim == 2 else (band, *window.slices)]

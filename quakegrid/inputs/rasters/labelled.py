@@ -67,7 +67,8 @@ def from_xarray(source: "xr.DataArray | xr.Dataset") -> ArrayRaster:
     if others:
         raise InputError(f"The dataset holds {len(others) + 1} grids: pass one of them, as dataset[name].")
     name = f"the array '{array.name}'" if array.name else "the array"
-    x, y = _axis(array, ("x", "lon", "longitude")), _axis(array, _ROWS)
+    x = _axis(array, ("x", "lon", "longitude"))
+    y = _axis(array, _ROWS)
     array = array.squeeze([dim for dim in array.dims if dim not in (x, y) and array.sizes[dim] == 1]).transpose(
         ..., y, x
     )
@@ -79,7 +80,8 @@ def from_xarray(source: "xr.DataArray | xr.Dataset") -> ArrayRaster:
     raster.nodata = next(
         (array.attrs[key] for key in ("_FillValue", "nodata", "missing_value") if key in array.attrs), None
     )
-    raster.scale, raster.offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
+    raster.scale = array.attrs.get("scale_factor", 1)
+    raster.offset = array.attrs.get("add_offset", 0)
     said = {key: text for key in ("long_name", "units", "scale") if isinstance(text := array.attrs.get(key), str)}
     raster.labels = [" ".join(said.values())]
     raster.is_whole_numbers = array.dtype.kind in "iu"

@@ -15,14 +15,16 @@ _SEAM = 2
 
 def _refuse_layers(first: tuple[Raster, Window], second: tuple[Raster, Window]) -> None:
     """Tiles may repeat a margin, and countries share their border cells. Anything more would hide one file."""
-    (one, place), (other, other_place) = first, second
+    one, place = first
+    other, other_place = second
     shared = place.overlap(other_place)
     if min(shared.height, shared.width) <= _SEAM and place != other_place:
         return
     clashing = filled = 0
     for part in one.grid.window(shared).some_windows(8):
         part = part._replace(row=part.row + shared.row, col=part.col + shared.col)
-        a, b = one.read(part.relative_to(place)), other.read(part.relative_to(other_place))
+        a = one.read(part.relative_to(place))
+        b = other.read(part.relative_to(other_place))
         clashing += int(((a > 0) & (b > 0) & ((place == other_place) | ~np.isclose(a, b, 1e-3))).sum())
         filled += int(((a > 0) | (b > 0)).sum())
     if clashing > filled / 4 and one.identity() != other.identity():
@@ -40,8 +42,10 @@ class Mosaic(Raster):
         placed = [(tile, self._place(tile, first)) for tile in tiles]
         whole = Window.around([window for _, window in placed])
         self.tiles = [(tile, window.relative_to(whole)) for tile, window in placed]
-        self.grid, self.is_whole_numbers = first.grid.window(whole), first.is_whole_numbers
-        self.bands, self.labels = first.bands, first.labels
+        self.grid = first.grid.window(whole)
+        self.is_whole_numbers = first.is_whole_numbers
+        self.bands = first.bands
+        self.labels = first.labels
         self.name = f"{first.name} and {len(tiles) - 1} more"
         self.is_lazy = any(tile.is_lazy for tile in tiles)
         for pair in itertools.combinations(self.tiles, 2):

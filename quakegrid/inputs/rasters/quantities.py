@@ -5,8 +5,13 @@ import unicodedata
 
 from quakegrid.inputs.rasters.base import Raster
 
-INTENSITY, PGA, PGV = "intensity", "peak acceleration", "peak velocity"
-PEOPLE, VS30, HEIGHT, INCREMENT = "population", "Vs30", "heights", "intensity increments"
+INTENSITY = "intensity"
+PGA = "peak acceleration"
+PGV = "peak velocity"
+PEOPLE = "population"
+VS30 = "Vs30"
+HEIGHT = "heights"
+INCREMENT = "intensity increments"
 DEVIATION = "a standard deviation"
 OTHER_SHAKING = (DEVIATION, "JMA intensity", "spectral acceleration", "peak displacement")
 
@@ -53,7 +58,8 @@ def _named(text: str, surely: bool) -> list[str]:
 def quantity_of(raster: Raster, wanted: tuple[str, ...]) -> str | None:
     """None if nothing says. A name is the user's to choose, so any wanted word in it is taken at its word."""
     label, name = descriptions(raster)
-    sure, possible = _named(name, surely=True), _named(name, surely=False)
+    sure = _named(name, surely=True)
+    possible = _named(name, surely=False)
     if DEVIATION in sure:
         return DEVIATION
     if stated := _named(label, surely=False):

@@ -53,7 +53,8 @@ class Drawing:
                 "list a top edge, and then as many points back along the bottom edge."
             )
         # Some files start elsewhere on the ring, and the top edge is the shallowest half of it.
-        half, depths = len(ring) // 2, np.abs(ring[:, 2])
+        half = len(ring) // 2
+        depths = np.abs(ring[:, 2])
         starts = [depths.take(np.arange(start, start + half), mode="wrap").sum() for start in range(len(ring))]
         if not np.all(depths[:half] < depths[: half - 1 : -1]):
             ring = np.roll(ring, -np.argmin(starts), axis=0)

@@ -74,7 +74,8 @@ def _parts(shape: shapely.Geometry) -> Iterator[shapely.Geometry]:
 
 
 def _drawing(features: Iterable[Feature], name: str) -> Drawing:
-    drawing, points = Drawing(name), list[np.ndarray]()
+    drawing = Drawing(name)
+    points = list[np.ndarray]()
     for shape, about in features:
         for part in _parts(shape):
             if part.geom_type == "Point":
@@ -122,7 +123,8 @@ def _layer_features(path: Path, layer: Layer) -> list[Feature]:
     def to_lonlat(points: np.ndarray) -> np.ndarray:
         return np.column_stack([*reproject(layer.crs, LONLAT, *points[:, :2].T), points[:, 2:]])
 
-    shapes, columns = shapely.transform(layer.shapes, to_lonlat, include_z=None), layer.fields.values()
+    shapes = shapely.transform(layer.shapes, to_lonlat, include_z=None)
+    columns = layer.fields.values()
     return [(shape, dict(zip(layer.fields, row, strict=True))) for shape, *row in zip(shapes, *columns, strict=True)]
 
 

@@ -18,9 +18,12 @@ from quakegrid.wording import option
 MAX_PLANES = 2000
 _DEEPEST_KM = LIMITS["depth_km"][1]
 # From the epicentre. A first location is often 20 km off.
-_ODD_KM, _ABSURD_KM = 30.0, 200.0
+_ODD_KM = 30.0
+_ABSURD_KM = 200.0
 # Times the usual length for the magnitude, about which real ruptures scatter by a factor of 1.5.
-_SHORT, _LONG, _ABSURDLY_LONG = 1 / 4, 3.0, 15.0
+_SHORT = 1 / 4
+_LONG = 3.0
+_ABSURDLY_LONG = 15.0
 
 
 def origin_in(drawing: Drawing, given: set[str]) -> dict[str, Any]:
@@ -66,7 +69,8 @@ def _upright(drawing: Drawing, event: Event | None) -> Drawing:
 
 
 def _planes_of(trace: Trace, mw: float, name: str) -> np.ndarray:
-    dip, top = 90.0 if trace.dip is None else trace.dip, trace.top_km or 0.0
+    dip = 90.0 if trace.dip is None else trace.dip
+    top = trace.top_km or 0.0
     require_between(f"{name}: the dip", dip, 1, 179)
     require_between(f"{name}: the top, in km,", top, 0, _DEEPEST_KM)
     bottom = top + rupture_width_km(mw) * np.sin(np.radians(dip)) if trace.bottom_km is None else trace.bottom_km

@@ -65,11 +65,13 @@ def parse_coordinate(text: str, hemispheres: str) -> float:
     match = _HEMISPHERE.fullmatch(text)
     if not match:
         raise ValueError(text)
-    letter, body = (match[1] or match[3] or "").upper(), match[2]
+    letter = (match[1] or match[3] or "").upper()
+    body = match[2]
     if letter and (letter not in hemispheres or (body.startswith("-") and letter == hemispheres[0])):
         raise ValueError(text)
     if parts := _SEXAGESIMAL.fullmatch(body):
-        minutes, seconds = parse_number(parts[2]), parse_number(parts[3] or "0")
+        minutes = parse_number(parts[2])
+        seconds = parse_number(parts[3] or "0")
         if minutes >= 60 or seconds >= 60:
             raise ValueError(text)
         degrees = math.copysign(abs(float(parts[1])) + minutes / 60 + seconds / 3600, float(parts[1]))

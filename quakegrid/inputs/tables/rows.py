@@ -22,7 +22,9 @@ Row = tuple[int, list[str]]
 Score = Callable[[list[str]], int]
 """How many of the wanted columns a row names."""
 
-_HEADER_WITHIN, _LONGEST_PREAMBLE, _LONGEST_LINE = 100, 10_000, 2**20
+_HEADER_WITHIN = 100
+_LONGEST_PREAMBLE = 10_000
+_LONGEST_LINE = 2**20
 _SHORTEST_RUN = 5000
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
 
@@ -106,7 +108,8 @@ def _lines(file: TextIO, path: Path) -> Iterator[str]:
 
 def _top(lines: Iterator[str]) -> list[str]:
     """Enough lines to pass any preamble and reach the numbers."""
-    top, of_numbers = [], 0
+    top = []
+    of_numbers = 0
     for line in lines:
         top.append(line)
         of_numbers += not line.startswith("#") and len(_NUMBER.findall(line[:1000])) > 2
@@ -133,7 +136,8 @@ def _header(top: list[str], score: Score) -> tuple[int, str, int]:
 def _body(lines: Iterator[str], delimiter: str, start: int, size: int | None) -> Iterator[Row | Run]:
     header = next(lines, "")
     quoted = not (delimiter == "|" and re.match(r"\W*event_?id\s*\|", header, re.I))  # FDSN text has no quoting.
-    width, waiting = len(next(_split([header], delimiter, quoted=quoted))[1]), [header]
+    width = len(next(_split([header], delimiter, quoted=quoted))[1])
+    waiting = [header]
     if size and delimiter != " " and header.count('"') % 2 == 0:
         yield from _split([header], delimiter, start, quoted)
         start += 1

@@ -178,7 +178,8 @@ def read_blocks(
     rows = read_rows(path, lambda cells: len(matcher(cells)), text_format, size)
     _, header = cast(Row, next(rows, (0, [])))
     places = find_columns(str(path), header, aliases, required)
-    width, proven = len(header), dict[str, Any]()
+    width = len(header)
+    proven = dict[str, Any]()
 
     def is_data(row: Row) -> bool:
         cells = row[1]
@@ -197,7 +198,8 @@ def read_blocks(
     if not (block or has_rows):
         raise InputError(f"{path} has a header but no rows: add some.")
     while block:
-        problems, unread = {}, []
+        problems = {}
+        unread = []
         for row, (_, cells) in enumerate(block):
             if cells[0].strip().lower() in ("total", "sum"):
                 unread.append((row, "all"))

@@ -20,7 +20,8 @@ from quakegrid.runtime.files import staged
 from quakegrid.world import places
 
 BOARD = "index.html"
-_STALE_AFTER_POLLS, _STALE_AFTER_SECONDS = 5, 600
+_STALE_AFTER_POLLS = 5
+_STALE_AFTER_SECONDS = 600
 _GREY = "#777"
 # The watcher may be dead, so the page goes by the reader's own clock.
 _SCRIPT = """

@@ -98,7 +98,8 @@ def plot_scene(scene: Scene, summary: Summary, ax: Axes | None = None) -> Axes:
 
 
 def chance_graph(constants: Constants) -> Figure:
-    figure, magnitudes = Figure((7, 4.5), layout="constrained"), np.linspace(2, 7.5, 221)
+    figure = Figure((7, 4.5), layout="constrained")
+    magnitudes = np.linspace(2, 7.5, 221)
     ax = figure.subplots()
     for intensity in range(5, 11):
         ax.semilogy(magnitudes, constants.percent(magnitudes, intensity), label=ROMAN[intensity])

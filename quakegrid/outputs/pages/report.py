@@ -36,9 +36,12 @@ def _percent(share: float) -> str:
 
 def _chances(summary: Summary) -> str:
     decades = summary["decade_probabilities"]
-    likeliest, rows = max(decade["probability"] for decade in decades), []
+    likeliest = max(decade["probability"] for decade in decades)
+    rows = []
     for decade in decades:
-        start, end, chance = decade["from"], decade["to"], decade["probability"]
+        start = decade["from"]
+        end = decade["to"]
+        chance = decade["probability"]
         label = "None" if end == 0 else f"{start:,} or more" if end is None else f"{start:,} – {end:,}"
         rows.append(
             (label, _bar(chance / likeliest, palettes.ALERT_COLOURS[str(alert_colour(start))]), _percent(chance))
@@ -132,7 +135,8 @@ def map_figure(summary: Summary, scene: Scene) -> str:
 
 
 def _inputs(summary: Summary) -> str:
-    event, layers = summary["event"], summary["layers"]
+    event = summary["event"]
+    layers = summary["layers"]
     year = layers["population_scaled_to"]
     sentences = [
         f"Model: {summary['model']}. Shaking: {summary['intensity_model']}. Regime: {summary['regime']}.",
@@ -149,7 +153,8 @@ def _inputs(summary: Summary) -> str:
 
 def report_html(summary: Summary, figure: str) -> str:
     """``figure`` is from `map_figure`, or empty."""
-    alert, title = summary["alert"], escape(words.title_of(summary))
+    alert = summary["alert"]
+    title = escape(words.title_of(summary))
     ink = "#fff" if alert in ("green", "red") else "#000"
     warnings = "".join(f"<li>{escape(words.printable(warning))}</li>" for warning in summary["warnings"])
     sections = [

@@ -20,11 +20,13 @@ from quakegrid.outputs.vectors.towns import towns_on
 from quakegrid.region import sampling
 from quakegrid.world import places
 
-WIDTH, HEIGHT = 600, 450
+WIDTH = 600
+HEIGHT = 450
 _SMALLEST_RADIUS_KM = 25.0
 _LARGEST_RADIUS_KM = 1500.0
 _LABELS = 12
-_LETTER_WIDTH, _LINE_HEIGHT = 9.0, 19.0
+_LETTER_WIDTH = 9.0
+_LINE_HEIGHT = 19.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class Scene:
 
 def _radius_km(summary: Summary, tally: Tally, longitude: float, latitude: float) -> float:
     """Far enough to show the rupture, most deaths and the area to reconnoitre; or else where it was felt."""
-    deaths, wanted = tally.preview["deaths"], [_SMALLEST_RADIUS_KM]
+    deaths = tally.preview["deaths"]
+    wanted = [_SMALLEST_RADIUS_KM]
     outlines = [*reconnaissance.area(summary, tally.grid)]
     if rupture := features.rupture_in(summary, tally.grid):
         outlines.append(rupture.surroundings(10))
@@ -99,11 +102,13 @@ def _labelled_towns(
     ]
     candidates += [(places.towns().names[k], x, y) for k, x, y in zip(numbers[:80], cols, rows, strict=False)]
     taken = [shapely.Point(epicentre).buffer(11), shapely.box(0, HEIGHT - 40, WIDTH / 4 + 30, HEIGHT)]
-    frame, labelled = shapely.box(2, 2, WIDTH - 2, HEIGHT - 2), dict[str, tuple[str, float, float, bool]]()
+    frame = shapely.box(2, 2, WIDTH - 2, HEIGHT - 2)
+    labelled = dict[str, tuple[str, float, float, bool]]()
     for name, x, y in candidates:
         length = _LETTER_WIDTH * len(name) + 8
         if np.hypot(x - epicentre[0], y - epicentre[1]) < 12:  # A town under the star is named beside it.
-            x, y = epicentre[0] + 9, epicentre[1]
+            x = epicentre[0] + 9
+            y = epicentre[1]
         for left in (False, True):
             box = shapely.box(
                 x - (length if left else -3), y - _LINE_HEIGHT / 2, x + (-3 if left else length), y + _LINE_HEIGHT / 2
@@ -126,7 +131,8 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
     view = view_of(summary, tally, event)
     # Cells are summed until each covers two pixels, so that none falls between them.
     factor = math.ceil(2 * -view.transform.e * earth.KM_PER_DEGREE / tally.grid.cell_km)
-    grid, deaths = tally.grid.coarsened(factor), reduce_blocks(tally.preview["deaths"], factor, np.add)
+    grid = tally.grid.coarsened(factor)
+    deaths = reduce_blocks(tally.preview["deaths"], factor, np.add)
     bands = palettes.death_bands(deaths.max(), palettes.faintest_deaths(grid.cell_km))
     shown = np.nan_to_num(sampling.nearest(ArrayRaster(deaths, grid, "deaths"), view))
     classes = np.searchsorted([band.start for band in bands], shown, side="right").astype(np.uint8)

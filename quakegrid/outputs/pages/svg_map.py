@@ -17,7 +17,8 @@ _MOST_POINTS = 9000
 
 
 def _path(shapes: np.ndarray) -> str:
-    drawn, budget = [], _MOST_POINTS
+    drawn = []
+    budget = _MOST_POINTS
     for ring in sorted(rings(shapes), key=len, reverse=True):
         if budget > 0 and np.ptp(ring, axis=0).max() > 1:
             drawn.append(
@@ -29,14 +30,16 @@ def _path(shapes: np.ndarray) -> str:
 
 def _picture(scene: Scene) -> str:
 
-    image, packed = Image.fromarray(scene.classes), io.BytesIO()
+    image = Image.fromarray(scene.classes)
+    packed = io.BytesIO()
     image.putpalette(bytes.fromhex("ffffff" + "".join(band.colour[1:] for band in scene.bands)))
     image.save(packed, "PNG", transparency=0)
     return base64.b64encode(packed.getvalue()).decode()
 
 
 def svg_map(scene: Scene) -> str:
-    land, (km, length) = _path(scene.land), scene.scale_bar()
+    land = _path(scene.land)
+    km, length = scene.scale_bar()
     parts = [
         f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="Map of estimated deaths and shaking">',
         f'<rect width="{WIDTH}" height="{HEIGHT}" fill="{palettes.SEA}"/>',

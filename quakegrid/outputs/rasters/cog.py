@@ -25,7 +25,9 @@ class _Pyramid:
     """A raster with the overviews that come with its blocks. What is left of those makes a ``coarser`` one."""
 
     def __init__(self, spool: IO[bytes], height: int, width: int, content: Content) -> None:
-        self.spool, self.whole, self.content = spool, Window(0, 0, height, width), content
+        self.spool = spool
+        self.whole = Window(0, 0, height, width)
+        self.content = content
         self.unfinished: dict[Window, tuple[np.ndarray, int]] = {}
         self.spooled: dict[tuple[int, Window], tuple[int, int]] = {}
         self.statistics: dict[Window, np.ndarray] = {}
@@ -35,7 +37,8 @@ class _Pyramid:
 
     def write(self, window: Window, values: np.ndarray | float) -> None:
         values = np.broadcast_to(values, (len(self.content.bands), window.height, window.width))
-        top, left = window.row // BLOCK * BLOCK, window.col // BLOCK * BLOCK
+        top = window.row // BLOCK * BLOCK
+        left = window.col // BLOCK * BLOCK
         for corner in Window(top, left, window.row + window.height - top, window.col + window.width - left).tiles(
             BLOCK
         ):
@@ -43,7 +46,8 @@ class _Pyramid:
             if block not in self.unfinished:
                 blank = np.full((len(values), block.height, block.width), self.content.blank, np.float32)
                 self.unfinished[block] = blank, 0
-            (cells, filled), shared = self.unfinished.pop(block), block.overlap(window)
+            cells, filled = self.unfinished.pop(block)
+            shared = block.overlap(window)
             cells[(..., *shared.relative_to(block).slices)] = values[(..., *shared.relative_to(window).slices)]
             if filled + shared.size == block.size:
                 self.add(block, pack(cells, self.content))
@@ -89,10 +93,12 @@ class CogWriter:
     """Each cell is written at most once: by `write` as values, with NaN for no data, or by `add` as a packed block."""
 
     def __init__(self, scratch: Path, grid: Grid, content: Content) -> None:
-        self.grid, self.content = grid, content
+        self.grid = grid
+        self.content = content
         self._spool = tempfile.TemporaryFile(dir=scratch)  # noqa: SIM115
         self._pyramid = _Pyramid(self._spool, *grid.shape, content)
-        self.write, self.add = self._pyramid.write, self._pyramid.add
+        self.write = self._pyramid.write
+        self.add = self._pyramid.add
 
     def __enter__(self) -> "CogWriter":
         return self
@@ -118,7 +124,9 @@ class CogWriter:
     ) -> dict[str, float]:
         cells = self.grid.whole.size
         if self.content.sparse and (blank := cells - sum(block.size for block in self._pyramid.statistics)):
-            count, lowest, highest = count + blank, min(lowest, 0), max(highest, 0)
+            count = count + blank
+            lowest = min(lowest, 0)
+            highest = max(highest, 0)
         if not count:
             return {"STATISTICS_VALID_PERCENT": 0}
         mean = total / count

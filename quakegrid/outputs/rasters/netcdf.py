@@ -32,7 +32,8 @@ class NetcdfWriter:
     @_as_os_error()
     def __init__(self, path: Path, scenario: Scenario) -> None:
 
-        grid, self.names = scenario.grid, scenario.rasters
+        grid = scenario.grid
+        self.names = scenario.rasters
         types = {"building_type": list(scenario.setup.tables.types)} if scenario.by_type else {}
         attrs = {"Conventions": "CF-1.10", "title": "Estimated earthquake deaths", "format_version": FORMAT_VERSION}
         frame = xr.Dataset(coords=coordinates(grid) | types, attrs=attrs | tags_of(scenario)).reset_coords(

@@ -13,9 +13,13 @@ from rasterio.io import MemoryFile
 from quakegrid.grid import Grid, parse_crs
 from quakegrid.outputs.rasters.blocks import NODATA, Content
 
-_SHORT, _LONG, _LONG8 = 3, 4, 16
+_SHORT = 3
+_LONG = 4
+_LONG8 = 16
 _FORMATS = {1: "B", 2: "B", _SHORT: "H", _LONG: "I", 12: "d", _LONG8: "Q"}
-_SOFTWARE, _FIRST_GEO_TAG, _GDAL_NODATA = 305, 33550, 42113
+_SOFTWARE = 305
+_FIRST_GEO_TAG = 33550
+_GDAL_NODATA = 42113
 _LAYOUT = (
     b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
     b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
@@ -41,7 +45,8 @@ def described(grid: Grid, content: Content, tags: dict[str, str], by_band: list[
     with MemoryFile() as memory:
         place = parse_crs(grid.crs).to_wkt(), grid.transform
         with memory.open("GTiff", 1, 1, len(content.bands), *place, "float32", NODATA, endianness="little") as file:
-            file.descriptions, file.units = tuple(content.bands), (content.units,) * file.count
+            file.descriptions = tuple(content.bands)
+            file.units = (content.units,) * file.count
             file.update_tags(**tags)
             for band, statistics in enumerate(by_band, start=1):
                 file.update_tags(band, units=content.units, **statistics)
@@ -82,7 +87,8 @@ def _directory(tags: Tags, start: int, is_big: bool, is_last: bool) -> bytes:
     count, pointer = ("Q", "Q") if is_big else ("H", "I")
     room = struct.calcsize(pointer)
     beyond = start + struct.calcsize(count) + len(tags) * (4 + 2 * room) + room
-    entries, values = [], b""
+    entries = []
+    values = b""
     for tag, (kind, numbers) in sorted(tags.items()):
         packed = struct.pack(f"<{len(numbers)}{_FORMATS[kind]}", *numbers)
         if len(packed) > room:

@@ -52,7 +52,8 @@ class Districts:
         return cls(joined(layers), names, *np.zeros((2, len(names))))
 
     def add(self, tile: Grid, rasters: Arrays) -> None:
-        deaths, injured = rasters["deaths"], rasters.get("injured")
+        deaths = rasters["deaths"]
+        injured = rasters.get("injured")
         for number, shape in zip(*self.polygons.near(tile), strict=True):
             west, south, east, north = shape.bounds
             cols, rows = ~tile.transform @ (np.array([west, east]), np.array([north, south]))

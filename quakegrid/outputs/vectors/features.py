@@ -48,7 +48,8 @@ def rupture_shapes(rupture: Rupture) -> tuple[np.ndarray, np.ndarray]:
 def isoseismals(tally: Tally) -> dict[int, shapely.MultiPolygon]:
     """The area of each level of intensity or more."""
 
-    level, grid = tally.preview["intensity"], tally.grid
+    level = tally.preview["intensity"]
+    grid = tally.grid
     rows, cols = (np.flatnonzero((level >= LOWEST_LEVEL - 0.5).any(axis=axis)) for axis in (1, 0))
     if not len(rows) or min(level.shape) < 2:
         return {}

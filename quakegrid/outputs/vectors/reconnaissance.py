@@ -40,7 +40,8 @@ def margin(tally: Tally, rupture: Rupture) -> float:
 
 def area(summary: Summary, grid: Grid) -> list[shapely.Polygon]:
     """On the grid's turn of longitude."""
-    event, km = summary["event"], summary["reconnaissance_radius_km"]
+    event = summary["event"]
+    km = summary["reconnaissance_radius_km"]
     if not km:
         return []
     if rupture := features.rupture_in(summary, grid):

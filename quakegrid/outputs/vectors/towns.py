@@ -8,7 +8,7 @@ from quakegrid.engine.tally import Tally
 from quakegrid.event import Event
 from quakegrid.grid import Grid, Window
 from quakegrid.outputs.schema import Town
-from quakegrid.region.region import zones_on
+from quakegrid.region.region import tracts_on
 from quakegrid.world import places
 
 _CANDIDATE_TOWNS = 300
@@ -17,7 +17,8 @@ _TOWN_PEOPLE_PER_KM2 = 4000
 
 def towns_on(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Numbers of the towns on a grid, largest first, and their pixel coordinates."""
-    towns, (west, south, east, north) = places.towns(), grid.lonlat_bounds(margin=0.1)
+    towns = places.towns()
+    west, south, east, north = grid.lonlat_bounds(margin=0.1)
     near = np.flatnonzero((towns.latitude > south) & (towns.latitude < north))
     near = near[(towns.longitude[near] - west) % 360 <= east - west]
     col, row = grid.to_pixels(towns.longitude[near], towns.latitude[near])
@@ -38,19 +39,23 @@ def _surroundings(grid: Grid, row: float, col: float, population: int, latitude:
 
 def _deaths_by_town(tally: Tally, numbers: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """A cell goes to the town of its own province that is nearest for its size, or on a tie to the larger."""
-    towns, grid = places.towns(), tally.grid
-    owner, nearest = np.zeros(grid.shape, np.intp), np.ones(grid.shape)
-    province = zones_on(grid) >> 1
+    towns = places.towns()
+    grid = tally.grid
+    owner = np.zeros(grid.shape, np.intp)
+    nearest = np.ones(grid.shape)
+    province = tracts_on(grid) >> 1
     for k, (number, row, col) in enumerate(zip(numbers, rows, cols, strict=True), start=1):
         window, distance = _surroundings(grid, row, col, towns.population[number], towns.latitude[number])
         won = (distance < nearest[window.slices]) & (province[window.slices] == province[int(row), int(col)])
-        owner[window.slices][won], nearest[window.slices][won] = k, distance[won]
+        owner[window.slices][won] = k
+        nearest[window.slices][won] = distance[won]
     return np.bincount(owner.ravel(), tally.preview["deaths"].ravel(), len(numbers) + 1)[1:]
 
 
 def worst_towns(tally: Tally, event: Event) -> list[Town]:
     """Towns by the deaths in and round them. No cell counts for two, so they never exceed the toll."""
-    towns, (numbers, col, row) = places.towns(), towns_on(tally.grid)
+    towns = places.towns()
+    numbers, col, row = towns_on(tally.grid)
     intensity = tally.preview["intensity"][row.astype(int), col.astype(int)]
     # Deaths grow about tenfold with each level of intensity.
     likely = np.argsort(-np.nan_to_num(np.log10(towns.population[numbers]) + intensity), kind="stable")[

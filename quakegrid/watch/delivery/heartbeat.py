@@ -8,7 +8,8 @@ from quakegrid.inputs import web
 from quakegrid.watch.errands import Errands
 from quakegrid.wording import option
 
-_SECONDS, _MOST_BYTES = 10.0, 2**20
+_SECONDS = 10.0
+_MOST_BYTES = 2**20
 
 
 class Heartbeat:

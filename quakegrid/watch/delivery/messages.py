@@ -10,7 +10,8 @@ from quakegrid.watch.state import WITHDRAWN
 
 Text = tuple[str, list[str]]
 
-_TOWNS, _LONGEST_PLACE = 3, 80
+_TOWNS = 3
+_LONGEST_PLACE = 80
 # What a chat program would take for markup, a mention or a link.
 _MARKUP = re.compile(r"[<>@*`\[\]|~\\]|://")
 

@@ -13,7 +13,8 @@ from quakegrid.watch.delivery.recipients import SMS_LENGTH, Recipient
 from quakegrid.watch.errands import Errands
 from quakegrid.watch.state import WITHDRAWN, Failing, Message, State, Tries
 
-_LONGEST_WAIT, _TRIED_FOR = 2 * 3600.0, DAY
+_LONGEST_WAIT = 2 * 3600.0
+_TRIED_FOR = DAY
 _REPORTED_AFTER_TRIES = 2
 # Mail servers refuse many connections from one client.
 _AT_ONCE_PER_ADDRESS = 3

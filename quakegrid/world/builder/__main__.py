@@ -57,13 +57,17 @@ def outlines(shapes: np.ndarray) -> dict[str, np.ndarray]:
 
 def build(inputs: sources.Sources, data: Path, tables: Path) -> None:
     laid = ground.lay_out(inputs)
-    countries, provinces, province, places = laid.countries, laid.provinces, laid.province, laid.places
+    countries = laid.countries
+    provinces = laid.provinces
+    province = laid.province
+    places = laid.places
     counts, urban = people.populate(laid.land, laid.totals)
-    land, tensors = borders.land_fraction(provinces["shape"].to_numpy()), tectonics.read_tensors(inputs.strec)
+    land = borders.land_fraction(provinces["shape"].to_numpy())
+    tensors = tectonics.read_tensors(inputs.strec)
     codes = provinces["country"].map({country["number"]: country["code"] for country in countries})
 
     write_raster(data / "population.tif", shortened(counts), GRID, predictor=1)
-    write_raster(data / "zones.tif", province * 2 + urban, GRID, predictor=1)
+    write_raster(data / "tracts.tif", province * 2 + urban, GRID, predictor=1)
     write_raster(data / "setting.tif", relief.setting_bands(laid.heights, land), setting.GRID, predictor=2)
     write_raster(data / "ruggedness.tif", relief.ruggedness(laid.heights), relief.COARSE, predictor=2)
     write_raster(

@@ -35,9 +35,12 @@ def _stock(sources: Sources, sheet: str) -> pd.DataFrame:
 
 def _growth(sources: Sources) -> tuple[dict[int, list[float]], dict[int, str]]:
     """Percent a year for each five years from 1950, and the UN subregion, by ISO number."""
-    rates, subregions, heading = {}, {}, ""
+    rates = {}
+    subregions = {}
+    heading = ""
     for row in _sheet(sources.pager / "WPP2015_POP_F02_POPULATION_GROWTH_RATE.xls", header=16).to_numpy():
-        name, number = row[2], row[4]
+        name = row[2]
+        number = row[4]
         rates[number] = [float(rate) for rate in row[5:]]
         if number >= UN_WORLD:
             heading = name.title()
@@ -53,7 +56,8 @@ def countries(sources: Sources) -> list[dict[str, Any]]:
     rates, subregions = _growth(sources)
     records = []
     for code in sorted(set(listed) - set(DISSOLVED)):
-        entry, like = listed[code], listed[STAND_INS.get(code, code)]
+        entry = listed[code]
+        like = listed[STAND_INS.get(code, code)]
         name, *others = dict.fromkeys([*COUNTRY_NAMES.get(code, ()), entry["name"].strip()])
         record = {
             "number": entry["isonumeric"] or KOSOVO_NUMBER,

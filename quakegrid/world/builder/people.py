@@ -46,7 +46,8 @@ def survey(
     nations: pd.DataFrame,
 ) -> Land:
     """``nations`` holds ``population`` and ``income`` by ISO number."""
-    rough, km2 = np.tensordot(ROUGH_DENSITIES, areas, 1), GRID.cell_areas()
+    rough = np.tensordot(ROUGH_DENSITIES, areas, 1)
+    km2 = GRID.cell_areas()
     listed = towns.spread(places, country, rough / km2).astype(np.float32)
     cell = np.flatnonzero(((rough > 0) | (listed > 0)) & (country > 0))
     land = Land(cell, country.ravel()[cell], areas.reshape(len(areas), -1)[:, cell], listed.ravel()[cell], {})
@@ -66,13 +67,15 @@ def survey(
         ],
     }
     for km in (3, 10, 40):
-        settled, in_towns = around(rough, km), around(listed, km)
+        settled = around(rough, km)
+        in_towns = around(listed, km)
         terms[f"settled_{km}km"] = np.log((settled + 3 / km) / 200)
         # Where a country's list is full, it tells a dense centre from a thin one, and rich farmland from poor.
         terms[f"towns_{km}km"] = in_list * np.log(0.25 + 0.75 * (in_towns / list_over_rough + 2) / (settled + 2))
     # Nine tenths of the land is of the first class. Its people live within a walk of some settlement, but for herders.
     built = areas[1:].sum(axis=0) + np.minimum(listed / 100, 1)
-    near, far = around(built, 6), around(built, 40)
+    near = around(built, 6)
+    far = around(built, 40)
     land.areas[0] *= near / (near + 0.01) + 0.01 * far / (far + 0.002)
     land.terms.update({name: values.astype(np.float32) for name, values in terms.items()})
     return land
@@ -88,10 +91,8 @@ def populate(land: Land, totals: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """People in each cell of the world, matching each national total, and whether most live in a town or city."""
     fitted = json.loads(COEFFICIENTS.read_text(encoding="utf-8"))
     classes = by_class(land, np.array(fitted["densities"]), np.transpose([fitted["slopes"][t] for t in land.terms]))
-    total, listed = (
-        totals.reindex(range(COUNTRY_NUMBERS)).fillna(0).to_numpy()[land.country],
-        fitted["listed"] * land.listed,
-    )
+    total = totals.reindex(range(COUNTRY_NUMBERS)).fillna(0).to_numpy()[land.country]
+    listed = fitted["listed"] * land.listed
     weight = classes.sum(axis=0, dtype=float)
     people = listed + weight * (total - land.by_country(listed)) / np.maximum(land.by_country(weight), 1e-300)
     # Deserts and ice stay empty, unless they are all that a territory has.

@@ -13,7 +13,8 @@ CLASSES = (11, 12, 13, 21, 22, 23, 30)
 """Nearly empty, scattered houses, village, suburb, thin town, dense town, city."""
 
 # The layout of a TFDG version 1 file. Its slots count from water through ``CLASSES`` to no data.
-_DIRECTORY_AT, _LEVEL = 92, 12
+_DIRECTORY_AT = 92
+_LEVEL = 12
 _TURNED_DEGREES = 7.3
 _FACES = "0B5 051 017 07A 0AB 159 5B4 BA2 A76 718 394 342 326 368 389 495 24B 62A 867 981"
 _CHILDREN = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]])
@@ -46,7 +47,8 @@ def _runs(path: Path) -> tuple[np.ndarray, np.ndarray]:
 @numba.njit
 def _split(points: np.ndarray) -> None:
     for side in range(3):
-        a, b = points[side], points[(side + 1) % 3]
+        a = points[side]
+        b = points[(side + 1) % 3]
         length = np.sqrt((a[0] + b[0]) ** 2 + (a[1] + b[1]) ** 2 + (a[2] + b[2]) ** 2)
         for axis in range(3):
             points[3 + side, axis] = (a[axis] + b[axis]) / length
@@ -55,14 +57,18 @@ def _split(points: np.ndarray) -> None:
 @numba.njit
 def _add_quarters(points: np.ndarray, areas: np.ndarray) -> None:
     """Each quarter of a triangle goes to the cell that holds its centre."""
-    a, b, c = points[0], points[1], points[2]
+    a = points[0]
+    b = points[1]
+    c = points[2]
     volume = 0.0
     for axis in range(3):
-        j, k = (axis + 1) % 3, (axis + 2) % 3
+        j = (axis + 1) % 3
+        k = (axis + 2) % 3
         volume += a[axis] * ((b[j] - a[j]) * (c[k] - a[k]) - (b[k] - a[k]) * (c[j] - a[j]))
     height, width = areas.shape
     for i, j, k in _CHILDREN:
-        x, y = points[i, 0] + points[j, 0] + points[k, 0], points[i, 1] + points[j, 1] + points[k, 1]
+        x = points[i, 0] + points[j, 0] + points[k, 0]
+        y = points[i, 1] + points[j, 1] + points[k, 1]
         from_pole = np.arctan2(np.hypot(x, y), points[i, 2] + points[j, 2] + points[k, 2])
         column = int((np.arctan2(y, x) / np.pi + 1) / 2 * width) % width
         areas[min(int(from_pole / np.pi * height), height - 1), column] += abs(volume) / 8 * 6371.0**2
@@ -70,7 +76,8 @@ def _add_quarters(points: np.ndarray, areas: np.ndarray) -> None:
 
 @numba.njit
 def _spread(faces: np.ndarray, ends: np.ndarray, slots: np.ndarray, areas: np.ndarray) -> None:
-    path, last = np.zeros((_LEVEL + 1, 6, 3)), -1
+    path = np.zeros((_LEVEL + 1, 6, 3))
+    last = -1
     for run in range(len(ends)):
         if not 1 <= slots[run] <= len(areas):
             continue

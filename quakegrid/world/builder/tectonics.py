@@ -21,7 +21,9 @@ LAST_YEAR = 2015
 _NO_INTERFACE = ("him", "hin", "pam", None)
 _EDGE_KM = {"stable": 50, "subduction": 20}
 _TRENCH_FLOOR_M = 2400
-_SLAB_TOP_KM, _FAR_DOWN_THE_SLAB_KM, _NEIGHBOURS = 45, 110, 15
+_SLAB_TOP_KM = 45
+_FAR_DOWN_THE_SLAB_KM = 110
+_NEIGHBOURS = 15
 _MECHANISMS_WITHIN_KM = 60
 
 
@@ -53,7 +55,8 @@ def _trench(slab: shapely.Geometry, tensors: pd.DataFrame, floor: np.ndarray) ->
 
 def regime_bands(folder: Path, tensors: pd.DataFrame, relief: np.ndarray) -> np.ndarray:
     """The bands that `setting.regimes_at` reads. Edges are blurred, since they are not known to a cell."""
-    grid, regions = setting.GRID, {kind: _regions(folder, kind) for kind in _EDGE_KM}
+    grid = setting.GRID
+    regions = {kind: _regions(folder, kind) for kind in _EDGE_KM}
     regions["subduction"] = [(name, shape) for name, shape in regions["subduction"] if name not in _NO_INTERFACE]
     bands = [
         blur(
@@ -81,7 +84,8 @@ def nodal_planes(tensors: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 def mechanism_bands(tensors: pd.DataFrame) -> np.ndarray:
     """The bands that `setting.usual_mechanism` reads. Either nodal plane may be the fault, so both count."""
-    shallow, grid = tensors[tensors["depth"] <= setting.MECHANISMS_TO_KM], setting.MECHANISM_GRID
+    shallow = tensors[tensors["depth"] <= setting.MECHANISMS_TO_KM]
+    grid = setting.MECHANISM_GRID
     strikes, dips = nodal_planes(shallow)
     col, row = grid.to_pixels(shallow["lon"].to_numpy(), shallow["lat"].to_numpy())
 
@@ -90,7 +94,8 @@ def mechanism_bands(tensors: pd.DataFrame) -> np.ndarray:
         np.add.at(raster, (row.astype(int), col.astype(int) % grid.width), values)
         return blur(raster, _MECHANISMS_WITHIN_KM, grid) * 2 * np.pi * _MECHANISMS_WITHIN_KM**2 / grid.cell_areas()
 
-    count, axes = summed(1.0), np.exp(2j * np.radians(strikes)).mean(axis=0)
+    count = summed(1.0)
+    axes = np.exp(2j * np.radians(strikes)).mean(axis=0)
     mean = (summed(axes.real) + 1j * summed(axes.imag)) / (count + 1)  # One more, so that a few cannot agree fully.
     bands = (
         np.round(np.degrees(np.angle(mean)) / 2) % 180,

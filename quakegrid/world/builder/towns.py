@@ -38,7 +38,8 @@ def without_double_counts(towns: pd.DataFrame, totals: dict[int, int]) -> pd.Dat
     tree = KDTree(points)
     listed = towns["population"].to_numpy(float)
     province = (towns["countrycode"] + towns["admin1code"]).to_numpy(object)
-    people, district = listed.copy(), np.zeros(len(towns), bool)
+    people = listed.copy()
+    district = np.zeros(len(towns), bool)
     for city in np.flatnonzero(listed >= CITY):
         near = np.array(tree.query_ball_point(points[city], np.sqrt(listed[city] / CORE_PEOPLE_PER_KM2 / np.pi)))
         parts = near[(near > city) & (province[near] == province[city])]
