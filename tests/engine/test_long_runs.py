@@ -63,6 +63,15 @@ def test_an_active_client_is_used_and_survives_a_killed_worker(cluster, tmp_path
     assert killed[0] > 0
 
 
+@pytest.fixture
+def interruptible_children():
+    """A background job ignores SIGINT, and its children inherit that. A handler is not inherited, so one is set."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible_children")
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_sweep_resumes(cli, stop):
     random_catalog("c.csv", 12_000)
