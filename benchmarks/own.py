@@ -16,15 +16,17 @@ from measure import best, process, quakegrid
 import quakegrid as qg
 from quakegrid import world
 from quakegrid.engine import kernels
-from quakegrid.engine.fields import ComputedField
-from quakegrid.engine.geometry import boxes_around
+from quakegrid.engine.losses.strata import strata
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.strata import strata
+from quakegrid.engine.shaking.fields import ComputedField
+from quakegrid.engine.shaking.geometry import boxes_around
+from quakegrid.engine.shaking.preparing import sources_of
 from quakegrid.event import Catalog
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.events.catalogs import read_catalog
 from quakegrid.inputs.ruptures.drawing import planes_under
 from quakegrid.models.library import built_in_model, built_in_relation
+from quakegrid.models.quantities import DEATHS
 from quakegrid.region.region import Cells, Region
 from quakegrid.rupture import Rupture
 
@@ -40,9 +42,9 @@ def _kernel_run(grid, rupture=None):
     setup, random = replace(published(), rupture=rupture), np.random.default_rng(0)
     people, site = (random.uniform(*limits, grid.shape).astype("f4") for limits in ((0, 100), (-0.5, 0.5)))
     mix, zeros = random.integers(300, 308, grid.shape).astype("u2"), np.zeros(grid.shape, "u2")
-    source = setup.sources(Catalog.from_events([qg.Event(magnitude=7.5, latitude=28, longitude=85, depth_km=10)]))
+    source = sources_of(setup, Catalog.from_events([qg.Event(magnitude=7.5, latitude=28, longitude=85, depth_km=10)]))
     (stratum,) = strata(Cells(people, mix, None, site, zeros, zeros), setup.tables)
-    exposure, deaths = stratum.exposure(site, setup.tables, ["deaths"]), np.zeros((1, *grid.shape), "f4")
+    exposure, deaths = stratum.exposure(site, setup.tables, [DEATHS]), np.zeros((1, *grid.shape), "f4")
 
     def run():
         out = kernels.outputs(1, 1, rasters=deaths)
@@ -104,7 +106,7 @@ def startup(data):
 def _numpy_loop(catalog, preloaded):
     """Events a second on the engine's own windows: read one by one, or cut from a world already in memory."""
     setup = published()
-    sources, whole = setup.sources(catalog), setup.region.cells(world.GRID.whole) if preloaded else None
+    sources, whole = sources_of(setup, catalog), setup.region.cells(world.GRID.whole) if preloaded else None
     boxes = boxes_around(world.GRID, sources.longitude, sources.latitude, sources.reach_km).tolist()
     lon, lat = world.GRID.to_lonlat(*world.GRID.centres())
 

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from quakegrid.api.build import build_region, open_region
     from quakegrid.api.chance import chance
     from quakegrid.api.chance_map import chance_map
+    from quakegrid.api.curves import curves
     from quakegrid.api.damage import damage
     from quakegrid.api.estimate import estimate, write_estimate
-    from quakegrid.api.events import read_event
     from quakegrid.api.fit import (
         fit_attenuation,
         fit_catalog,
@@ -39,13 +39,23 @@ if TYPE_CHECKING:
     from quakegrid.api.zonation import write_zonation, zonation
     from quakegrid.event import Event
     from quakegrid.fitting.fit import Fit
+    from quakegrid.inputs.events.one_event import read_event
+    from quakegrid.inputs.layers import Layers
+    from quakegrid.inputs.model_files import read_model, read_relation
     from quakegrid.inputs.text import TextFormat
-    from quakegrid.region.assemble import Layers
-    from quakegrid.runtime.parallel import Compute
+    from quakegrid.models.curves import Building, Curve, LognormalFragility
+    from quakegrid.models.model import Model
+    from quakegrid.models.relations import Relation
+    from quakegrid.runtime.compute import Compute
 
 _HOMES = {
     "api.estimate": "estimate write_estimate",
-    "api.events": "read_event",
+    "inputs.events.one_event": "read_event",
+    "inputs.model_files": "read_model read_relation",
+    "models.model": "Model",
+    "models.relations": "Relation",
+    "models.curves": "Building Curve LognormalFragility",
+    "api.curves": "curves",
     "api.fit": "fit_attenuation fit_catalog fit_chance fit_collapse fit_ellipse "
     "fit_fatality fit_line fit_lognormal fit_rates",
     "api.chance": "chance",
@@ -64,22 +74,28 @@ _HOMES = {
     "fitting.fit": "Fit",
     "event": "Event",
     "inputs.text": "TextFormat",
-    "runtime.parallel": "Compute",
-    "region.assemble": "Layers",
+    "runtime.compute": "Compute",
+    "inputs.layers": "Layers",
 }
 
 __all__ = [
+    "Building",
     "Compute",
+    "Curve",
     "Estimate",
     "Event",
     "Fit",
     "InputError",
     "Layers",
+    "LognormalFragility",
+    "Model",
+    "Relation",
     "TextFormat",
     "__version__",
     "build_region",
     "chance",
     "chance_map",
+    "curves",
     "damage",
     "estimate",
     "fit_attenuation",
@@ -95,6 +111,8 @@ __all__ = [
     "open_region",
     "point",
     "read_event",
+    "read_model",
+    "read_relation",
     "send_test_message",
     "sensitivity",
     "sweep",

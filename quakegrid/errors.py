@@ -6,7 +6,20 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message is one sentence with the cause and the remedy."""
+    """Input that cannot be used. The message is one sentence with the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     qg.Event(magnitude=78, latitude=28, longitude=85)
+    ... except qg.InputError as error:
+    ...     print(error)
+    Magnitude 78 is impossible: give a number from -3 to 10.
+    """
+
+
+class KeywordError(InputError, TypeError):
+    """A keyword that a function does not take. Python's own error for that is a TypeError."""
 
 
 class OutOfReachError(InputError):

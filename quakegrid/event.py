@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from datetime import UTC, date, datetime
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from quakegrid.errors import InputError, require_between, unknown
+from quakegrid.keywords import checks_fields
 
 MAGNITUDE_TYPES = ("mw", "ms", "mb", "ml")
 DEFAULT_DEPTH_KM = 10.0
@@ -55,28 +57,45 @@ def regime_named(text: str) -> str:
     raise InputError(f"Unknown regime '{text}': give active, stable, interface or slab.")
 
 
+def _time_from(text: str) -> datetime | date:
+    """From ISO 8601. A date alone stays a date, whose hour is unknown."""
+    for kind in (date, datetime):
+        with suppress(ValueError):
+            return kind.fromisoformat(text.strip())
+    raise InputError(f"The time '{text}' is not clear: write it as 2015-04-25T06:11Z.")
+
+
+@checks_fields
 @dataclass(frozen=True, kw_only=True)
 class Event:
     """One earthquake.
 
-    Attributes
+    Parameters
     ----------
     magnitude, latitude, longitude
         Size and epicentre, in degrees north and east.
     depth_km
         Hypocentral depth. Left out, 10 km is assumed.
     time
-        Origin time, UTC unless it carries a zone. A bare date sets the year and leaves the hour unknown.
+        Origin time, as a datetime or ISO 8601 text. It is UTC unless it carries a zone.
+        A bare date sets the year and leaves the hour unknown.
     magnitude_type
         ``mw``, ``ms``, ``mb`` or ``ml``. Left out, the magnitude is what the intensity model expects.
     strike, axis_ratio
         Azimuth of the field's long axis in degrees, and its length over the short one.
+    id, name
+        Words for the report.
     regime
         ``active`` or ``stable`` crust, subduction ``interface``, or ``slab``. Left out, place and depth decide.
     magnitude_error, location_error_km
         Standard deviations, which widen the range of an `estimate`.
     provenance
         Words for where it was read from. Like the two errors, it plays no part in comparing events.
+
+    Examples
+    --------
+    >>> qg.Event(magnitude=7.8, latitude=28.23, longitude=84.73, time="2015-04-25T11:56+05:45").time.hour
+    6
     """
 
     magnitude: float
@@ -108,11 +127,15 @@ class Event:
             check_magnitude_type(self.magnitude_type)
         if self.regime is not None:
             object.__setattr__(self, "regime", regime_named(self.regime))
+        if isinstance(self.time, str):
+            object.__setattr__(self, "time", _time_from(self.time))
         if isinstance(self.time, datetime):
             zoned = self.time if self.time.tzinfo else self.time.replace(tzinfo=UTC)
             object.__setattr__(self, "time", zoned.astimezone(UTC))
         elif not isinstance(self.time, date | None):
-            raise InputError(f"The time {self.time!r} is not a datetime: use datetime.fromisoformat on text.")
+            raise InputError(
+                f"The time {self.time!r} is not a time: give a datetime, or text such as 2015-04-25T06:11Z."
+            )
 
 
 REMARKS = ("other_ids", "provenance", "strike_remark", "remark")

@@ -14,11 +14,11 @@ from affine import Affine
 from numpy.typing import ArrayLike
 
 from quakegrid import earth
+from quakegrid.defaults import TILE
 from quakegrid.errors import InputError
 from quakegrid.wording import option
 
 LONLAT = "EPSG:4326"
-TILE = 512
 MAX_CELLS = 10**10
 
 # Between nodes this close, a straight line is within a metre of any usual projection.

@@ -12,6 +12,8 @@ _IN_PYTHON = {
     "--mag": "magnitude",
     "--lat": "latitude",
     "--lon": "longitude",
+    "--depth": "depth_km",
+    "--mag-type": "magnitude_type",
     "--min-mag": "min_magnitude",
     "--interval": "interval_seconds",
     "--mag-error": "magnitude_error",
@@ -25,9 +27,18 @@ _IN_PYTHON = {
 }
 
 
+def keyword_of(flag: str) -> str:
+    return _IN_PYTHON.get(flag) or flag.removeprefix("--").replace("-", "_")
+
+
+def flag_of(keyword: str) -> str:
+    flags = {name: flag for flag, name in _IN_PYTHON.items()}
+    return flags.get(keyword) or "--" + keyword.replace("_", "-")
+
+
 def option(flag: str) -> str:
     """A flag or a command, for whoever called."""
-    return flag if _in_shell.get() else f"`{_IN_PYTHON.get(flag) or flag.removeprefix('--').replace('-', '_')}`"
+    return flag if _in_shell.get() else f"`{keyword_of(flag)}`"
 
 
 def in_shell() -> bool:

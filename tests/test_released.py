@@ -1,6 +1,7 @@
 """The promises to users: what a release offered keeps working, and what it stored keeps its meaning.
 
-``fixtures/released-v1`` was recorded by running release 4b411e3, and is never rewritten.
+``fixtures/released-v1`` was recorded by running release 4b411e3, and ``released-v2`` by running 7668397. Neither is
+ever rewritten.
 """
 
 import csv
@@ -15,17 +16,19 @@ from pytest import approx
 
 import quakegrid as qg
 
-RELEASED = json.loads((FIXTURES / "released-v1/surface.json").read_text())
+RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(FIXTURES.glob("released-*/surface.json"))}
+each_release = pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
 TOLLS = list(csv.DictReader((FIXTURES / "released-v1/tolls.csv").read_text().splitlines()))
 
 
-def test_names_stay():
-    assert set(RELEASED["names"]["all"]) <= set(qg.__all__)
+@each_release
+def test_names_stay(released):
+    assert set(released["names"]["all"]) <= set(qg.__all__)
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_calls_stay_valid(name):
-    old, new = RELEASED["signatures"][name], surface.signatures()[name]
+@pytest.mark.parametrize(("release", "name"), [(key, name) for key in RELEASES for name in RELEASES[key]["signatures"]])
+def test_calls_stay_valid(release, name):
+    old, new = RELEASES[release]["signatures"][name], surface.signatures()[name]
     old_names = [parameter[0] for parameter in old]
     kept = [parameter for parameter in new if parameter[0] in old_names]
     assert [parameter[:2] for parameter in kept] == [parameter[:2] for parameter in old]
@@ -35,19 +38,21 @@ def test_calls_stay_valid(name):
     assert not [p for p in new if p not in kept and p[2] == "required" and not p[1].startswith("VAR_")]
 
 
-def test_commands_and_flags_stay():
+@each_release
+def test_commands_and_flags_stay(released):
     now = surface.commands()
-    assert {line: set(flags) - set(now[line]) for line, flags in RELEASED["commands"].items()} == {
-        line: set() for line in RELEASED["commands"]
+    assert {line: set(flags) - set(now[line]) for line, flags in released["commands"].items()} == {
+        line: set() for line in released["commands"]
     }
 
 
-def test_files_keys_and_columns_stay():
+@each_release
+def test_files_keys_and_columns_stay(released):
     now = surface.outputs()
-    for what, names in RELEASED["outputs"].items():
+    for what, names in released["outputs"].items():
         assert set(names) <= set(now[what]), what
     for table in ("sweep.csv", "zones.csv"):  # Scripts cut columns by position too.
-        assert now[table][: len(RELEASED["outputs"][table])] == RELEASED["outputs"][table]
+        assert now[table][: len(released["outputs"][table])] == released["outputs"][table]
 
 
 @pytest.mark.parametrize("row", TOLLS, ids=lambda row: f"{row['region']}-{row['model']}-{row['magnitude']}")

@@ -7,6 +7,7 @@ from typing import Any
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import check_typed_magnitude
 from quakegrid.inputs.model_files import read_document
+from quakegrid.keywords import checks_keywords
 from quakegrid.models.chance import AREAS, LARGEST_AUSTRIAN_MAGNITUDE, Constants
 from quakegrid.models.documents import constants_from
 from quakegrid.runtime.files import PathLike
@@ -32,6 +33,7 @@ def check_sizes(magnitude: float | None, intensity: float | None) -> None:
         require_between("Intensity", intensity, 1, 12)
 
 
+@checks_keywords
 def chance(
     magnitude: float | None,
     intensity: float | None,
@@ -40,10 +42,26 @@ def chance(
     plot: PathLike | None = None,
     overwrite: bool = False,
 ) -> dict[str, Any]:
-    """The ``percent`` chance that a local magnitude causes an EMS intensity (Lenhardt 1996).
+    """The chance that an earthquake causes an intensity (Lenhardt 1996).
 
-    ``area`` is ``austria``, ``austria-1`` to ``austria-15``, a file from `fit_chance`, or (a1, b1, a2, b2).
-    ``sure_magnitude`` is the one from which the chance is 100 %. ``plot`` names a file for the graph.
+    Parameters
+    ----------
+    magnitude, intensity
+        A local magnitude and an EMS intensity.
+    area
+        ``austria``, ``austria-1`` to ``austria-15``, a file from `fit_chance`, or (a1, b1, a2, b2).
+    plot, overwrite
+        A PNG, SVG or PDF file to draw it in, and whether that may be replaced.
+
+    Returns
+    -------
+    dict
+        ``percent`` is the chance, and ``sure_magnitude`` the magnitude from which it is 100 %.
+
+    Examples
+    --------
+    >>> 0 < qg.chance(5, 8, "austria")["percent"] < 100
+    True
     """
     check_sizes(magnitude, intensity)
     constants = _constants(area)

@@ -9,6 +9,7 @@ import xarray as xr
 from quakegrid.api.chance import check_sizes
 from quakegrid.errors import InputError
 from quakegrid.inputs.polygons import read_polygons
+from quakegrid.keywords import checks_keywords
 from quakegrid.models.chance import Constants
 from quakegrid.outputs import palettes, styles
 from quakegrid.outputs.rasters.cog import CogWriter, Content
@@ -20,6 +21,7 @@ from quakegrid.wording import option
 _MOST_CHANCE_CELLS = 100_000_000
 
 
+@checks_keywords
 def chance_map(
     magnitude: float,
     intensity: float,
@@ -29,8 +31,23 @@ def chance_map(
     output: PathLike | None = None,
     overwrite: bool = False,
 ) -> xr.DataArray:
-    """`chance` on a grid, from polygons with the fields a1, b1, a2 and b2. ``output`` names a styled GeoTIFF."""
+    """`chance` on a grid, in percent.
 
+    Parameters
+    ----------
+    magnitude, intensity
+        As for `chance`.
+    polygons
+        A file of polygons with the fields a1, b1, a2 and b2.
+    cell
+        The size of a cell, such as ``1km`` or ``30s``.
+    output, overwrite
+        A styled GeoTIFF to write, and whether it may be replaced.
+
+    Examples
+    --------
+    >>> qg.chance_map(4, 7, "regions.gpkg", output="chance.tif")  # doctest: +SKIP
+    """
     check_sizes(magnitude, intensity)
     if output is not None:
         check_output_file(Path(output), GEOTIFF, overwrite)

@@ -4,24 +4,24 @@ from collections.abc import Sequence
 
 from quakegrid.engine.setup import Setup
 from quakegrid.errors import InputError
-from quakegrid.inputs.accepted import RegionLike
-from quakegrid.inputs.model_files import load_model, load_relation
+from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike
+from quakegrid.inputs.layers import Layers
+from quakegrid.inputs.model_files import read_model, read_relation
 from quakegrid.inputs.text import TextFormat
-from quakegrid.region.assemble import Layers, assemble
-from quakegrid.runtime.files import PathLike
+from quakegrid.region.assemble import assemble
 from quakegrid.wording import option
 
 
 def make_setup(
     region: RegionLike | None,
     layers: Layers,
-    model: PathLike,
-    intensity_model: PathLike,
+    model: ModelLike,
+    intensity_model: RelationLike,
     scatter: float | None,
     text_format: TextFormat,
 ) -> Setup:
-    losses = load_model(model, scatter)
-    relation = load_relation(intensity_model)
+    losses = read_model(model, scatter=scatter)
+    relation = read_relation(intensity_model)
     base = None
     if region is not None:
         from quakegrid.region.store import load_region

@@ -3,17 +3,36 @@
 import xarray as xr
 
 from quakegrid.errors import InputError, require_between
-from quakegrid.inputs.model_files import load_model
+from quakegrid.inputs.accepted import ModelLike
+from quakegrid.inputs.model_files import read_model
+from quakegrid.keywords import checks_keywords
 from quakegrid.models.curves import DAMAGE_STATES, DamageScore
 from quakegrid.models.scales import checked_scale, convert_intensity
-from quakegrid.runtime.files import PathLike
 
 
-def damage(intensity: float, *, scale: str = "MSK", model: PathLike = "shiono1991") -> xr.Dataset:
-    """The ``share`` of each building type in each damage state, and its ``death_rate`` (Shiono et al. 1991)."""
+@checks_keywords
+def damage(intensity: float, *, scale: str = "MSK", model: ModelLike = "shiono1991") -> xr.Dataset:
+    """What one intensity does to each type of building (Shiono et al. 1991).
 
+    Parameters
+    ----------
+    intensity, scale
+        The intensity, and ``MSK`` or ``MMI``.
+    model
+        ``shiono1991``, or one that extends it. For other models, use `curves`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The ``share`` of each building type in each damage state, and its ``death_rate``.
+
+    Examples
+    --------
+    >>> round(float(qg.damage(9).share.sel(building_type="brick").sum()), 6)
+    1.0
+    """
     require_between("Intensity", intensity, 1, 12)
-    chosen = load_model(model)
+    chosen = read_model(model)
     curves = {kind: curve for kind, curve in chosen.buildings.items() if isinstance(curve, DamageScore)}
     if not curves or chosen.adjustments.shifts:
         raise InputError(

@@ -6,27 +6,41 @@ from typing import Any, cast
 
 import numpy as np
 
+from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.errors import InputError
 from quakegrid.event import check_value
 from quakegrid.fitting import chance_fit, curve_fits, field_fits, observations, rate_fits
 from quakegrid.fitting.fit import Fit
-from quakegrid.inputs.accepted import RegionLike, TableLike
+from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike, TableLike
 from quakegrid.inputs.events import event_tables
 from quakegrid.inputs.events.origin_times import times_of
-from quakegrid.inputs.model_files import load_model, load_relation, read_document
+from quakegrid.inputs.layers import NO_LAYERS, Layers
+from quakegrid.inputs.model_files import read_document, read_model, read_relation
 from quakegrid.inputs.tables.table import read_table
 from quakegrid.inputs.text import DETECT, TextFormat
+from quakegrid.keywords import checks_keywords
 from quakegrid.models import library
-from quakegrid.models.documents import FORMAT_VERSION
+from quakegrid.models.documents import FORMAT_VERSION, building_table, errors_table
 from quakegrid.models.scales import checked_scale
-from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.runtime.files import PathLike
 
 
+@checks_keywords
 def fit_attenuation(isoseismals: TableLike, *, scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
-    """I = a + b·r + c·log10(r + d) from the area inside each isoseismal (Shiono 1995).
+    """Fit I = a + b·r + c·log10(r + d) to the area inside each isoseismal (Shiono 1995).
 
-    Takes polygons with ``intensity``, or a table of ``intensity`` and ``area_km2`` or ``radius_km``.
+    Parameters
+    ----------
+    isoseismals
+        Polygons with ``intensity``, or a table of ``intensity`` and ``area_km2`` or ``radius_km``.
+    scale
+        The scale of the intensities: ``MSK`` or ``MMI``.
+    text_format
+        How to read an ambiguous table.
+
+    Examples
+    --------
+    >>> fit = qg.fit_attenuation({"intensity": [11, 10, 9, 8, 7, 6], "radius_km": [4, 11, 24, 48, 103, 190]})
     """
     if observations.is_vector_file(isoseismals):
         shapes = observations.isoseismal_shapes(isoseismals)
@@ -42,6 +56,7 @@ def fit_attenuation(isoseismals: TableLike, *, scale: str = "MSK", text_format: 
     return field_fits.attenuation(intensity, radius, checked_scale(scale))
 
 
+@checks_keywords
 def fit_ellipse(
     isoseismals: TableLike,
     *,
@@ -50,12 +65,26 @@ def fit_ellipse(
     intensity_model: PathLike = "tangshan1995",
     text_format: TextFormat = DETECT,
 ) -> Fit:
-    """Strike and axis ratio, saved as part of ``intensity_model`` (Shiono 1995).
+    """Fit a strike and an axis ratio to isoseismals (Shiono 1995).
 
-    Takes a table of ``intensity``, ``azimuth`` and ``distance_km``, or polygons with ``intensity``, whose
-    epicentre is by default the centre of the innermost.
+    Parameters
+    ----------
+    isoseismals
+        A table of ``intensity``, ``azimuth`` and ``distance_km``, or polygons with ``intensity``.
+    latitude, longitude
+        The epicentre of the polygons. By default, the centre of the innermost.
+    intensity_model
+        The name or file of the relation that the ellipse is saved with.
+    text_format
+        How to read an ambiguous table.
+
+    Examples
+    --------
+    >>> rays = {"intensity": [8] * 4, "azimuth": [0, 45, 90, 135], "distance_km": [25, 40, 25, 20]}
+    >>> round(qg.fit_ellipse(rays).parameters["strike"])
+    45
     """
-    load_relation(intensity_model)
+    read_relation(intensity_model)
     base = read_document(intensity_model, "intensity model", library.RELATIONS, dict)
     if observations.is_vector_file(isoseismals):
         epicentre = None if latitude is None or longitude is None else (longitude, latitude)
@@ -68,36 +97,82 @@ def fit_ellipse(
     return field_fits.ellipse(observations.intensities(table), azimuth, distance, base)
 
 
+@checks_keywords
 def fit_collapse(survey: TableLike, *, scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
-    """((I − onset) / (total − onset)) ^ exponent from ``intensity`` and ``collapse_rate`` (Shiono 1995)."""
+    """Fit collapse = ((I − onset) / (total − onset)) ^ exponent (Shiono 1995).
+
+    Parameters
+    ----------
+    survey
+        A table of ``intensity`` and ``collapse_rate``.
+    scale
+        The scale of the intensities: ``MSK`` or ``MMI``.
+    text_format
+        How to read an ambiguous table.
+
+    Examples
+    --------
+    >>> survey = {"intensity": [7, 8, 9, 10], "collapse_rate": [0.04, 0.16, 0.36, 0.64]}
+    >>> round(qg.fit_collapse(survey).parameters["exponent"], 1)
+    2.0
+    """
     table = observations.read(survey, text_format, "intensity", "collapse")
     return curve_fits.collapse(
         observations.intensities(table), observations.collapse_rates(table), checked_scale(scale)
     )
 
 
+@checks_keywords
 def fit_fatality(
     zones: TableLike,
     *,
-    model: PathLike = "tangshan1995",
+    model: ModelLike = "tangshan1995",
     through: tuple[float, float] | None = None,
     text_format: TextFormat = DETECT,
 ) -> Fit:
-    """The fatality curve, by inversion from the ``deaths`` of each ``zone`` (Shiono 1995).
+    """Fit the fatality curve to the deaths of whole zones (Shiono 1995).
 
-    Each row is a part of a zone, with its ``population`` and its ``collapse_rate`` or ``intensity``.
-    ``through=(0.9, 0.25)`` is the paper's constraint that 90 % collapse kills 25 %.
+    Parameters
+    ----------
+    zones
+        Each row is a part of a ``zone``, with the zone's ``deaths``, and its own ``population`` and
+        ``collapse_rate`` or ``intensity``.
+    model
+        The model whose collapse curve is used.
+    through
+        A point on the curve. ``(0.9, 0.25)`` is the paper's: 90 % collapse kills 25 %.
+    text_format
+        How to read an ambiguous table.
+
+    Examples
+    --------
+    >>> qg.fit_fatality("fixtures/zones.csv").save("fatality.toml")
     """
     parts = observations.zone_parts(observations.read(zones, text_format, "deaths"))
-    return curve_fits.fatality(parts, load_model(model), through)
+    return curve_fits.fatality(parts, read_model(model), through)
 
 
+@checks_keywords
 def fit_lognormal(
     villages: TableLike, *, confidence: float = 0.5, scale: str = "MSK", text_format: TextFormat = DETECT
 ) -> Fit:
-    """A lognormal death rate for each ``intensity`` (Jain & Pathak).
+    """Fit a lognormal death rate for each intensity (Jain & Pathak).
 
-    Takes ``deaths`` and ``population``, or ``rate_per_10000``.
+    Parameters
+    ----------
+    villages
+        A table of ``intensity``, and ``deaths`` and ``population`` or ``rate_per_10000``.
+    confidence
+        The share of villages whose rate lies under the saved one.
+    scale
+        The scale of the intensities: ``MSK`` or ``MMI``.
+    text_format
+        How to read an ambiguous table.
+
+    Examples
+    --------
+    >>> villages = {"intensity": [6, 6, 6, 7, 7, 7, 8, 8, 8], "rate_per_10000": [1, 2, 4, 10, 20, 40, 100, 200, 400]}
+    >>> qg.fit_lognormal(villages).save("lognormal.toml")
     """
     table = observations.read(villages, text_format, "intensity")
     return rate_fits.lognormal(
@@ -105,23 +180,62 @@ def fit_lognormal(
     )
 
 
+@checks_keywords
 def fit_line(
     villages: TableLike, *, screen: bool = True, seed: int = 0, scale: str = "MSK", text_format: TextFormat = DETECT
 ) -> Fit:
-    """log10(deaths per 10,000) = a0 + a1·I from the data of `fit_lognormal`, with a bootstrap (Jain & Pathak)."""
+    """Fit log10(deaths per 10,000) = a0 + a1·I, with a bootstrap (Jain & Pathak).
+
+    Parameters
+    ----------
+    villages
+        As for `fit_lognormal`.
+    screen
+        Leave out outliers first, as the paper does.
+    seed
+        For the bootstrap.
+    scale
+        The scale of the intensities: ``MSK`` or ``MMI``.
+    text_format
+        How to read an ambiguous table.
+
+    Examples
+    --------
+    >>> villages = {"intensity": [6, 6, 6, 7, 7, 7, 8, 8, 8], "rate_per_10000": [1, 2, 4, 10, 20, 40, 100, 200, 400]}
+    >>> round(qg.fit_line(villages).parameters["a1"], 1)
+    1.0
+    """
     table = observations.read(villages, text_format, "intensity")
     return rate_fits.line(
         observations.intensities(table), observations.village_rates(table), screen, seed, checked_scale(scale)
     )
 
 
+@checks_keywords
 def fit_rates(zones: TableLike, *, norm: str = "L2G", scale: str = "MSK", text_format: TextFormat = DETECT) -> Fit:
-    """A death rate for each intensity from the zones of `fit_fatality`, under L1, L2, G or L2G (Jain & Pathak)."""
+    """Fit a death rate for each intensity to the deaths of whole zones (Jain & Pathak).
+
+    Parameters
+    ----------
+    zones
+        As for `fit_fatality`.
+    norm
+        The measure of misfit: ``L1``, ``L2``, ``G`` or ``L2G``.
+    scale
+        The scale of the intensities: ``MSK`` or ``MMI``.
+    text_format
+        How to read an ambiguous table.
+
+    Examples
+    --------
+    >>> qg.fit_rates("fixtures/zones.csv").save("rates.toml")
+    """
     return rate_fits.zone_rates(
         observations.zone_parts(observations.read(zones, text_format, "deaths")), norm, checked_scale(scale)
     )
 
 
+@checks_keywords
 def fit_chance(
     catalog: TableLike,
     *,
@@ -131,9 +245,23 @@ def fit_chance(
     min_intensity: float,
     text_format: TextFormat = DETECT,
 ) -> Fit:
-    """The constants of `chance` from ``year``, ``magnitude`` and ``intensity`` (Lenhardt 1996).
+    """Fit the constants of `chance` (Lenhardt 1996).
 
-    Each of the two counts has its own years, first and last included, and its own threshold of completeness.
+    Parameters
+    ----------
+    catalog
+        A table of ``year``, ``magnitude`` and ``intensity``.
+    magnitude_years, intensity_years
+        The first and last year of each of the two counts.
+    min_magnitude, min_intensity
+        The sizes from which the catalogue is complete in those years.
+    text_format
+        How to read an ambiguous table.
+
+    Examples
+    --------
+    >>> spans = {"magnitude_years": (1900, 1994), "intensity_years": (1200, 1994)}
+    >>> qg.fit_chance("austria.csv", **spans, min_magnitude=3, min_intensity=5)  # doctest: +SKIP
     """
     columns = event_tables.COLUMNS | {"intensity": observations.COLUMNS["intensity"]}
     table = read_table(catalog, columns, ("magnitude", "intensity"), text_format)
@@ -150,6 +278,7 @@ def fit_chance(
     )
 
 
+@checks_keywords
 def fit_catalog(
     catalog: TableLike | Sequence[TableLike],
     *,
@@ -160,17 +289,36 @@ def fit_catalog(
     ablate: bool = False,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
-    model: PathLike = library.DEFAULT_MODEL,
-    intensity_model: PathLike = library.DEFAULT_RELATION,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
     scatter: float | None = None,
     progress: Callable[[float], None] | None = None,
     text_format: TextFormat = DETECT,
 ) -> Fit:
-    """Calibrate a model afresh on events with recorded ``deaths``, and score it out of fold.
+    """Calibrate a model afresh on events with recorded tolls, and score it on events that each fit left out.
 
-    ``catalog`` may be a list of tables. Deaths by ``provinces`` and in ``towns`` teach it where people die.
-    Only the curves, scatter and possible ruptures of ``model`` are kept. ``split_year`` adds the scores after
-    that year of a fit up to it, and ``ablate`` those with each idea left out.
+    Parameters
+    ----------
+    catalog
+        A table of events with ``deaths``, or a list of such tables.
+    provinces, towns
+        Tables of deaths by place, which teach it where people die.
+    seed
+        For dealing the events into folds.
+    split_year
+        Also score the events after this year, with a fit up to it.
+    ablate
+        Also score the fit with each group of terms left out.
+    model
+        Only its curves, scatter and possible ruptures are kept.
+    region, layers, intensity_model, scatter, text_format
+        As for `estimate`.
+    progress
+        Called with the finished fraction of the run.
+
+    Examples
+    --------
+    >>> qg.fit_catalog("expocat.xlsx", split_year=2000).save("mine.toml")  # doctest: +SKIP
     """
     from quakegrid.api.common import make_setup
     from quakegrid.calibration.calibrate import Calibration
@@ -185,13 +333,16 @@ def fit_catalog(
     calibration = Calibration(setup, records, by_province, by_town, seed)
     fitted, goodness = calibration.run(split_year, ablate, progress or (lambda done: None))
     sources = " and ".join(dict.fromkeys(records.source))
-    parts = ["errors", "possible_ruptures", "adjustments", *(["injury_errors", "injuries"] if fitted.injuries else [])]
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "source": f"Shiono, Krimgold & Ohta 1991, calibrated on {sources}",
         **{name: getattr(fitted, name) for name in ("scale", "scatter", "heavy_tails")},
-        **{name: asdict(getattr(fitted, name)) for name in parts},
-        "buildings": {kind: curve_fits.as_table(curve) for kind, curve in fitted.buildings.items()},
+        "errors": errors_table(fitted.errors),
+        "possible_ruptures": fitted.possible_ruptures and asdict(fitted.possible_ruptures),
+        "adjustments": asdict(fitted.adjustments),
+        "injury_errors": errors_table(fitted.injury_errors) if fitted.injuries else None,
+        "injuries": fitted.injuries and asdict(fitted.injuries),
+        "buildings": {kind: building_table(curve) for kind, curve in fitted.buildings.items()},
     }
     parameters = {name: document["adjustments"][name] for name in ("shifts", "gains", "factors")}
     return Fit(parameters | {"errors": document["errors"]}, goodness, document)

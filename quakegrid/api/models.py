@@ -1,26 +1,36 @@
 """What the built-in models are."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from quakegrid.inputs.model_files import load_model, load_relation
+from quakegrid.inputs.model_files import read_model, read_relation
+from quakegrid.keywords import checks_keywords
 from quakegrid.models import library
 from quakegrid.models.model import BUILDING_TYPES
 
-if TYPE_CHECKING:
-    pass
 
-
+@checks_keywords
 def list_models() -> dict[str, Any]:
-    """The built-in ``models`` and ``intensity_models`` with their sources and limits, and the ``building_types``."""
+    """What is built in.
+
+    Returns
+    -------
+    dict
+        The ``models`` and ``intensity_models`` with their sources and limits, and the ``building_types``.
+
+    Examples
+    --------
+    >>> qg.list_models()["models"][0]["name"]
+    'global'
+    """
     about = ("name", "source", "scale")
     return {
         "models": [
             {key: getattr(model, key) for key in (*about, "intensity_range")} | {"collapse": model.has_collapse}
-            for model in map(load_model, library.MODELS)
+            for model in map(read_model, library.MODELS)
         ],
         "intensity_models": [
             {key: getattr(relation, key) for key in (*about, "magnitude_type", "magnitude_range", "depth_range")}
-            for relation in map(load_relation, library.RELATIONS)
+            for relation in map(read_relation, library.RELATIONS)
         ],
         "building_types": list(BUILDING_TYPES),
     }

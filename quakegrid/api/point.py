@@ -1,17 +1,16 @@
 """A toll without a map."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from quakegrid.event import check_magnitude_type, check_typed_magnitude
 from quakegrid.inputs.mixes import MixLike, occupant_weights, parse_mix
+from quakegrid.keywords import checks_keywords
 from quakegrid.models.model import BUILDING_TYPES
 from quakegrid.models.point import DERIVED, MAGNITUDE_RANGE, point_deaths
 from quakegrid.models.scales import convert_magnitude
 
-if TYPE_CHECKING:
-    pass
 
-
+@checks_keywords
 def point(
     magnitude: float,
     density: float,
@@ -20,9 +19,26 @@ def point(
     occupants: MixLike | None = None,
     magnitude_type: str | None = None,
 ) -> dict[str, Any]:
-    """Deaths from surface-wave magnitude, people per km² and a building mix (Shiono 2000).
+    """A toll without a map (Shiono 2000).
 
-    The mix is of occupants, or of buildings if ``occupants`` gives the people in each.
+    Parameters
+    ----------
+    magnitude, magnitude_type
+        By default, a surface-wave magnitude.
+    density
+        People per km².
+    buildings, occupants
+        A mix of occupants. Or a mix of buildings, and the people in each type of building.
+
+    Returns
+    -------
+    dict
+        ``deaths``, ``deaths_by_building_type``, ``ms`` and ``warnings``.
+
+    Examples
+    --------
+    >>> round(qg.point(7, 38, "brick=1")["deaths"], -2)
+    2100.0
     """
     check_typed_magnitude(magnitude)
     kind = (magnitude_type or "ms").lower()

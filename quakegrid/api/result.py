@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from quakegrid.api.alignment import onto
+from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
-from quakegrid.engine.tally import Tally
-from quakegrid.errors import InputError
+from quakegrid.errors import InputError, unknown
+from quakegrid.forecast.table import table_of
 from quakegrid.grid import Window
+from quakegrid.keywords import checks_keywords
 from quakegrid.outputs.folder import write_folder
 from quakegrid.outputs.pages.report import map_figure, report_html
 from quakegrid.outputs.pages.scene import Scene, scene_of
@@ -23,8 +26,9 @@ from quakegrid.outputs.summary import summarise, tags_of
 from quakegrid.outputs.vectors import features
 from quakegrid.runtime.arrays import Variables, coordinates, gridded, lazy_variables
 from quakegrid.runtime.checkpoint import Arrays
+from quakegrid.runtime.compute import Compute
 from quakegrid.runtime.files import PathLike
-from quakegrid.runtime.parallel import Compute, running
+from quakegrid.runtime.parallel import running
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +46,9 @@ class _Run:
         return self
 
     def shape(self, name: str, window: Window) -> tuple[int, ...]:
-        return (len(self.scenario.setup.tables.types),) * (name == "deaths_by_type") + (window.height, window.width)
+        if name == "deaths_by_type":
+            return len(self.scenario.setup.tables.types), window.height, window.width
+        return window.height, window.width
 
     def __call__(self, window: Window) -> Arrays:
         tile = self.scenario(window)
@@ -66,15 +72,28 @@ class _Run:
 
     @cached_property
     def summary(self) -> Summary:
-        return summarise(self.scenario, self.tally or self.go({}), self.compute)
-
-    def scene(self) -> Scene:
         tally = self.tally or self.go({})
-        return scene_of(self.summary, tally, self.scenario.event, features.isoseismals(tally))
+        return summarise(self.scenario, tally, table_of(self.scenario, tally, self.compute))
+
+    def scene(self, variable: str = "deaths") -> Scene:
+        tally = self.tally or self.go({})
+        if variable not in tally.preview:
+            raise unknown("variable", variable, tally.preview)
+        return scene_of(self.summary, tally, self.scenario.event, features.isoseismals(tally), variable)
 
 
 class Estimate(xr.Dataset):
-    """The rasters of one earthquake. The methods describe the estimate as it was made, not later edits to it."""
+    """The rasters of one earthquake. The methods describe the estimate as it was made, not later edits to it.
+
+    Its variables are ``deaths``, ``intensity`` and ``population``, and ``injured`` and ``collapse`` if the model has
+    them. Their dimensions are always ``y`` and ``x``; `onto` gives them those of your own data.
+
+    Examples
+    --------
+    >>> result = qg.estimate(magnitude=7, latitude=28, longitude=85)
+    >>> result.deaths.dims
+    ('y', 'x')
+    """
 
     __slots__ = ()
 
@@ -93,24 +112,54 @@ class Estimate(xr.Dataset):
         """The toll, its range, the alert and all else that ``summary.json`` holds."""
         return copy.deepcopy(dict(self._whole_run().summary))
 
+    @checks_keywords
     def save(
         self, folder: PathLike, *, zones: PathLike | None = None, netcdf: bool = False, overwrite: bool = False
     ) -> dict[str, Any]:
         """Write the GeoTIFFs, styles, GeoPackage, project, report and summary, and return the summary.
 
-        ``zones`` are polygons to total the deaths over. ``netcdf`` adds the whole result as one CF file.
+        Parameters
+        ----------
+        folder, overwrite
+            Where to write, and whether earlier results there may be replaced.
+        zones
+            A file of polygons to total the losses over.
+        netcdf
+            Also write the whole result as one CF file.
         """
         run = self._whole_run()
         return dict(
             write_folder(run.scenario, Path(folder), run.compute, zones=zones, netcdf=netcdf, overwrite=overwrite)
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":  # type: ignore[override]
-        """Draw the map of deaths on matplotlib axes, and return them."""
+    @checks_keywords
+    def plot(self, ax: "Axes | str | None" = None, variable: "str | Axes | None" = None) -> "Axes":  # type: ignore[override]
+        """Draw a map, and return its matplotlib axes. The two arguments may come in either order.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, those of a new figure.
+        variable
+            ``deaths``, which is the default, or another variable such as ``intensity``.
+        """
         from quakegrid.outputs.pages.plots import plot_scene
 
+        name = next((given for given in (ax, variable) if isinstance(given, str)), "deaths")
+        axes = next((given for given in (ax, variable) if given is not None and not isinstance(given, str)), None)
         run = self._whole_run()
-        return plot_scene(run.scene(), run.summary, ax)
+        return plot_scene(run.scene(name), run.summary, axes)
+
+    def onto(self, other: xr.Dataset | xr.DataArray) -> xr.Dataset:
+        """The rasters on the coordinates of your own data, so that arithmetic between the two is cell by cell.
+
+        Parameters
+        ----------
+        other
+            Data on the cells that the estimate was made on, with any names and in any order, such as ``lat`` and
+            ``lon``. Cells that the earthquake does not reach get no losses, and unknown intensity and population.
+        """
+        return onto(self, self._whole_run().scenario.grid, other)
 
     def _repr_html_(self) -> str:
         run = self._run_if_whole()
@@ -129,16 +178,22 @@ def result_of(scenario: Scenario, compute: Compute) -> Estimate:
     attrs["intensity"]["scale"] = scenario.setup.relation.scale
     about: dict[str, Any] = {"Conventions": "CF-1.10", **tags_of(scenario)}
     types = scenario.setup.tables.types
-    rasters = [*scenario.setup.region.rasters(), *filter(None, [scenario.observed])]
+    rasters = [
+        *scenario.setup.region.rasters(),
+    ]
+    if scenario.observed:
+        rasters.append(scenario.observed.raster)
     if window.size > _EAGER_CELLS or any(raster.is_lazy for raster in rasters):
         described: Variables = {name: (np.float32, attrs[name]) for name in attrs}
-        variables = lazy_variables(run, window, described, {"deaths_by_type": len(types)}, scenario.tile)
+        variables = lazy_variables(run, window, described, {"deaths_by_type": len(types)}, compute.tile)
     else:
         arrays = {name: np.zeros(run.shape(name, window), np.float32) for name in attrs}
         run.go(arrays)
         variables = {name: gridded(values, attrs[name]) for name, values in arrays.items()}
     result = Estimate(
-        variables, coordinates(scenario.grid) | ({"building_type": list(types)} if scenario.by_type else {}), about
+        variables,
+        coordinates(scenario.grid) | ({"building_type": list(types)} if scenario.options.by_type else {}),
+        about,
     )
     result.encoding["quakegrid"] = run
     return result

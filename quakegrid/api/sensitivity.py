@@ -6,35 +6,55 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from quakegrid.engine.losses.tables import INTENSITY
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.tables import INTENSITY
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event
-from quakegrid.inputs.model_files import load_model, load_relation
+from quakegrid.inputs.accepted import ModelLike, RelationLike
+from quakegrid.inputs.model_files import read_model, read_relation
+from quakegrid.keywords import checks_keywords
+from quakegrid.models.quantities import COLLAPSE
 from quakegrid.outputs.vectors.reconnaissance import COLLAPSE_EXPECTED
 from quakegrid.region.synthetic import even_land
 from quakegrid.runtime.files import PathLike
 from quakegrid.wording import option
 
 
+@checks_keywords
 def sensitivity(
     magnitudes: Sequence[float] = (6.0, 6.5, 7.0, 7.5, 8.0),
     *,
     density: float = 100.0,
-    model: PathLike = "shiono1991",
-    intensity_model: PathLike = "turkey",
+    model: ModelLike = "shiono1991",
+    intensity_model: RelationLike = "turkey",
     plot: PathLike | None = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
-    """``deaths`` and ``radius_km`` of 1 % collapse on evenly settled land, by building type and magnitude.
+    """How a toll grows with magnitude on evenly settled land. The defaults give section 3 of Shiono et al. (1991).
 
-    With its defaults this is section 3 of Shiono et al. (1991). ``plot`` names a file to draw it in.
+    Parameters
+    ----------
+    magnitudes, density
+        The earthquakes, and the people per km².
+    model, intensity_model
+        As for `estimate`. The model must have building types, and no calibration.
+    plot, overwrite
+        A PNG, SVG or PDF file to draw it in, and whether that may be replaced.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``deaths``, and the ``radius_km`` of 1 % collapse, by building type and magnitude.
+
+    Examples
+    --------
+    >>> qg.sensitivity([6, 7]).deaths.sel(building_type="adobe").shape
+    (2,)
     """
-
     require_between(option("--density"), density, 1e-9)
-    losses = load_model(model)
-    relation = load_relation(intensity_model)
+    losses = read_model(model)
+    relation = read_relation(intensity_model)
     if not losses.uses_mix or losses.adjustments.shifts:
         raise InputError(
             f"{losses.name} is not a plain model of building types: use shiono1991 or a file that extends it."
@@ -44,7 +64,7 @@ def sensitivity(
     setup = Setup(even_land(density * len(types), dict.fromkeys(types, 1 / len(types))), losses, relation)
     order = [setup.tables.types.index(kind) for kind in types]
     distances = np.arange(0, 1000, 0.05)
-    onsets = np.append(INTENSITY, np.inf)[(setup.tables.curves[1][order] < COLLAPSE_EXPECTED).sum(axis=1)]
+    onsets = np.append(INTENSITY, np.inf)[(setup.tables.by_type(COLLAPSE)[order] < COLLAPSE_EXPECTED).sum(axis=1)]
     deaths = []
     radii = []
     for magnitude in magnitudes:

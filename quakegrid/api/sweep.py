@@ -12,30 +12,56 @@ import numpy as np
 
 from quakegrid import earth
 from quakegrid.api.common import make_setup
+from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.engine.caveats import region_caveats, row_caveats
 from quakegrid.engine.setup import Setup
+from quakegrid.engine.shaking.preparing import source_known, sources_of
 from quakegrid.engine.sweep import Batch, TileSweeper, Tolls, batches_by_tile, sweep_totals
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Catalog
-from quakegrid.inputs.accepted import CatalogLike, RegionLike
+from quakegrid.inputs.accepted import CatalogLike, ModelLike, RegionLike, RelationLike
 from quakegrid.inputs.events.catalogs import catalog_blocks, expected_rows, read_catalog
 from quakegrid.inputs.events.magnitudes import scale_of
+from quakegrid.inputs.layers import NO_LAYERS, Layers
 from quakegrid.inputs.text import DETECT, TextFormat, plain_file, require_file
-from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
+from quakegrid.keywords import checks_keywords
 from quakegrid.models.model import Model
+from quakegrid.models.quantities import every_count
 from quakegrid.models.ranges import ALERTS, alert_colour
 from quakegrid.outputs.sweep_files import SUFFIXES, Rows, SummedRaster, write_rows
-from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint, file_digest, resumable
+from quakegrid.runtime.compute import DEFAULT, Compute
 from quakegrid.runtime.files import GEOTIFF, PathLike, check_output_file, committing
 from quakegrid.runtime.notes import collecting, note
-from quakegrid.runtime.parallel import DEFAULT, Compute, ahead, running
+from quakegrid.runtime.parallel import ahead, running
 from quakegrid.wording import option
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _REPORTED_ROWS = 20
+# Scripts take columns by position, so any others come after these.
+_RELEASED_COLUMNS = [
+    "id",
+    "deaths",
+    "low",
+    "high",
+    "alert",
+    "likely_low",
+    "likely_high",
+    "injured",
+    "injured_low",
+    "injured_high",
+    "magnitude",
+    "latitude",
+    "longitude",
+    "depth_km",
+    "time",
+    "name",
+    "warning",
+    "error",
+    "magnitude_type",
+]
 
 
 class _Block(NamedTuple):
@@ -79,17 +105,17 @@ class Sweep:
 
     def _prepared(self, block: Catalog) -> _Block:
         catalog = block.take(block.problem == "") if (block.problem != "").any() else block
-        sources = self.setup.sources(catalog)
+        sources = sources_of(self.setup, catalog)
         weights = _weights(catalog, self.years)
         batches = batches_by_tile(self.setup, sources, weights if self.raster else None, self.compute.tile)
         warnings = _warnings(row_caveats(self.setup, sources), catalog)
-        return _Block(block, catalog, weights, self.setup.source_known(sources), warnings, batches)
+        return _Block(block, catalog, weights, source_known(self.setup, sources), warnings, batches)
 
     def _finished(self, block: _Block, results: Iterator[Arrays]) -> Rows:
         is_summed = self._is_summed(block.good)
         add_raster = self.raster.add if self.raster and is_summed else None
         tolls = sweep_totals(self.setup, block.batches, results, len(block.good), add_raster)
-        self._count(block.whole, tolls.deaths, block.weights * is_summed)
+        self._count(block.whole, tolls.deaths, block.weights if is_summed else np.zeros(len(block.good)))
         return _rows(block.whole, _results(self.setup.model, tolls, block.source_known), block.warnings)
 
     def rows(self, blocks: Iterator[Catalog], expected: int, checkpoint: Checkpoint | None = None) -> Iterator[Rows]:
@@ -101,9 +127,11 @@ class Sweep:
                 start, end = (min(count / max(expected, 1), 1) for count in (done, done + len(block.whole)))
                 done += len(block.whole)
                 results = runner.results(block.batches, checkpoint, f"{number}-", (start, end), at_once=not self.raster)
-                yield from [rows] if rows else []
+                if rows:
+                    yield rows
                 rows = self._finished(block, results)
-        yield from [rows] if rows else []
+        if rows:
+            yield rows
 
     def _count(self, block: Catalog, deaths: np.ndarray, weights: np.ndarray) -> None:
         for problem in block.problem[block.problem != ""]:
@@ -144,16 +172,19 @@ def _warnings(caveats: np.ndarray, catalog: Catalog) -> np.ndarray:
     return caveats
 
 
-def _results(model: Model, tolls: Tolls, source_known: np.ndarray) -> Rows:
-    errors = model.errors.given(tolls.spread_km2, source_known)
-    low, high = errors.range(tolls.deaths)
-    injured = model.injury_errors.range(tolls.injured)
-    columns = {
-        "deaths low high alert": (tolls.deaths, low, high, alert_colour(tolls.deaths)),
-        "likely_low likely_high": errors.likely(tolls.deaths),
-        "injured injured_low injured_high": (tolls.injured, injured[0], np.maximum(injured[1], high)),
-    }
-    return {name: column for names, group in columns.items() for name, column in zip(names.split(), group, strict=True)}
+def _results(model: Model, tolls: Tolls, known: np.ndarray) -> Rows:
+    rows: Rows = {}
+    for quantity in every_count():
+        amount = tolls.counts.get(quantity.name, np.full(len(tolls.deaths), np.nan))
+        errors = quantity.errors(model).given(tolls.spread_km2, known)
+        low, high = errors.range(amount)
+        likely_low, likely_high = errors.likely(amount)
+        if quantity.of_survivors:
+            high = np.maximum(high, rows["high"])
+        ends = {"low": low, "high": high, "likely_low": likely_low, "likely_high": likely_high}
+        rows[quantity.name] = amount
+        rows |= {quantity.key(end): values for end, values in ends.items()}
+    return rows | {"alert": alert_colour(tolls.deaths)}
 
 
 def _rows(block: Catalog, results: Rows, warnings: np.ndarray) -> Rows:
@@ -169,7 +200,7 @@ def _rows(block: Catalog, results: Rows, warnings: np.ndarray) -> Rows:
     origin = {name: getattr(block, name) for name in ("magnitude", "latitude", "longitude", "depth_km", "time", "name")}
     origin["longitude"] = np.where(good & (block.longitude > 180), earth.unwrap(block.longitude, 0), block.longitude)
     outcome = {name: in_place(values) for name, values in results.items()}
-    return {
+    rows = {
         "id": block.id,
         **outcome,
         **origin,
@@ -177,23 +208,35 @@ def _rows(block: Catalog, results: Rows, warnings: np.ndarray) -> Rows:
         "error": block.problem,
         "magnitude_type": block.magnitude_type,
     }
+    return {name: rows[name] for name in _RELEASED_COLUMNS} | rows
 
 
+@checks_keywords
 def sweep(
     catalog: CatalogLike,
     *,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
-    model: PathLike = DEFAULT_MODEL,
-    intensity_model: PathLike = DEFAULT_RELATION,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
     scatter: float | None = None,
     compute: Compute = DEFAULT,
     text_format: TextFormat = DETECT,
 ) -> "xr.Dataset":
     """The toll of each event of a catalogue, in its order, along the dimension ``event``.
 
-    ``catalog`` is an event file, a DataFrame, a Dataset or a list of `Event`. A bad row keeps its place, with
-    NaN deaths and the cause in ``error``. The other arguments are those of `estimate`.
+    Parameters
+    ----------
+    catalog
+        An event file, a DataFrame, a Dataset or a list of `Event`. A bad row keeps its place, with NaN deaths and
+        the cause in ``error``.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Examples
+    --------
+    >>> qg.sweep("fixtures/events.csv").id.values[0]
+    'a1'
     """
     import xarray as xr
 
@@ -205,6 +248,7 @@ def sweep(
     )
 
 
+@checks_keywords
 def write_sweep(
     catalog: CatalogLike,
     output: PathLike,
@@ -214,16 +258,35 @@ def write_sweep(
     overwrite: bool = False,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
-    model: PathLike = DEFAULT_MODEL,
-    intensity_model: PathLike = DEFAULT_RELATION,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
     scatter: float | None = None,
     compute: Compute = DEFAULT,
     text_format: TextFormat = DETECT,
 ) -> dict[str, Any]:
-    """`sweep` a catalogue of any size into a CSV, Parquet or GeoPackage file, and return the totals.
+    """`sweep` a catalogue of any size into a file. A run that was stopped resumes when it is repeated.
 
-    ``raster`` names a GeoTIFF of the summed deaths. They are per year if the catalogue spans ``years`` or has
-    an ``annual_rate`` column. A run that was stopped resumes when it is repeated.
+    Parameters
+    ----------
+    catalog
+        As for `sweep`.
+    output, overwrite
+        A CSV, Parquet or GeoPackage file, and whether files may be replaced.
+    raster, years
+        A GeoTIFF for the summed deaths. They are per year if the catalogue spans so many ``years``, or has a column
+        ``annual_rate``.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Returns
+    -------
+    dict
+        The totals, and any warnings.
+
+    Examples
+    --------
+    >>> qg.write_sweep("fixtures/events.csv", "tolls.csv")["failed"]
+    0
     """
     output = Path(output)
     summed = None if raster is None else Path(raster)

@@ -11,30 +11,48 @@ from quakegrid.api.common import make_setup
 from quakegrid.calibration.places import read_province_tolls
 from quakegrid.calibration.records import EXPOSURE_LEVELS, Records, read_records
 from quakegrid.calibration.scores import injury_score, log_toll, median_ratio, range_scores, score
+from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.sweep import tolls_of
 from quakegrid.errors import require_between
 from quakegrid.event import Catalog, Event
 from quakegrid.fitting.papers import cases
-from quakegrid.inputs.accepted import RegionLike, TableLike
+from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike, TableLike
+from quakegrid.inputs.layers import NO_LAYERS, Layers
 from quakegrid.inputs.tables.table import read_table
 from quakegrid.inputs.text import DETECT, TextFormat
-from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION, built_in_model
+from quakegrid.keywords import checks_keywords
+from quakegrid.models.library import built_in_model
 from quakegrid.models.model import Model
 from quakegrid.models.ranges import DECADES
 from quakegrid.models.ratios import PUBLISHED, ratio_statistics
-from quakegrid.region.assemble import NO_LAYERS, Layers
+from quakegrid.runtime.compute import DEFAULT, Compute
 from quakegrid.runtime.files import FIGURES, PathLike, check_output_file
 from quakegrid.runtime.notes import collecting, note
-from quakegrid.runtime.parallel import DEFAULT, Compute
 from quakegrid.wording import option
 
 _WORST = 5
 
 
+@checks_keywords
 def validate_papers(*, plot: PathLike | None = None, overwrite: bool = False) -> list[dict[str, Any]]:
-    """Every published case, with the ``paper``'s figure, ``ours``, their ``ratio`` and the ``recorded`` one."""
+    """Recompute every case that the papers publish.
 
+    Parameters
+    ----------
+    plot, overwrite
+        A PNG, SVG or PDF file to draw it in, and whether that may be replaced.
+
+    Returns
+    -------
+    list of dict
+        For each case: the ``paper``'s figure, ``ours``, their ``ratio`` and the ``recorded`` one.
+
+    Examples
+    --------
+    >>> "ratio" in qg.validate_papers()[0]
+    True
+    """
     rows: list[dict[str, Any]] = [
         asdict(case) | {"ratio": case.ours / case.paper if case.ours and case.paper else None} for case in cases()
     ]
@@ -49,12 +67,26 @@ def validate_papers(*, plot: PathLike | None = None, overwrite: bool = False) ->
     return rows
 
 
+@checks_keywords
 def validate_ratios(
     table: TableLike | None = None, *, toll: float | None = None, text_format: TextFormat = DETECT
 ) -> dict[str, Any]:
-    """Mean and deviation of log10(``calculated`` / ``recorded``) in a table, or else those of Shiono et al. (1991).
+    """The mean and deviation of log10(calculated / recorded).
 
-    With ``toll``, each also gives the 70 % range of that calculated toll.
+    Parameters
+    ----------
+    table
+        It has the columns ``calculated`` and ``recorded``. Without one, the figures are those of Shiono et al.
+        (1991).
+    toll
+        Also give the 70 % range of this calculated toll.
+    text_format
+        How to read an ambiguous table.
+
+    Examples
+    --------
+    >>> qg.validate_ratios({"calculated": [10, 1000], "recorded": [10, 10]})["table"]["mean"]
+    1.0
     """
     found = PUBLISHED
     if table is not None:
@@ -96,20 +128,37 @@ def _note_if_seen(model: Model, events: Catalog) -> None:
         )
 
 
+@checks_keywords
 def validate_provinces(
     table: TableLike,
     *,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
-    model: PathLike = DEFAULT_MODEL,
-    intensity_model: PathLike = DEFAULT_RELATION,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
     scatter: float | None = None,
     compute: Compute = DEFAULT,
     text_format: TextFormat = DETECT,
 ) -> dict[str, Any]:
-    """Score where a model puts the deaths, on rows of an origin, a ``province`` and its recorded ``deaths``.
+    """Score where a model puts the deaths.
 
-    ``where`` is the sum over provinces of the smaller of the recorded and the estimated share, averaged over events.
+    Parameters
+    ----------
+    table
+        Rows of an origin, a ``province`` and its recorded ``deaths``.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Returns
+    -------
+    dict
+        ``where`` is the sum over provinces of the smaller of the recorded and the estimated share, averaged over
+        events.
+
+    Examples
+    --------
+    >>> 0 < qg.validate_provinces("fixtures/provinces.csv")["where"] < 1
+    True
     """
     with collecting() as notes:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
@@ -119,7 +168,7 @@ def validate_provinces(
     totals = np.zeros(len(events))
     worst = []
     for k, rows in enumerate(recorded.row_of):
-        by_province = Scenario(setup, Event(**events.fields_of(k)), tile=compute.tile).sums().sums["by_province"]
+        by_province = Scenario(setup, Event(**events.fields_of(k))).sums().sums["deaths_by_province"]
         np.add.at(estimated, rows, by_province)  # Provinces that are not listed go to the spare last place.
         totals[k] = by_province.sum()
         worst.append(world.provinces()[0][by_province.argmax()])
@@ -146,6 +195,7 @@ def validate_provinces(
     }
 
 
+@checks_keywords
 def validate_catalog(
     catalog: TableLike,
     *,
@@ -153,13 +203,33 @@ def validate_catalog(
     overwrite: bool = False,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
-    model: PathLike = DEFAULT_MODEL,
-    intensity_model: PathLike = DEFAULT_RELATION,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
     scatter: float | None = None,
     compute: Compute = DEFAULT,
     text_format: TextFormat = DETECT,
 ) -> dict[str, Any]:
-    """Score a model on events with recorded ``deaths``. ``plot`` names a file for estimated against recorded."""
+    """Score a model on events with recorded tolls.
+
+    Parameters
+    ----------
+    catalog
+        A table of events with a column ``deaths``.
+    plot, overwrite
+        A PNG, SVG or PDF file to draw it in, and whether that may be replaced.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Returns
+    -------
+    dict
+        The scores, and the worst misses.
+
+    Examples
+    --------
+    >>> qg.validate_catalog("fixtures/tolls.csv")["model"]
+    'global'
+    """
     if plot is not None:
         check_output_file(Path(plot), FIGURES, overwrite)
     with collecting() as notes:
@@ -190,7 +260,7 @@ def validate_catalog(
         **asdict(score(estimated, recorded)),
         "median_ratio_from_1000": median_ratio(estimated, recorded),
         **range_scores(estimated, np.array([*errors.range(estimated), *errors.likely(estimated)]), recorded),
-        **injury_score(tolls.injured, records.injured),
+        **injury_score(tolls.counts.get("injured", np.full(len(recorded), np.nan)), records.injured),
         "baseline": _baseline(records),
         "by_decade": _by_decade(estimated, recorded),
         "worst_misses": [

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,24 +12,27 @@ import filelock
 
 from quakegrid.api.common import make_setup
 from quakegrid.api.estimate import plan
+from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.event import Event
+from quakegrid.forecast.table import table_of
 from quakegrid.grid import Grid
-from quakegrid.inputs.accepted import RegionLike
+from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike
 from quakegrid.inputs.events.fdsn import USGS_FEED
+from quakegrid.inputs.layers import NO_LAYERS, Layers
+from quakegrid.inputs.request import Request
 from quakegrid.inputs.text import DETECT, TextFormat
-from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
+from quakegrid.inputs.zones import read_zones
+from quakegrid.keywords import checks_keywords
 from quakegrid.models.ranges import ALERTS
 from quakegrid.outputs.folder import write_folder
 from quakegrid.outputs.maps import PICTURE
 from quakegrid.outputs.pages.board import BOARD
 from quakegrid.outputs.schema import Summary
 from quakegrid.outputs.summary import summarise
-from quakegrid.outputs.vectors.districts import Districts
-from quakegrid.region.assemble import NO_LAYERS, Layers
 from quakegrid.region.framing import checked_bounds
+from quakegrid.runtime.compute import DEFAULT, Compute
 from quakegrid.runtime.files import PathLike, check_writable, writing
-from quakegrid.runtime.parallel import DEFAULT, Compute
 from quakegrid.watch.alerts import Estimator
 from quakegrid.watch.clock import Clock
 from quakegrid.watch.delivery.heartbeat import Heartbeat
@@ -54,14 +58,17 @@ def _estimate(
     files: dict[str, Path],
     folder: Path | None,
     review: Callable[[Summary], bool],
+    *,
+    shared: Request,
     zones: PathLike | None = None,
-    compute: Compute = DEFAULT,
-    **options: Any,
 ) -> Summary:
-    scenario = plan(event, shakemap=files.get("shakemap"), rupture=files.get("rupture"), compute=compute, **options)
+    """``shared`` holds the options that all events have."""
+    scenario = plan(replace(shared, event=event, shakemap=files.get("shakemap"), rupture=files.get("rupture")))
+    compute = shared.compute
     if folder is not None:
         return write_folder(scenario, folder, compute, zones=zones, netcdf=False, overwrite=True, wants_picture=review)
-    summary = summarise(scenario, scenario.sums(), compute)
+    tally = scenario.sums()
+    summary = summarise(scenario, tally, table_of(scenario, tally, compute))
     review(summary)
     return summary
 
@@ -79,6 +86,7 @@ def _claim(folder: Path) -> filelock.BaseFileLock:
     return lock
 
 
+@checks_keywords
 def watch_feed(
     output: PathLike,
     *,
@@ -95,19 +103,44 @@ def watch_feed(
     zones: PathLike | None = None,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
-    model: PathLike = DEFAULT_MODEL,
-    intensity_model: PathLike = DEFAULT_RELATION,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
     scatter: float | None = None,
     compute: Compute = DEFAULT,
     text_format: TextFormat = DETECT,
 ) -> dict[str, Any]:
-    """Poll a feed, estimate each new or revised earthquake into the folder ``output``, and tell people.
+    """Poll a feed, estimate each new or revised earthquake, and tell people.
 
-    ``feed`` is a GeoJSON summary feed or an FDSN event service, and ``notify`` are Apprise addresses. At most
-    ``keep`` result folders stay. ``heartbeat`` is called after each good poll.
-    It runs until it is interrupted; or ``once``, and then returns the number of
-    ``events`` on the board, of ``waiting_messages``, the ``failing_addresses``, and any ``feed_error``.
-    The other arguments are those of `estimate`.
+    Parameters
+    ----------
+    output, keep
+        The folder for the board and the results, and the most result folders that stay.
+    feed, interval_seconds
+        A GeoJSON summary feed or an FDSN event service, and the time between polls.
+    notify
+        Apprise addresses.
+    heartbeat
+        An address that is called after each good poll.
+    once
+        Poll once and return. Otherwise it runs until it is interrupted.
+    min_magnitude
+        Smaller earthquakes are not estimated.
+    min_alert, country, bounds
+        Which earthquakes people are told about.
+    zones
+        As for `Estimate.save`.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Returns
+    -------
+    dict
+        The number of ``events`` on the board and of ``waiting_messages``, the ``failing_addresses``, and any
+        ``feed_error``.
+
+    Examples
+    --------
+    >>> qg.watch_feed("alerts", notify="mailto://duty@example.org", country="NP")  # doctest: +SKIP
     """
     require_between(option("--interval"), interval_seconds, 0.05, 86_400)
     require_between(option("--min-mag"), min_magnitude, 0, 10)
@@ -122,7 +155,7 @@ def watch_feed(
     folder = Path(output)
     grid = make_setup(region, layers, model, intensity_model, scatter, text_format).region.grid
     if zones:
-        Districts.read(Path(zones), text_format)
+        read_zones(Path(zones), text_format)
     if (
         (folder / BOARD).exists()
         and not (folder / STATE).exists()
@@ -131,10 +164,16 @@ def watch_feed(
         raise InputError(
             f"{folder / BOARD} is not a watcher's board, so it will not be replaced: choose another folder."
         )
-    estimator = partial(
-        _estimate, zones=zones, region=region, layers=layers, model=model, intensity_model=intensity_model,
-        scatter=scatter, compute=compute, text_format=text_format,
-    )  # fmt: skip
+    shared = Request(
+        region=region,
+        layers=layers,
+        model=model,
+        intensity_model=intensity_model,
+        scatter=scatter,
+        compute=compute,
+        text_format=text_format,
+    )
+    estimator = partial(_estimate, shared=shared, zones=zones)
     addresses = _listed(notify)
     recipients_of(addresses, salt="")  # So that a bad address is refused before the folder is touched.
     lock = _claim(folder)
@@ -164,13 +203,24 @@ def _warm_up(estimator: Estimator, grid: Grid) -> None:
         estimator(event, {}, Path(scratch), lambda summary: True)
 
 
+@checks_keywords
 def send_test_message(notify: str | Sequence[str]) -> None:
-    """Send one message, which says that it is a test, to each Apprise address. It has an alert's length and a map."""
+    """Send one message that says that it is a test. It has an alert's length, and a map.
+
+    Parameters
+    ----------
+    notify
+        Apprise addresses.
+
+    Examples
+    --------
+    >>> qg.send_test_message("mailto://duty@example.org")  # doctest: +SKIP
+    """
     recipients = recipients_of(_listed(notify), salt="")
     if not recipients:
         raise InputError(f"A test message needs somewhere to go: give {option('--notify')}.")
     with tempfile.TemporaryDirectory() as scratch:
-        summary = _estimate(_MADE_UP, {}, Path(scratch), lambda summary: True)
+        summary = _estimate(_MADE_UP, {}, Path(scratch), lambda summary: True, shared=Request())
         picture = Path(scratch, PICTURE).read_bytes()
     title, lines = trial_text(summary)
     refused = [recipient.label for recipient in recipients if not recipient.send(title, lines, "", picture)]

@@ -8,22 +8,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quakegrid.api.common import as_sequence, make_setup
+from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.engine.caveats import outside, region_caveats
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.zonation import Zonation
+from quakegrid.engine.shaking.preparing import sources_of
+from quakegrid.engine.zonation.bands import Zonation
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import DEFAULT_DEPTH_KM, LIMITS, Catalog, Event, check_typed_magnitude
-from quakegrid.inputs.accepted import RegionLike
+from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike
+from quakegrid.inputs.layers import NO_LAYERS, Layers
 from quakegrid.inputs.text import DETECT, TextFormat
-from quakegrid.models.library import DEFAULT_MODEL, DEFAULT_RELATION
+from quakegrid.keywords import checks_keywords
 from quakegrid.outputs import styles
 from quakegrid.outputs.rasters.cog import CogWriter, Content
 from quakegrid.outputs.rasters.geotiffs import deaths_style
-from quakegrid.region.assemble import NO_LAYERS, Layers, area_of
+from quakegrid.region.assemble import area_of
 from quakegrid.runtime.checkpoint import resumable
+from quakegrid.runtime.compute import DEFAULT, Compute
 from quakegrid.runtime.files import GEOTIFF, PathLike, check_output_file, staged
 from quakegrid.runtime.notes import collecting, note
-from quakegrid.runtime.parallel import DEFAULT, Compute, running
+from quakegrid.runtime.parallel import running
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,7 +59,7 @@ def _job(
         Event(magnitude=m, latitude=0, longitude=0, depth_km=depth_km, magnitude_type=magnitude_type)
         for m in magnitudes
     ]
-    template = setup.sources(Catalog.from_events(events))
+    template = sources_of(setup, Catalog.from_events(events))
     relation = setup.relation
     if (outside(template.magnitude, relation.magnitude_range) | outside(template.depth_km, relation.depth_range)).any():
         note(f"A magnitude or the depth is outside the range of {relation.name}, so the shaking is extrapolated.")
@@ -74,6 +78,7 @@ def _job(
     )
 
 
+@checks_keywords
 def zonation(
     magnitude: float | Sequence[float],
     *,
@@ -83,16 +88,28 @@ def zonation(
     bounds: Sequence[float] | None = None,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
-    model: PathLike = DEFAULT_MODEL,
-    intensity_model: PathLike = DEFAULT_RELATION,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
     scatter: float | None = None,
     compute: Compute = DEFAULT,
     text_format: TextFormat = DETECT,
 ) -> "xr.DataArray":
     """The total deaths if an earthquake struck each cell, of (magnitude, y, x).
 
-    The epicentres fill the box round ``country``, or ``bounds``, or the whole region. People outside that
-    area are counted too. The other arguments are those of `estimate`.
+    Parameters
+    ----------
+    magnitude, depth_km, magnitude_type
+        The earthquake, as in `Event`. Give several magnitudes for a map of each.
+    country, bounds
+        The epicentres fill the box round the country, or the box of west, south, east and north, or else the whole
+        region. People outside it are counted too.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Examples
+    --------
+    >>> qg.zonation([6, 7], country="LU").dims
+    ('magnitude', 'y', 'x')
     """
     import xarray as xr
 
@@ -116,6 +133,7 @@ def zonation(
     )
 
 
+@checks_keywords
 def write_zonation(
     magnitude: float | Sequence[float],
     output: PathLike,
@@ -127,15 +145,31 @@ def write_zonation(
     bounds: Sequence[float] | None = None,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
-    model: PathLike = DEFAULT_MODEL,
-    intensity_model: PathLike = DEFAULT_RELATION,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
     scatter: float | None = None,
     compute: Compute = DEFAULT,
     text_format: TextFormat = DETECT,
 ) -> dict[str, Any]:
-    """Stream a `zonation` into a styled GeoTIFF with one band for each magnitude, and return its extremes.
+    """Stream a `zonation` into a styled GeoTIFF. A run that was stopped resumes when it is repeated.
 
-    A run that was stopped resumes when it is repeated.
+    Parameters
+    ----------
+    output, overwrite
+        The file, with one band for each magnitude, and whether it may be replaced.
+    magnitude, depth_km, magnitude_type, country, bounds
+        As for `zonation`.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Returns
+    -------
+    dict
+        The extremes of each band, and any warnings.
+
+    Examples
+    --------
+    >>> extremes = qg.write_zonation(6, "luxembourg.tif", country="LU")
     """
     output = Path(output)
     check_output_file(output, GEOTIFF, overwrite)

@@ -9,6 +9,7 @@ from quakegrid import earth
 from quakegrid.calibration.scores import log_toll
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
+from quakegrid.engine.shaking.preparing import sources_of
 from quakegrid.event import Catalog, Event
 from quakegrid.inputs.ruptures.drawing import planes_under
 from quakegrid.models.ranges import HALF_A_DEATH, ErrorModel
@@ -31,9 +32,18 @@ def fit_errors(estimated: np.ndarray, recorded: np.ndarray, spread_km2: np.ndarr
     toll = recorded[used]
     spread = np.broadcast_to(spread_km2, used.shape)[used]
 
-    def errors(p: list[float]) -> ErrorModel:
-        basis = f"errors out of fold on {len(estimated):,} past earthquakes"
-        return ErrorModel(p[0], p[1], p[2], (p[3], p[4], p[5]), p[6], basis, _NARROWS_FROM, p[7])
+    def errors(parameters: list[float]) -> ErrorModel:
+        bias, slope, sigma, odds, odds_slope, odds_bend, narrowing, by_spread = parameters
+        return ErrorModel(
+            bias=bias,
+            slope=slope,
+            sigma=sigma,
+            no_deaths=(odds, odds_slope, odds_bend),
+            narrowing=narrowing,
+            narrows_from=_NARROWS_FROM,
+            by_spread=by_spread,
+            basis=f"errors out of fold on {len(estimated):,} past earthquakes",
+        )
 
     def surprise(p: np.ndarray) -> float:
         each = errors(p.tolist()).given(spread)
@@ -63,7 +73,7 @@ def try_ruptures(setup: Setup, catalog: Catalog, seed: int) -> tuple[float, floa
     Without that shift, the gain that makes up for an averaged field would count twice beside a known fault.
     """
     model = setup.model
-    sources = setup.sources(catalog)
+    sources = sources_of(setup, catalog)
     random = np.random.default_rng(seed)
     assert model.possible_ruptures
     shifted = replace(model.adjustments, shifts=model.adjustments.shifts | {"rupture": _TRIAL_SHIFT})

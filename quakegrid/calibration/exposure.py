@@ -1,18 +1,22 @@
 """People by intensity round each past event, counted once by the engine's kernel, so that a trial model is cheap."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
 from quakegrid.engine import kernels
-from quakegrid.engine.geometry import geometry_of
 from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
+from quakegrid.engine.losses.factors import growth
+from quakegrid.engine.losses.strata import Stratum, strata
+from quakegrid.engine.losses.tables import Key
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.sources import Sources
-from quakegrid.engine.strata import Stratum, strata
+from quakegrid.engine.shaking.geometry import geometry_of
+from quakegrid.engine.shaking.intensity import for_kernel
+from quakegrid.engine.shaking.preparing import sources_of
 from quakegrid.engine.sweep import Batch, batches_by_tile
-from quakegrid.engine.tables import Key
+from quakegrid.event import Catalog
 from quakegrid.grid import Grid
 from quakegrid.region.region import Cells
 
@@ -22,7 +26,8 @@ _FINE_FROM = 6.5 * STEPS_PER_LEVEL
 _SITE_STEP = 0.1
 
 Parts = Callable[[int, Cells, Grid], np.ndarray]
-"""For an event, the part that each cell belongs to, such as a province; -1 for none."""
+"""For an event, the part that each cell belongs to, such as a province."""
+NO_PART = -1
 
 
 @dataclass(frozen=True)
@@ -38,53 +43,84 @@ class Entries:
     people: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Entries":
-        return Entries(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Entries(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+    @classmethod
+    def join(cls, parts: Sequence["Entries"]) -> "Entries":
+        nothing = np.zeros(0, int)
+        names = [field.name for field in fields(cls)]
+        return cls(**{name: np.concatenate([nothing, *(getattr(part, name) for part in parts)]) for name in names})
 
 
-def _split(stratum: Stratum, cells: Cells, part: np.ndarray | int) -> tuple[Stratum, np.ndarray]:
-    """The stratum with a row for each (row, part, site step), and those three."""
-    labels = np.broadcast_arrays(stratum.row, part + 1, np.round(cells.site / _SITE_STEP).astype(int) + 500)
-    sizes = [label.max() + 1 for label in labels]
-    kinds, rows = np.unique(np.ravel_multi_index(labels, sizes), return_inverse=True)
-    split = Stratum(stratum.people, rows.reshape(cells.site.shape).astype(np.uint16), stratum.keys)
-    return split, np.array(np.unravel_index(kinds, sizes)) - [[0], [1], [500]]
+class _Kinds(NamedTuple):
+    """A stratum with a row for each kind of cell, and what each kind is."""
+
+    stratum: Stratum
+    table_row: np.ndarray
+    part: np.ndarray
+    site: np.ndarray
 
 
-def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | None) -> Iterator[list[np.ndarray]]:
-    if (cells := setup.region.inhabited_cells(batch.window)) is None:
+def _kinds_of(stratum: Stratum, cells: Cells, part: np.ndarray | int) -> _Kinds:
+    """Cells are of one kind if they agree in their row of the tables, their part, and their step of site."""
+    labels = np.array(np.broadcast_arrays(stratum.row, part, np.round(cells.site / _SITE_STEP).astype(int)))
+    lowest = labels.min(axis=(1, 2), keepdims=True)
+    sizes = (labels - lowest).max(axis=(1, 2)) + 1
+    kinds, rows = np.unique(np.ravel_multi_index(tuple(labels - lowest), sizes), return_inverse=True)
+    table_row, parts, site_steps = np.array(np.unravel_index(kinds, sizes)) + lowest[:, 0]
+    by_kind = Stratum(stratum.people, rows.reshape(cells.site.shape).astype(np.uint16), stratum.keys)
+    return _Kinds(by_kind, table_row, parts, site_steps * _SITE_STEP)
+
+
+def _binned(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From people by kind × step of intensity, to each bin's kind, mean intensity and people.
+
+    It leaves ``counts`` empty. That is quicker than making a new array, since few steps hold anyone.
+    """
+    found = np.flatnonzero(counts > 0)
+    people = counts[found]
+    counts[found] = 0
+    kind, step = np.divmod(found, TABLE_SIZE)
+    bin_number = (step + np.maximum(step - _FINE_FROM, 0)) // _BIN
+    starts = np.flatnonzero((np.diff(kind, prepend=-1) != 0) | (np.diff(bin_number, prepend=-1) != 0))
+    in_bin = np.add.reduceat(people, starts)
+    return kind[starts], np.add.reduceat(people * step, starts) / in_bin / STEPS_PER_LEVEL, in_bin
+
+
+def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | None) -> Iterator[Entries]:
+    """The kernel counts people by row and intensity. Giving each kind of cell a row has it count them by kind."""
+    cells = setup.region.inhabited_cells(batch.window)
+    if cells is None:
         return
     grid = setup.region.grid.window(batch.window)
     geometry = geometry_of(grid)
-    flat = np.zeros_like(cells.site)
+    average_ground = np.zeros_like(cells.site)  # The site is kept apart, because a gain does not act on it.
     sources = batch.sources.take(batch.chosen)
     stretches = kernels.find_stretches(cells.population)
     for stratum in strata(cells, setup.tables):
-        numbers = np.array([keys.setdefault(key, len(keys)) for key in stratum.keys])
-        weights = setup.growth(sources, stratum.keys) * sources.weight[:, None]
+        key_numbers = np.array([keys.setdefault(key, len(keys)) for key in stratum.keys])
+        weights = growth(setup, sources, stratum.keys) * sources.weight[:, None]
         for k, event in enumerate(batch.events):
-            if parts or not k:
-                split, (row, part, site) = _split(stratum, cells, parts(event, cells, grid) if parts else -1)
-                counts = np.zeros(len(row) * TABLE_SIZE)
+            if parts or k == 0:  # Without parts, all events have the same kinds.
+                kinds = _kinds_of(stratum, cells, parts(event, cells, grid) if parts else NO_PART)
+                counts = np.zeros(len(kinds.site) * TABLE_SIZE)
             source = sources.take(slice(k, k + 1))
-            shaking = setup.shaking(source, batch.boxes[k : k + 1])
-            exposure = split.bare(flat)._replace(stretches=stretches)
+            shaking = for_kernel(setup, source, batch.boxes[k : k + 1])
+            exposure = kinds.stratum.bare(average_ground)._replace(stretches=stretches)
             kernels.shake(geometry, exposure, shaking, kernels.outputs(1, 0, people_by_level=counts))
-            found = np.flatnonzero(counts > 0)
-            people = counts[found]
-            counts[found] = 0
-            kind, step = np.divmod(found, TABLE_SIZE)
-            starts = np.flatnonzero(
-                np.diff(2 * TABLE_SIZE * kind + (step + np.maximum(step - _FINE_FROM, 0)) // _BIN, prepend=-1)
+            kind, intensity, people = _binned(counts)
+            yield Entries(
+                event=np.full(len(kind), event),
+                regime=np.full(len(kind), source.regimes.argmax()),
+                part=kinds.part[kind],
+                key=key_numbers[kinds.table_row[kind]],
+                site=kinds.site[kind],
+                intensity=intensity,
+                people=people * weights[k, kinds.table_row[kind]],
             )
-            if len(starts):
-                total = np.add.reduceat(people, starts)
-                kind = kind[starts]
-                intensity = np.add.reduceat(people * step, starts) / total / STEPS_PER_LEVEL
-                labels = np.full(len(kind), event), np.full(len(kind), source.regimes.argmax()), part[kind]
-                yield [*labels, numbers[row[kind]], site[kind] * _SITE_STEP, intensity, total * weights[k, row[kind]]]
 
 
-def gather(setup: Setup, sources: Sources, keys: dict[Key, int], parts: Parts | None = None) -> Entries:
+def count_people(setup: Setup, catalog: Catalog, keys: dict[Key, int], parts: Parts | None = None) -> Entries:
     """``setup`` has no shifts or gains. ``keys`` numbers the rows of the tables, and gains those that are met."""
-    found = [entry for batch in batches_by_tile(setup, sources) for entry in _on_tile(setup, batch, keys, parts)]
-    return Entries(*([np.concatenate(column) for column in zip(*found, strict=True)] or [np.zeros(0, int)] * 7))
+    batches = batches_by_tile(setup, sources_of(setup, catalog))
+    return Entries.join([entries for batch in batches for entries in _on_tile(setup, batch, keys, parts)])

@@ -14,7 +14,10 @@ from typer.models import OptionInfo
 
 import quakegrid
 from quakegrid.cli import terminal
+from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.errors import InputError
+from quakegrid.inputs import request
+from quakegrid.wording import flag_of
 
 
 def option(panel: str | None, help: str, *names: str, metavar: str | None = None, **more: Any) -> OptionInfo:
@@ -98,8 +101,8 @@ class ModelOptions:
     region: Annotated[
         Path | None, option(LAYERS, "A region made by quakegrid build; by default the built-in world.", metavar="PATH")
     ] = None
-    model: ModelName = "global"
-    intensity_model: RelationName = "allen2012"
+    model: ModelName = DEFAULT_MODEL
+    intensity_model: RelationName = DEFAULT_RELATION
     scatter: Annotated[
         float | None, option(MODEL, "Average over this standard deviation of intensity.", metavar="SIGMA")
     ] = None
@@ -147,21 +150,43 @@ def gridded(layers: LayerOptions, models: ModelOptions, text: TextOptions) -> di
 _GROUPS = (LayerOptions, ModelOptions, TextOptions, RunOptions)
 
 
+def _flags_of_request() -> list[inspect.Parameter]:
+    """Those of the earthquake's origin come first."""
+    flags = []
+    for name, about in sorted(request.options().items(), key=lambda item: not item[1].of_origin):
+        if about.kind is None:
+            continue
+        more = {"envvar": about.variable, "show_default": about.variable is None}
+        flag = option(about.panel, about.help, flag_of(name), metavar=about.metavar, **more)
+        default = request.defaults()[name]
+        annotation = Annotated[about.kind, flag]  # type: ignore[name-defined]
+        flags.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation))
+    return flags
+
+
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each group as options, and hand the command the group."""
+    """Show typer the fields of each group as options, and hand the command the group.
+
+    A command that takes ``**asked`` also gets the flags of a `Request`.
+    """
     own = inspect.signature(command).parameters
-    groups = {name: inspect.signature(p.annotation).parameters for name, p in own.items() if p.annotation in _GROUPS}
-    flat = [p for name, p in own.items() if name not in groups] + [
-        p for fields in groups.values() for p in fields.values()
-    ]
+    groups = {}
+    shown = _flags_of_request() if "asked" in own else []
+    for name, parameter in own.items():
+        if parameter.annotation in _GROUPS:
+            groups[name] = inspect.signature(parameter.annotation).parameters
+        elif name != "asked":
+            shown.append(parameter)
+    for fields in groups.values():
+        shown += fields.values()
 
     @functools.wraps(command)
     def wrapper(**given: object) -> None:
-        packed = {
-            name: own[name].annotation(**{key: given.pop(key) for key in fields}) for name, fields in groups.items()
-        }
-        command(**given, **packed)
+        for name, fields in groups.items():
+            given[name] = own[name].annotation(**{key: given.pop(key) for key in fields})
+        command(**given)
 
-    wrapper.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {p.name: p.annotation for p in flat}
+    signature = inspect.Signature([parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in shown])
+    wrapper.__signature__ = signature  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
     return wrapper

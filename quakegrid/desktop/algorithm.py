@@ -104,6 +104,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         self.add_advanced(
             core.QgsProcessingParameterEnum("POPULATION_UNIT", "Unit of the population", list(_UNITS), False, 0)
         )
+        buildings = "Buildings: a mix such as adobe=0.8,brick=0.2, or a file"
+        self.add_advanced(core.QgsProcessingParameterString("BUILDINGS", buildings, optional=True))
         self.add_advanced(core.QgsProcessingParameterString("MODEL", "Model's name or file", "global", optional=True))
         self.add_advanced(core.QgsProcessingParameterBoolean("LOAD", "Load the results into the project", True))
 
@@ -116,11 +118,12 @@ class Algorithm(core.QgsProcessingAlgorithm):
             if layer:
                 options.append(f"--{name.lower()}={layer.source()}")
         unit = list(_UNITS.values())[self.parameterAsEnum(parameters, "POPULATION_UNIT", context)]
-        model = self.parameterAsString(parameters, "MODEL", context)
         if unit and parameters.get("POPULATION"):
             options.append(f"--population-unit={unit}")
-        if model:
-            options.append(f"--model={model}")
+        for name in ("BUILDINGS", "MODEL"):
+            text = self.parameterAsString(parameters, name, context)
+            if text:
+                options.append(f"--{name.lower()}={text}")
         return options
 
     def features(self, parameters: "dict[str, Any]", name: str, context: core.QgsProcessingContext) -> Any:

@@ -1,5 +1,6 @@
 """quakegrid:estimate"""
 
+import json
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -8,21 +9,25 @@ from qgis import core
 
 from .algorithm import DOUBLE, Algorithm, crs_of_typed, to_degrees
 
-_TOLLS = {
-    "deaths": "Deaths",
-    "likely_low": "Likely from",
-    "likely_high": "Likely to",
-    "low": "At least",
-    "high": "At most",
+_BOXES = json.loads((Path(__file__).parent / "boxes.json").read_text(encoding="utf-8"))
+_LAYER_KINDS = {
+    "lines": core.QgsProcessing.SourceType.TypeVectorLine,
+    "points": core.QgsProcessing.SourceType.TypeVectorPoint,
 }
-_AS_OPTIONS = {
-    "MAGNITUDE": "mag",
-    "DEPTH": "depth",
-    "DIP": "dip",
-    "TIME": "time",
-    "EVENT_ID": "event-id",
-    "SHAKEMAP": "shakemap",
-}
+
+
+def _parameter(box: "dict[str, Any]") -> core.QgsProcessingParameterDefinition:
+    name = box["name"]
+    label = box["label"]
+    if box["layer"]:
+        return core.QgsProcessingParameterFeatureSource(name, label, [_LAYER_KINDS[box["layer"]]], optional=True)
+    if box["kind"] == "float":
+        return core.QgsProcessingParameterNumber(name, label, DOUBLE, optional=True)
+    if box["kind"] == "bool":
+        return core.QgsProcessingParameterBoolean(name, label, False, optional=True)
+    if box["kind"] == "Path":
+        return core.QgsProcessingParameterFile(name, label, optional=True)
+    return core.QgsProcessingParameterString(name, label, optional=True)
 
 
 def _layers_of(folder: Path) -> "list[tuple[str, str, bool]]":
@@ -48,26 +53,26 @@ class Estimate(Algorithm):
     )
 
     def initAlgorithm(self, config: object = None) -> None:
-        number = core.QgsProcessingParameterNumber
-        source = core.QgsProcessingParameterFeatureSource
-        kinds = core.QgsProcessing.SourceType
-        self.addParameter(number("MAGNITUDE", "Magnitude", DOUBLE, None, True, 0, 10))
         self.addParameter(core.QgsProcessingParameterPoint("EPICENTRE", "Epicentre", optional=True))
-        self.addParameter(number("DEPTH", "Depth in km", DOUBLE, None, True, 0, 800))
+        for box in sorted(_BOXES["inputs"], key=lambda box: bool(box["layer"])):
+            parameter = _parameter(box)
+            parameter.setHelp(box["help"])
+            if box["is_advanced"]:
+                self.add_advanced(parameter)
+            else:
+                self.addParameter(parameter)
         self.addParameter(core.QgsProcessingParameterFile("EVENT", "Event file, in place of those", optional=True))
-        self.addParameter(source("RUPTURE", "Rupture, as a line", [kinds.TypeVectorLine], optional=True))
-        self.addParameter(source("ZONES", "Zones to total over", [kinds.TypeVectorPolygon], optional=True))
-        self.add_advanced(core.QgsProcessingParameterString("TIME", "Origin time, as 2015-04-25T06:11Z", optional=True))
-        self.add_advanced(core.QgsProcessingParameterString("EVENT_ID", "Id of one event in the file", optional=True))
-        self.add_advanced(number("DIP", "Dip of the rupture, to the right of its line", DOUBLE, None, True, 1, 179))
-        self.add_advanced(core.QgsProcessingParameterFile("SHAKEMAP", "ShakeMap or raster of intensity", optional=True))
+        polygons = [core.QgsProcessing.SourceType.TypeVectorPolygon]
+        self.addParameter(
+            core.QgsProcessingParameterFeatureSource("ZONES", "Zones to total over", polygons, None, True)
+        )
         self.add_shared_parameters()
         self.addParameter(core.QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the results"))
         self.addOutput(core.QgsProcessingOutputHtml("REPORT", "Report"))
         self.addOutput(core.QgsProcessingOutputRasterLayer("RASTER", "Deaths per cell"))
         self.addOutput(core.QgsProcessingOutputString("ALERT", "Alert"))
-        for key, title in _TOLLS.items():
-            self.addOutput(core.QgsProcessingOutputNumber(key.upper(), title))
+        for key in _BOXES["outputs"]:
+            self.addOutput(core.QgsProcessingOutputNumber(key.upper(), key.replace("_", " ").capitalize()))
 
     def _epicentre(
         self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any
@@ -80,19 +85,28 @@ class Estimate(Algorithm):
             raise core.QgsProcessingException("The epicentre is not on the Earth: click it again.") from None
         return [f"--lat={point.y():.8f}", f"--lon={point.x():.8f}"]
 
+    def _flag(
+        self, box: "dict[str, Any]", parameters: "dict[str, Any]", context: core.QgsProcessingContext
+    ) -> "list[str]":
+        name = box["name"]
+        if box["kind"] == "bool":
+            return [box["flag"]] if self.parameterAsBoolean(parameters, name, context) else []
+        if box["layer"]:
+            return [f"{box['flag']}={self.as_geojson(parameters, name, context)}"]
+        return [f"{box['flag']}={self.parameterAsString(parameters, name, context)}"]
+
     def options(self, parameters: "dict[str, Any]", context: core.QgsProcessingContext, feedback: Any) -> "list[str]":
         if "EVENT" not in parameters and not {"MAGNITUDE", "EPICENTRE"} <= parameters.keys():
             raise core.QgsProcessingException("Give a magnitude and an epicentre, or an event file.")
         self.output = str(Path(self.parameterAsString(parameters, "OUTPUT", context)).absolute())
         options = [f"--output={self.output}"]
-        for name, flag in _AS_OPTIONS.items():
-            if name in parameters:
-                options.append(f"--{flag}={self.parameterAsString(parameters, name, context)}")
+        for box in _BOXES["inputs"]:
+            if box["name"] in parameters:
+                options += self._flag(box, parameters, context)
         if "EPICENTRE" in parameters:
             options += self._epicentre(parameters, context, feedback)
-        for name in ("RUPTURE", "ZONES"):
-            if name in parameters:
-                options.append(f"--{name.lower()}={self.as_geojson(parameters, name, context)}")
+        if "ZONES" in parameters:
+            options.append(f"--zones={self.as_geojson(parameters, 'ZONES', context)}")
         if "EVENT" in parameters:
             options += ["--", self.parameterAsFile(parameters, "EVENT", context)]
         return options
@@ -110,4 +124,4 @@ class Estimate(Algorithm):
         feedback.pushInfo(f"{self.group_name}. {result['headline']}. {result['read']}")
         feedback.pushInfo(f"Report: {(folder / 'report.html').as_uri()}")
         outputs = {"OUTPUT": self.output, "REPORT": str(folder / "report.html"), "RASTER": str(folder / "deaths.tif")}
-        return {**outputs, "ALERT": result["alert"], **{key.upper(): result[key] for key in _TOLLS}}
+        return {**outputs, "ALERT": result["alert"], **{key.upper(): result.get(key) for key in _BOXES["outputs"]}}

@@ -7,10 +7,12 @@ import numpy as np
 
 from quakegrid import earth, world
 from quakegrid.engine.kernels import TABLE_SIZE
+from quakegrid.engine.losses.tally import RATE_STRIDE, Tally
 from quakegrid.engine.scenario import Scenario
-from quakegrid.engine.setup import RING_KM, Setup
-from quakegrid.engine.sources import Sources
-from quakegrid.engine.tally import RATE_STRIDE, Tally
+from quakegrid.engine.setup import Setup
+from quakegrid.engine.shaking.intensity import intensity_at
+from quakegrid.engine.shaking.reach import RING_KM, deaths_beyond
+from quakegrid.engine.shaking.sources import Sources
 from quakegrid.event import DEFAULT_DEPTH_KM
 from quakegrid.grid import Grid
 from quakegrid.models.model import BUILDING_TYPES
@@ -118,10 +120,12 @@ def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
     sums = tally.sums
     shares = {
         name: float(sums[name][0]) / max(tally.deaths, 1e-300)
-        for name in ("extrapolated", "in_national_stock", "by_country")
+        for name in ("extrapolated", "in_national_stock", "deaths_by_country")
     }
     if scenario.source.year[0] < world.FIRST_YEAR and region.population_year is not None:
         yield f"The earthquake is older than the population figures, so it was given the people of {world.FIRST_YEAR}."
+    if model.is_changed_since_fit:
+        yield f"The curves of {model.name} were changed after its range was fitted, so the range is only a guide."
     if not model.has_collapse:
         yield f"{model.name} has no collapse stage, so there is no collapse raster or toll by building type."
     if region.buildings.has_own and not model.uses_mix:
@@ -138,15 +142,17 @@ def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
             "where the built-in national stock was used."
         )
     by_country = (model.uses_mix and not region.buildings.has_own) or hasattr(model.rates, "countries")
-    if by_country and shares["by_country"] > _NOTABLE_SHARE:
+    if by_country and shares["deaths_by_country"] > _NOTABLE_SHARE:
         yield f"{shares['by_country']:.0%} of the deaths lie in no known country, and were given world-average rates."
 
 
 def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
     setup = scenario.setup
     source = scenario.source
-    people = tally.sums["people_by_country"].sum()
-    rates = np.repeat(tally.sums["rates"] / people, RATE_STRIDE)[:TABLE_SIZE] if people else setup.tables.worst
+    people = tally.sums["population_by_country"].sum()
+    rates = (
+        np.repeat(tally.sums["rates"] / people, RATE_STRIDE)[:TABLE_SIZE] if people else setup.tables.highest_death_rate
+    )
     if scenario.observed is not None:
         level = tally.preview["intensity"]
         known = np.pad(np.isfinite(level), 1)
@@ -155,7 +161,7 @@ def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
         if strongest > 5.5 and rates[source.entries(strongest).item()] > _DEADLY_RATE:
             yield f"The map or region cuts off shaking that could kill: intensity at its edge is {strongest:.1f}."
         return
-    floor = setup.intensity(source, RING_KM[-1:])[0, 0]
+    floor = intensity_at(setup, source, RING_KM[-1:])[0, 0]
     if rates[source.entries(floor).item()] > _DEADLY_RATE / 10:
         yield (
             f"{setup.relation.name} still gives intensity {floor:.1f} far away, so the toll depends on where the "
@@ -176,7 +182,7 @@ def share_cut_off(setup: Setup, sources: Sources, rates: np.ndarray) -> np.ndarr
     azimuth = np.arange(0, 360, 15)
     if _covers_the_world(grid):
         return np.zeros(len(sources.mw))
-    beyond = setup.deaths_beyond(sources, rates, min(max(setup.region.site.largest, 0), 1))[:, ::2]
+    beyond = deaths_beyond(setup, sources, rates, min(max(setup.region.site.largest, 0), 1))[:, ::2]
     angle = np.radians(azimuth)
     stretch = sources.stretch[:, None, None]
     along = np.cos(angle) * stretch
@@ -197,7 +203,7 @@ def _missing_countries(scenario: Scenario, tally: Tally) -> list[str]:
     if setup.model.uses_mix and not set(BUILDING_TYPES) <= set(setup.model.buildings):
         return []  # This model cannot be run on the national stock.
     whole = Scenario(replace(setup, region=Region.of_world()), scenario.event).sums()
-    deadly = whole.sums["by_country"] >= max(1, _NOTABLE_SHARE * whole.deaths)
-    absent = tally.sums["by_country"] < 0.02 * whole.sums["by_country"]
-    absent &= tally.sums["people_by_country"] < 0.02 * whole.sums["people_by_country"]
+    deadly = whole.sums["deaths_by_country"] >= max(1, _NOTABLE_SHARE * whole.deaths)
+    absent = tally.sums["deaths_by_country"] < 0.02 * whole.sums["deaths_by_country"]
+    absent &= tally.sums["population_by_country"] < 0.02 * whole.sums["population_by_country"]
     return [world.country_name(number) for number in np.flatnonzero(deadly & absent).tolist()]

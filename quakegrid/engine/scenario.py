@@ -1,21 +1,25 @@
 """One earthquake on one region: its window, and the rasters and sums of each tile."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
 
-from quakegrid.engine import tally
-from quakegrid.engine.fields import ComputedField, Field, ObservedField
-from quakegrid.engine.geometry import pieces_on
-from quakegrid.engine.losses import bare_intensity, losses_on, mean_intensity
-from quakegrid.engine.setup import RING_KM, Setup
-from quakegrid.engine.sources import Sources
+from quakegrid.engine.losses import tally
+from quakegrid.engine.losses.tiles import bare_intensity, losses_on, mean_intensity
+from quakegrid.engine.setup import Setup
+from quakegrid.engine.shaking.fields import ComputedField, IntensityField, ObservedField
+from quakegrid.engine.shaking.geometry import pieces_on
+from quakegrid.engine.shaking.intensity import intensity_at
+from quakegrid.engine.shaking.preparing import branches_of, sources_of
+from quakegrid.engine.shaking.reach import RING_KM, boxes_within_reach
+from quakegrid.engine.shaking.sources import Sources
 from quakegrid.errors import InputError, OutOfReachError
 from quakegrid.event import Catalog, Event
-from quakegrid.grid import TILE, Grid, Window
-from quakegrid.inputs.rasters import Raster
-from quakegrid.inputs.text import DETECT, TextFormat
+from quakegrid.grid import Grid, Window
+from quakegrid.inputs.request import Request
+from quakegrid.inputs.shaking import ShakingMap
+from quakegrid.models.quantities import quantities_of
 from quakegrid.region import framing, sampling
 from quakegrid.runtime.checkpoint import Arrays
 
@@ -27,34 +31,32 @@ _LARGEST_FELT_KM = 1200.0
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Calling it with a window of the region's grid works out that tile."""
+    """Calling it with a window of the region's grid works out that tile.
+
+    ``options`` are the plain values of the request. Its files have been read into the other fields.
+    """
 
     setup: Setup
     event: Event
-    observed: Raster | None = None
-    by_type: bool = False
-    tile: int = TILE
-    magnitude_error: float = 0.0
-    location_error_km: float = 0.0
+    observed: ShakingMap | None = None
+    options: Request = field(default_factory=Request)
     notes: tuple[str, ...] = ()
-    shaking_words: str = ""
-    text_format: TextFormat = DETECT
 
     @cached_property
     def source(self) -> Sources:
-        return self._widened(self.setup.sources(Catalog.from_events([self.event])))
+        return self._widened(sources_of(self.setup, Catalog.from_events([self.event])))
 
     @cached_property
     def branches(self) -> list[Sources]:
         """One for each regime that the event may be of."""
-        every = self._widened(self.setup.branches(self.source)[0])
+        every = self._widened(branches_of(self.setup, self.source)[0])
         return [every.take(slice(k, k + 1)) for k in range(len(every))]
 
     def _widened(self, sources: Sources) -> Sources:
         """To where the earthquake is felt."""
         if self.observed is not None:
             return sources
-        level = self.setup.intensity(sources, RING_KM) + max(self.setup.region.site.largest, 0)
+        level = intensity_at(self.setup, sources, RING_KM) + max(self.setup.region.site.largest, 0)
         felt_km = RING_KM[(level <= np.maximum(LOWEST_LEVEL - 0.5, level[:, -1:])).argmax(axis=1)]
         shown_km = np.clip(felt_km, _SMALLEST_MAP_KM, _LARGEST_FELT_KM / sources.stretch)
         return replace(sources, reach_km=np.maximum(sources.reach_km, shown_km))
@@ -64,13 +66,13 @@ class Scenario:
         """The cells within reach. Across 180° it runs on past the grid's last column, in one piece."""
         grid = self.setup.region.grid
         if self.observed is not None:
-            if not sampling.overlaps(self.observed.grid, grid):
+            if not sampling.overlaps(self.observed.raster.grid, grid):
                 raise InputError(
-                    f"{self.observed.name} does not overlap the population: check that both show the same place."
+                    f"{self.observed.raster.name} does not overlap the population: check that both show the same place."
                 )
-            window = framing.window_over(grid, self.observed.grid.lonlat_bounds())
+            window = framing.window_over(grid, self.observed.raster.grid.lonlat_bounds())
         else:
-            box = self.setup.boxes(max(self.branches, key=lambda branch: branch.reach_km[0]))
+            box = boxes_within_reach(self.setup, max(self.branches, key=lambda branch: branch.reach_km[0]))
             pieces, _ = pieces_on(grid, box)
             if not len(pieces):
                 raise OutOfReachError(
@@ -88,22 +90,18 @@ class Scenario:
 
     @property
     def rasters(self) -> tuple[str, ...]:
-        collapse = ("collapse",) if self.setup.model.has_collapse else ()
-        injured = ("injured",) if self.setup.model.injuries else ()
-        return "deaths", "intensity", *collapse, "population", *injured, *(("deaths_by_type",) if self.by_type else ())
+        names = [quantity.name for quantity in quantities_of(self.setup.model)] + ["intensity", "population"]
+        if self.options.by_type:
+            names.append("deaths_by_type")
+        return tuple(names)
 
     def identity(self) -> object:
-        return (
-            self.setup.identity(),
-            self.event,
-            self.observed and self.observed.identity(),
-            self.by_type,
-            self.tile,
-            self.source.year,
-        )
+        """Every field, so that none can be forgotten when a stopped run is resumed. An undated event is this year's."""
+        values = [getattr(self, one.name) for one in fields(self)]
+        return [value.identity() if hasattr(value, "identity") else value for value in values], self.source.year
 
     def tiles(self) -> list[Window]:
-        return list(self.window.tiles(self.tile))
+        return list(self.window.tiles(self.options.compute.tile))
 
     def sums(self) -> tally.Tally:
         """Every tile on the calling thread, without the rasters."""
@@ -117,13 +115,15 @@ class Scenario:
         setup = self.setup
         tile = setup.region.grid.window(window)
         cells = setup.region.inhabited_cells(window)
-        fields: list[Field] = [
-            ObservedField(self.observed, source, tile) if self.observed else ComputedField(setup, source, tile)
+        shaking: list[IntensityField] = [
+            ObservedField(self.observed.raster, source, tile) if self.observed else ComputedField(setup, source, tile)
             for source in self.branches
         ]
         if cells is None:
             site = setup.region.site.on(tile)
-            result = {"intensity": mean_intensity(fields, [bare_intensity(field, site) for field in fields])}
+            result = {"intensity": mean_intensity(shaking, [bare_intensity(one, site) for one in shaking])}
         else:
-            result = losses_on(setup, cells, fields, self.by_type)
-        return result | tally.preview_of(result, window.relative_to(self.window), tally.preview_factor(self.window))
+            result = losses_on(setup, cells, shaking, self.options.by_type)
+        return result | tally.preview_of(
+            setup.model, result, window.relative_to(self.window), tally.preview_factor(self.window)
+        )

@@ -8,16 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from quakegrid.engine import kernels
-from quakegrid.engine.geometry import NEAR_FOR_TOTALS, NEAR_WITH_SCATTER, WIDE_SCATTER, geometry_of, pieces_on
+from quakegrid.engine.losses.factors import scales
+from quakegrid.engine.losses.strata import Stratum, strata
+from quakegrid.engine.losses.tally import TOWN_KM
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.sources import Sources
-from quakegrid.engine.strata import Stratum, strata
-from quakegrid.engine.tally import TOWN_KM
+from quakegrid.engine.shaking.geometry import NEAR_FOR_TOTALS, NEAR_WITH_SCATTER, WIDE_SCATTER, geometry_of, pieces_on
+from quakegrid.engine.shaking.intensity import for_kernel
+from quakegrid.engine.shaking.preparing import branches_of, sources_of
+from quakegrid.engine.shaking.reach import boxes_within_reach
+from quakegrid.engine.shaking.sources import Sources
 from quakegrid.errors import InputError
 from quakegrid.event import Catalog
 from quakegrid.grid import MAX_CELLS, TILE, Window, reduce_blocks
+from quakegrid.models.quantities import DEATHS, counts_of
 from quakegrid.runtime.checkpoint import Arrays
-from quakegrid.runtime.parallel import Compute, running
+from quakegrid.runtime.compute import Compute
+from quakegrid.runtime.parallel import running
 from quakegrid.wording import option
 
 # Few enough that their curves stay in the processor's cache, and that a float32 raster can hold their sum.
@@ -32,11 +38,14 @@ _KEPT_BYTES = 192 * 2**20
 
 
 class Tolls(NamedTuple):
-    """Of each event. ``spread_km2`` is that of `Tally`, and NaN on cells too small for it."""
+    """Of each event: the model's counts, by name. ``spread_km2`` is that of `Tally`, and NaN on small cells."""
 
-    deaths: np.ndarray
-    injured: np.ndarray
+    counts: dict[str, np.ndarray]
     spread_km2: np.ndarray
+
+    @property
+    def deaths(self) -> np.ndarray:
+        return self.counts[DEATHS.name]
 
 
 @dataclass(frozen=True)
@@ -55,8 +64,8 @@ class Batch:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Only its own sources travel to a worker."""
-        own = self.sources.take(self.chosen), np.arange(len(self.chosen))
-        return Batch, (self.window, self.events, self.boxes, *own, self.weights)
+        own = self.sources.take(self.chosen)
+        return Batch, (self.window, self.events, self.boxes, own, np.arange(len(own)), self.weights)
 
 
 def _cut_by_tile(pieces: np.ndarray, tile: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -80,8 +89,9 @@ def _cut_by_tile(pieces: np.ndarray, tile: int) -> tuple[np.ndarray, np.ndarray,
 
 def batches_by_tile(setup: Setup, sources: Sources, weights: np.ndarray | None = None, tile: int = TILE) -> list[Batch]:
     grid = setup.region.grid
-    sources, event_of = setup.branches(sources)
-    pieces, branches = pieces_on(grid, setup.boxes(sources) * (sources.reach_km > 0)[:, None])
+    sources, event_of = branches_of(setup, sources)
+    is_harmful = sources.reach_km > 0
+    pieces, branches = pieces_on(grid, np.where(is_harmful[:, None], boxes_within_reach(setup, sources), 0))
     piece, corner, cut = _cut_by_tile(pieces, tile)
     label = corner[:, 0] * grid.width + corner[:, 1]
     order = np.argsort(label, kind="stable")
@@ -128,7 +138,9 @@ class _Tile(NamedTuple):
             self.stretches,
             *(array for part in self.strata for array in (part.people, part.row)),
         ]
-        return sum(array.nbytes for array in own) + self.site.nbytes * bool(self.site.any())
+        if self.site.any():  # Average ground is shared by all tiles.
+            own.append(self.site)
+        return sum(array.nbytes for array in own)
 
     def holds_people(self, boxes: np.ndarray) -> np.ndarray:
         """False for boxes that surely hold nobody."""
@@ -159,15 +171,18 @@ class TileSweeper:
         return tile
 
     def __call__(self, batch: Batch) -> Arrays:
-        """``totals`` of (event, deaths | hurt | squares), and the weighted sum as a raster if there are weights."""
+        """``totals`` of (event, count), ``squares`` of the cells' deaths, and with weights a raster of ``deaths``."""
         setup = self.setup
-        totals = np.zeros((len(batch.events), 3))
-        if (tile := self._tile(batch)) is None or not len(inhabited := np.flatnonzero(tile.holds_people(batch.boxes))):
-            return {"totals": totals}
-        losses = [loss for loss in setup.model.losses if loss != "collapse"]
-        parts = [
-            (part.keys, part.exposure(tile.site, setup.tables, losses)._replace(stretches=tile.stretches))
-            for part in tile.strata
+        counts = counts_of(setup.model)
+        totals = np.zeros((len(batch.events), len(counts)))
+        squares = np.zeros(len(batch.events))
+        tile = self._tile(batch)
+        if tile is None or not tile.holds_people(batch.boxes).any():
+            return {"totals": totals, "squares": squares}
+        inhabited = np.flatnonzero(tile.holds_people(batch.boxes))
+        exposures = [
+            stratum.exposure(tile.site, setup.tables, counts)._replace(stretches=tile.stretches)
+            for stratum in tile.strata
         ]
         summed = np.zeros(() if batch.weights is None else tile.site.shape)
         weights = np.ones(len(totals)) if batch.weights is None else batch.weights
@@ -177,44 +192,52 @@ class TileSweeper:
         for start in range(0, len(inhabited), at_once):
             chosen = inhabited[start : start + at_once]
             sources = batch.sources.take(batch.chosen[chosen])
-            shaking = setup.shaking(sources, batch.boxes[chosen])
-            raster = {} if batch.weights is None else {"rasters": np.zeros((len(losses), *summed.shape), np.float32)}
-            out = kernels.outputs(len(chosen), len(losses), **raster)
-            for keys, exposure in parts:
-                scales = np.stack([setup.scales(sources, keys, loss) for loss in losses], axis=1)
-                scales = np.array(scales * weights[chosen, None, None], np.float32, order="C")
-                kernels.shake(tile.geometry, exposure, shaking._replace(scales=scales), out)
-            totals[chosen, : len(losses)] = out.totals / weights[chosen, None]
-            if len(parts) == 1:
-                totals[chosen, 2] = out.squares / weights[chosen] ** 2
-            if raster:
-                summed += raster["rasters"][0]
+            shaking = for_kernel(setup, sources, batch.boxes[chosen])
+            out = kernels.outputs(len(chosen), len(counts))
+            if batch.weights is not None:
+                out = out._replace(rasters=np.zeros((len(counts), *summed.shape), np.float32))
+            for stratum, exposure in zip(tile.strata, exposures, strict=True):
+                weighted = scales(setup, sources, stratum.keys, counts) * weights[chosen, None, None]
+                kernels.shake(tile.geometry, exposure, shaking._replace(scales=weighted.astype(np.float32)), out)
+            totals[chosen] = out.totals / weights[chosen, None]
+            if len(tile.strata) == 1:  # The squares of a cell's parts would not add up to that of the cell.
+                squares[chosen] = out.squares / weights[chosen] ** 2
+            if batch.weights is not None:
+                summed += out.rasters[counts.index(DEATHS)]
+
         # An event's regimes kill in much the same cells, so it is their roots that add up.
-        roots = np.sqrt(totals[:, 2])
+        roots = np.sqrt(squares)
         event = np.unique(batch.events, return_inverse=True)[1]
-        totals[:, 2] = roots * np.bincount(event, roots)[event]
-        if batch.weights is None:
-            return {"totals": totals}
-        return {"totals": totals, "deaths": summed * batch.weights.max() / _HEADROOM}
+        result = {"totals": totals, "squares": roots * np.bincount(event, roots)[event]}
+        if batch.weights is not None:
+            result["deaths"] = summed * batch.weights.max() / _HEADROOM
+        return result
 
 
 def sweep_totals(
     setup: Setup,
     batches: list[Batch],
     results: Iterable[Arrays],
-    count: int,
+    events: int,
     add_raster: Callable[[Window, np.ndarray], None] | None = None,
 ) -> Tolls:
-    """For ``count`` events, from a `TileSweeper`'s result for each batch."""
-    totals = np.zeros((count, 3))
+    """For so many ``events``, from a `TileSweeper`'s result for each batch."""
+    counts = counts_of(setup.model)
+    totals = np.zeros((events, len(counts)))
+    squares = np.zeros(events)
     for batch, result in zip(batches, results, strict=True):
         np.add.at(totals, batch.events, result["totals"])
+        np.add.at(squares, batch.events, result["squares"])
         if add_raster and "deaths" in result:
             add_raster(batch.window, result["deaths"])
-    deaths, hurt, squares = totals.T
+    deaths = totals[:, counts.index(DEATHS)]
+    by_name = {
+        quantity.name: total + quantity.per_death(setup.model) * deaths
+        for quantity, total in zip(counts, totals.T, strict=True)
+    }
     cell_km = setup.region.grid.cell_km
-    spread = deaths**2 / np.where((squares > 0) & (cell_km > TOWN_KM / 1.5), squares, np.nan) * cell_km**2
-    return Tolls(deaths, setup.model.injured(deaths, hurt), spread)
+    is_measured = (squares > 0) & (cell_km > TOWN_KM / 1.5)
+    return Tolls(by_name, spread_km2=deaths**2 / np.where(is_measured, squares, np.nan) * cell_km**2)
 
 
 def totals_in_place(setup: Setup, sources: Sources) -> np.ndarray:
@@ -227,5 +250,5 @@ def totals_in_place(setup: Setup, sources: Sources) -> np.ndarray:
 
 def tolls_of(setup: Setup, catalog: Catalog, compute: Compute) -> Tolls:
     with running(TileSweeper(setup), compute) as runner:
-        batches = batches_by_tile(setup, setup.sources(catalog), tile=compute.tile)
+        batches = batches_by_tile(setup, sources_of(setup, catalog), tile=compute.tile)
         return sweep_totals(setup, batches, runner.results(batches, at_once=True), len(catalog))

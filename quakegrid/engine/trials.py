@@ -7,7 +7,7 @@ from quakegrid import earth
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.sweep import Tolls, tolls_of
 from quakegrid.event import LIMITS, Catalog
-from quakegrid.runtime.parallel import Compute
+from quakegrid.runtime.compute import Compute
 
 # A Fibonacci-like lattice: even in each of the three errors, and the same on every run.
 _TRIALS = 89
@@ -20,7 +20,7 @@ def trial_tolls(scenario: Scenario, compute: Compute) -> Tolls:
     setup = scenario.setup
     size, distance, bearing = (np.outer(_STRIDES, np.arange(_TRIALS)) % _TRIALS + 0.5) / _TRIALS
     catalog = Catalog.from_events([event] * _TRIALS)
-    catalog.magnitude[:] = np.clip(event.magnitude + scenario.magnitude_error * ndtri(size), *LIMITS["magnitude"])
-    moved_km = scenario.location_error_km * np.sqrt(-2 * np.log(distance))
+    catalog.magnitude[:] = np.clip(event.magnitude + (event.magnitude_error or 0) * ndtri(size), *LIMITS["magnitude"])
+    moved_km = (event.location_error_km or 0) * np.sqrt(-2 * np.log(distance))
     catalog.longitude[:], catalog.latitude[:] = earth.travel(event.longitude, event.latitude, 360 * bearing, moved_km)
     return tolls_of(setup, catalog, Compute(scheduler=compute.scheduler, threads=compute.threads))

@@ -1,13 +1,14 @@
 """Collapse and fatality curves (Shiono 1995)."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
 from quakegrid.errors import InputError
 from quakegrid.fitting.fit import Fit, agreement, require, simplex
 from quakegrid.fitting.observations import ZoneParts
-from quakegrid.models.curves import Building, PowerCollapse
+from quakegrid.models.curves import AnyBuilding, PowerCollapse
+from quakegrid.models.documents import building_table
 from quakegrid.models.library import built_in_model
 from quakegrid.models.model import ALL_BUILDINGS, Model
 from quakegrid.wording import option
@@ -15,12 +16,8 @@ from quakegrid.wording import option
 _EXPONENTS = (0.2, 10.0)
 
 
-def as_table(curve: Building) -> dict[str, object]:
-    return {"form": "power" if isinstance(curve, PowerCollapse) else "damage-score"} | asdict(curve)
-
-
-def _document(curve: Building, scale: str, source: str) -> dict[str, object]:
-    return {"source": source, "scale": scale, "buildings": {ALL_BUILDINGS: as_table(curve)}}
+def _document(curve: AnyBuilding, scale: str, source: str) -> dict[str, object]:
+    return {"source": source, "scale": scale, "buildings": {ALL_BUILDINGS: building_table(curve)}}
 
 
 def collapse(intensity: np.ndarray, rate: np.ndarray, scale: str) -> Fit:

@@ -27,17 +27,32 @@ def _plain(value: Any) -> Any:
 
 @dataclass
 class Fit:
-    """Fitted ``parameters`` and their ``goodness``. `save` writes the file that the commands accept."""
+    """What each ``fit_…`` function returns.
+
+    Attributes
+    ----------
+    parameters
+        The fitted values, by name.
+    goodness
+        How well they fit.
+
+    Examples
+    --------
+    >>> qg.fit_rates("fixtures/zones.csv").save("mine.toml")
+    >>> qg.read_model("mine.toml").name
+    'mine'
+    """
 
     parameters: dict[str, Any]
     goodness: dict[str, Any]
     _document: dict[str, Any] = field(repr=False)
 
     def __post_init__(self) -> None:
-        self.parameters, self.goodness = _plain(self.parameters), _plain(self.goodness)
+        self.parameters = _plain(self.parameters)
+        self.goodness = _plain(self.goodness)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-
+        """Write the TOML file that the commands and functions accept as a model."""
         path = Path(path)
         check_output_file(path, (".toml",), overwrite)
         document = {"format_version": self._document.get("format_version", 1), "name": path.stem}

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias, Union
 from numpy.typing import ArrayLike
 
 from quakegrid.event import Catalog, Event
+from quakegrid.models.model import Model
+from quakegrid.models.relations import Relation
 from quakegrid.runtime.files import PathLike
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ class Geographic(Protocol):
     def __geo_interface__(self) -> Mapping[str, object]: ...
 
 
+ModelLike: TypeAlias = PathLike | Model
+RelationLike: TypeAlias = PathLike | Relation
 RuptureLike: TypeAlias = PathLike | Geographic | Mapping[str, object]
 RasterLike: TypeAlias = Union[PathLike, "xr.DataArray", "xr.Dataset", Sequence["RasterLike"]]
 TableLike: TypeAlias = Union[PathLike, "pd.DataFrame", "xr.Dataset", Mapping[str, ArrayLike]]

@@ -47,6 +47,9 @@ class ShakingMap:
     is_labelled: bool
     peak: tuple[float, float, float] | None
 
+    def identity(self) -> object:
+        return self.raster.identity(), self.scale
+
 
 class _Levels(Band):
     def read(self, window: Window, band: int = 0) -> np.ndarray:

@@ -13,6 +13,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from quakegrid.errors import InputError
 from quakegrid.inputs import packing
+from quakegrid.keywords import checks_fields
 from quakegrid.runtime.notes import note
 from quakegrid.wording import option
 
@@ -33,11 +34,12 @@ _MARKS = (
 )
 
 
+@checks_fields
 @dataclass(frozen=True, kw_only=True)
 class TextFormat:
     """Answers for a table that is ambiguous. Each is detected when left out.
 
-    Attributes
+    Parameters
     ----------
     encoding
         A codec such as ``cp1254``.
@@ -45,6 +47,12 @@ class TextFormat:
         ``.`` or ``,``.
     date_order
         ``dmy`` or ``mdy``, for dates such as 01/02/2024.
+
+    Examples
+    --------
+    >>> day_first = qg.TextFormat(date_order="dmy")
+    >>> qg.read_event(magnitude=6, latitude=40, longitude=30, time="01/02/2004", text_format=day_first).time.month
+    2
     """
 
     encoding: str | None = None

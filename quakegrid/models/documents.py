@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from quakegrid.errors import InputError, require_between, unknown
-from quakegrid.event import LIMITS, check_magnitude_type
-from quakegrid.models.adjustments import FACTOR_TERMS, GAIN_TERMS, SHIFT_TERMS, Adjustments
+from quakegrid.models import format1
+from quakegrid.models.adjustments import Adjustments, known_names
 from quakegrid.models.chance import Constants
 from quakegrid.models.curves import (
+    AnyBuilding,
     Building,
     CountryRates,
+    Curve,
     DamageScore,
     LevelRates,
     LogLinearRates,
+    LognormalFragility,
     PowerCollapse,
     Rates,
 )
@@ -32,13 +35,26 @@ Document = dict[str, Any]
 """A parsed TOML file."""
 
 _KEYS = (
-    *("format_version", "name", "source", "scale", "scatter", "intensity_range"),
-    *("intensity", "buildings", "rates", "adjustments", "errors", "fit"),
-    *("heavy_tails", "possible_ruptures", "injuries", "injury_errors"),
+    "format_version",
+    "name",
+    "source",
+    "scale",
+    "scatter",
+    "heavy_tails",
+    "intensity_range",
+    "intensity",
+    "buildings",
+    "rates",
+    "adjustments",
+    "errors",
+    "possible_ruptures",
+    "injuries",
+    "injury_errors",
+    "fit",
 )
 _RELATION_KEYS = ("magnitude_type", "magnitude_range", "depth_range", "strike", "axis_ratio")
 _FORMULAS = {"epicentral": Epicentral, "hypocentral": Hypocentral}
-_BUILDINGS = {"damage-score": DamageScore, "power": PowerCollapse}
+_BUILDINGS = {"damage-score": DamageScore, "power": PowerCollapse, "lognormal": LognormalFragility, "table": Building}
 _RATES = {"log-linear": LogLinearRates, "levels": LevelRates, "country": CountryRates}
 
 
@@ -49,32 +65,28 @@ def relation_from(document: Document) -> Relation:
     table = _table(document["intensity"], "intensity")
     kinds = {field.name: field.type for field in dataclasses.fields(Relation)}
     about = {key: _value(table.pop(key), kinds[key], key) for key in _RELATION_KEYS if key in table}
-    check_magnitude_type(about.setdefault("magnitude_type", "mw"))
-    for key in ("strike", "axis_ratio"):
-        if key in about:
-            require_between(key, about[key], *LIMITS[key])
+    about.setdefault("magnitude_type", "mw")
     if "rupture" in table:
         about["rupture"] = _construct(RuptureDistance, table.pop("rupture"), "intensity.rupture")
         if about["rupture"].c2 >= 0 or about["rupture"].c3 < 0:
             raise InputError("[intensity.rupture] does not fall with distance: check the signs of c2 and c3.")
-    relation = Relation(formula=_of_form(_FORMULAS, table, "intensity", "epicentral"), **head, **about)
-    with np.errstate(all="ignore"):
-        curve = relation.intensity(np.mean(relation.magnitude_range or 7), np.geomspace(0.01, 300, 50))
-    if not (np.isfinite(curve).all() and np.all(np.diff(curve) <= 1e-9)):
-        raise InputError("[intensity] does not fall with distance: check the signs of its coefficients.")
-    return relation
+    return Relation(formula=_of_form(_FORMULAS, table, "intensity", "epicentral"), **head, **about)
 
 
 def model_from(document: Document) -> Model:
     head = _head(document)
+    if document["format_version"] == 1:
+        document = format1.migrated(document)
     if ("buildings" in document) == ("rates" in document):
         raise InputError(
             "A model has either [buildings.NAME] tables or one [rates] table; "
             f"a file with only [intensity] goes to {option('--intensity-model')}."
         )
     listed = _table(document.get("buildings", {}), "buildings")
-    buildings = {name.lower(): _building(name, table) for name, table in listed.items()}
-    if "rates" not in document and (not buildings or (ALL_BUILDINGS in buildings and len(buildings) > 1)):
+    buildings = {
+        name: _of_form(_BUILDINGS, table, f"buildings.{name}", "damage-score") for name, table in listed.items()
+    }
+    if "rates" not in document and not buildings:
         raise InputError(f"Give one [buildings.{ALL_BUILDINGS}] table for the whole stock, or one for each type.")
     kinds = {field.name: field.type for field in dataclasses.fields(Model)}
     about: dict[str, Any] = {
@@ -82,32 +94,28 @@ def model_from(document: Document) -> Model:
         for key in ("scatter", "intensity_range", "heavy_tails")
         if key in document
     }
-    optional = {"possible_ruptures": PossibleRuptures, "injuries": Injuries, "injury_errors": ErrorModel}
+    optional = {"possible_ruptures": PossibleRuptures, "injuries": Injuries}
     about |= {key: _construct(kind, document[key], key) for key, kind in optional.items() if key in document}
-    errors = _table(document.get("errors", {}), "errors")
-    if errors and document["format_version"] == 1:
-        errors["one_sided_from_zero"] = True
+    about |= {key: _errors(document[key], key) for key in ("errors", "injury_errors") if key in document}
     model = Model(
         buildings=buildings,
         rates=_rates(document["rates"]) if "rates" in document else None,
         adjustments=_construct(Adjustments, document.get("adjustments", {}), "adjustments"),
-        errors=_construct(ErrorModel, errors, "errors"),
         **head,
         **about,
     )
     _check_numbers(model)
-    return model
+    return dataclasses.replace(model, fitted_to=model.curves_checksum) if document.get("errors") else model
 
 
 def _check_numbers(model: Model) -> None:
-    require_between("scatter", model.scatter, 0, 2)
     for table in ("errors", "injury_errors"):
         for name in ("slope", "sigma"):
             require_between(f"[{table}] {name}", getattr(getattr(model, table), name), 0.01, 5)
     terms = model.adjustments
-    for given, known in ((terms.shifts, SHIFT_TERMS), (terms.factors, FACTOR_TERMS), (terms.gains, GAIN_TERMS)):
-        for term in given.keys() - known:
-            raise unknown("term in [adjustments]", term, known)
+    for table in ("shifts", "factors", "gains"):
+        for term in getattr(terms, table).keys() - known_names(table):
+            raise unknown("term in [adjustments]", term, known_names(table))
     for name, gain in terms.gains.items():
         require_between(f"[adjustments.gains] {name}", gain, 0, 5)
     if ruptures := model.possible_ruptures:
@@ -143,17 +151,25 @@ def _head(document: Document) -> dict[str, Any]:
     return {"name": str(document["name"]), "source": str(document.get("source", "")), "scale": scale}
 
 
-def _building(name: str, table: object) -> Building:
-    where = f"buildings.{name}"
-    building = _of_form(_BUILDINGS, table, where, "damage-score")
-    require_between(f"[{where}] fatality_at_collapse, a fraction,", building.fatality_at_collapse, 0, 1)
-    if isinstance(building, DamageScore):
-        rising = building.full_damage > building.half_damage and building.spread > 0
-    else:
-        rising = building.total > building.onset and building.exponent > 0
-    if not (rising and building.fatality_exponent > 0):
-        raise InputError(f"[{where}] does not rise with intensity: check the order and signs of its numbers.")
-    return building
+def building_table(building: AnyBuilding) -> Document:
+    """What a model file holds for one type of building."""
+    form = next(name for name, kind in _BUILDINGS.items() if type(building) is kind)
+    table = {"form": form, **dataclasses.asdict(building)}
+    if isinstance(building, Building):
+        table["collapse"] = list(zip(building.collapse.levels, building.collapse.rates, strict=True))
+    return table
+
+
+def _errors(table: object, where: str) -> ErrorModel:
+    return _construct(ErrorModel, _renamed(_table(table, where), "spared", "no_deaths"), where)
+
+
+def errors_table(errors: ErrorModel) -> Document:
+    return _renamed(dataclasses.asdict(errors), "no_deaths", "spared")
+
+
+def _renamed(table: Document, old: str, new: str) -> Document:
+    return {new if key == old else key: value for key, value in table.items()}
 
 
 def _rates(table: object) -> Rates:
@@ -200,6 +216,8 @@ def _value(value: Any, kind: Any, where: str) -> Any:
     arguments: Any = getattr(kind, "__args__", ())
     if type(None) in arguments:
         return _value(value, arguments[0], where)
+    if kind is Curve:
+        return Curve(dict(_value(row, tuple[float, float], where) for row in _value(value, list, where)))
     container = getattr(kind, "__origin__", None)
     if container is dict:
         return {key: _value(item, arguments[1], where) for key, item in _table(value, where).items()}
@@ -212,5 +230,10 @@ def _value(value: Any, kind: Any, where: str) -> Any:
         return float(value)
     if kind is not float and isinstance(value, kind):
         return value
-    wanted = {float: "a number", str: "text in quotes", bool: "true or false"}[kind]
+    wanted = {
+        float: "a number",
+        str: "text in quotes",
+        bool: "true or false",
+        list: "a list of [intensity, rate] pairs",
+    }[kind]
     raise InputError(f"{where} is {value!r}: give {wanted}.")

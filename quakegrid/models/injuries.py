@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import expit
 
-from quakegrid.models.adjustments import size_terms
+from quakegrid.models.terms import size_above_six
 
-MOST_HURT = 0.2
+MOST_INJURED = 0.2
 """The share of people whom the strongest shaking injures without any collapse."""
 
 
@@ -27,7 +27,7 @@ class Injuries:
     countries: dict[str, float] = field(default_factory=dict)
 
     def without_collapse(self, intensity: np.ndarray, country_shift: np.ndarray | float) -> np.ndarray:
-        return MOST_HURT * expit(self.log_odds + self.slope * (intensity + self.stock_share * country_shift - 7))
+        return MOST_INJURED * expit(self.log_odds + self.slope * (intensity + self.stock_share * country_shift - 7))
 
     def by_size(self, mw: np.ndarray) -> np.ndarray:
-        return np.exp(self.size * size_terms(mw)["duration"])
+        return np.exp(self.size * size_above_six(mw))

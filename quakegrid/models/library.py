@@ -1,20 +1,20 @@
 """The built-in models. They are written in the same TOML format as users' own."""
 
 import tomllib
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 
+from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.errors import unknown
+from quakegrid.models import format1
 from quakegrid.models.documents import Document, model_from, relation_from
 from quakegrid.models.model import Model
 from quakegrid.models.relations import Hypocentral, Relation
 
 TABLES = Path(__file__).parent / "tables"
-DEFAULT_MODEL = "global"
-DEFAULT_RELATION = "allen2012"
 MODELS = (DEFAULT_MODEL, "shiono1991", "tangshan1995", "latur", "bhuj", "pager")
-FORMER_MODELS = ("global-v1",)
+FORMER_MODELS = (format1.DEFAULT_MODEL,)
 RELATIONS = (
     DEFAULT_RELATION,
     "tangshan1995",
@@ -33,15 +33,28 @@ def document(name: str) -> Document:
     return tomllib.loads((TABLES / f"{name}.toml").read_text(encoding="utf-8"))
 
 
+def base_name(own: Document) -> str:
+    """The built-in model that a document ``extends``. An older file means the default model of its day."""
+    if own["extends"] == DEFAULT_MODEL and own.get("format_version") == 1:
+        return format1.DEFAULT_MODEL
+    return own["extends"]
+
+
+def model_with_base(own: Document) -> Model:
+    """A range that is taken from the base was measured with the base's curves."""
+    model = model_from(with_base(own))
+    if model.fitted_to is None or "errors" in own:
+        return model
+    return replace(model, fitted_to=built_in_model(base_name(own)).fitted_to)
+
+
 def with_base(own: Document) -> Document:
     """Fill a document in from the built-in model that it ``extends``."""
     if "extends" not in own:
         return own
     if own["extends"] not in MODELS + FORMER_MODELS + RELATIONS:
         raise unknown("model to extend", str(own["extends"]), MODELS + RELATIONS)
-    # A file of format 1 was written against the default model of its day.
-    of_its_day = own["extends"] == DEFAULT_MODEL and own.get("format_version") == 1
-    base = with_base(document("global-v1" if of_its_day else own["extends"]))
+    base = with_base(document(base_name(own)))
     # The base's form for ruptures would silently outvote coefficients that are meant to replace its own.
     changed = own.get("intensity")
     if isinstance(changed, dict) and "rupture" not in changed and changed.keys() & _COEFFICIENTS:
@@ -62,7 +75,7 @@ def _merged(base: Document, own: Document) -> Document:
 
 @cache
 def built_in_model(name: str) -> Model:
-    return model_from(with_base(document(name)))
+    return model_with_base(document(name))
 
 
 @cache

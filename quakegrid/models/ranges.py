@@ -23,7 +23,7 @@ def alert_colour(deaths: ArrayLike) -> np.ndarray:
 class ErrorModel:
     """What is recorded, given an estimate whose log10 is x.
 
-    With log odds a + b·x + c·max(x, 0)², from ``spared``, nobody dies whatever the estimate. Otherwise
+    With log odds a + b·x + c·max(x, 0)², from ``no_deaths``, nobody dies whatever the estimate. Otherwise
     log10(toll) is normal with mean ``bias + slope·x`` and deviation ``sigma``, and is rounded to whole people.
     The deviation shrinks by e^(−narrowing) for each step of x from ``narrows_from`` to 4.
     For each tenfold area that the deaths are spread over, it shrinks by e^(−by_spread).
@@ -34,7 +34,7 @@ class ErrorModel:
     bias: float = 0.0
     slope: float = 1.0
     sigma: float = 0.724
-    spared: tuple[float, float, float] | None = None
+    no_deaths: tuple[float, float, float] | None = None
     narrowing: float = 0.0
     basis: str = "the scatter that Shiono et al. (1991) found in Turkey; not fitted to this model"
     narrows_from: float = 0.0
@@ -51,17 +51,19 @@ class ErrorModel:
 
     def _shape(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         x = np.log10(np.maximum(estimate, 1e-12))
-        a, b, c = self.spared or (-np.inf, 0, 0)
+        a, b, c = self.no_deaths or (-np.inf, 0, 0)
         sigma = self.sigma * np.exp(-self.narrowing * (np.clip(x, self.narrows_from, 4) - self.narrows_from))
         return self.bias + self.slope * x, sigma, expit(a + b * x + c * np.maximum(x, 0) ** 2)
 
     def below(self, toll: ArrayLike, estimate: ArrayLike) -> np.ndarray:
-        centre, sigma, spared = self._shape(estimate)
-        return spared + (1 - spared) * ndtr((np.log10(toll) - centre) / sigma)
+        centre, sigma, chance_of_none = self._shape(estimate)
+        return chance_of_none + (1 - chance_of_none) * ndtr((np.log10(toll) - centre) / sigma)
 
     def quantile(self, share: float | np.ndarray, estimate: ArrayLike) -> np.ndarray:
-        centre, sigma, spared = self._shape(estimate)
-        return 10 ** (centre + sigma * ndtri(np.maximum(share - spared, 0) / np.maximum(1 - spared, 1e-12)))
+        centre, sigma, chance_of_none = self._shape(estimate)
+        return 10 ** (
+            centre + sigma * ndtri(np.maximum(share - chance_of_none, 0) / np.maximum(1 - chance_of_none, 1e-12))
+        )
 
     def range(self, estimate: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The 5th and 95th percentiles, widened to hold the estimate itself."""

@@ -1,12 +1,17 @@
 """Intensity against distance: the first of a model's two curves."""
 
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from quakegrid.models.scales import convert_intensity
+from quakegrid.errors import InputError, require_between
+from quakegrid.event import LIMITS, check_magnitude_type
+from quakegrid.keywords import checks_fields
+from quakegrid.models.scales import checked_scale, convert_intensity
 
 Polynomial = tuple[float, ...]
 """Coefficients of 1, M, M², …"""
@@ -85,15 +90,57 @@ class Epicentral:
         return i0 + a + b * r + c * np.log10(r + d)
 
 
-@dataclass(frozen=True)
-class Relation:
-    """An intensity model. ``strike`` and ``axis_ratio`` apply to events that bring none of their own.
+Formula = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+"""Intensity from magnitude, epicentral distance in km and depth in km."""
 
-    ``rupture`` is its form for a known rupture, if it has one.
+
+@dataclass(frozen=True, repr=False)
+class _OwnFormula:
+    """A user's function. It is known by its values, so that a stopped run is not resumed with another one."""
+
+    function: Formula
+
+    def __call__(self, magnitude: np.ndarray, distance: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        magnitude, distance, depth = np.broadcast_arrays(magnitude, distance, depth)
+        # The logarithm of the distance is in most formulas, and must not be taken of zero.
+        return np.asarray(self.function(magnitude, np.maximum(distance, 0.01), depth))
+
+    def __repr__(self) -> str:
+        lattice = np.meshgrid(np.arange(4, 10, 0.25), np.geomspace(0.1, 2000, 40), [5.0, 20.0, 60.0, 200.0])
+        return f"formula {zlib.crc32(self(*lattice).tobytes()):08x}"
+
+
+@checks_fields
+@dataclass(frozen=True, kw_only=True)
+class Relation:
+    """An intensity model: how intensity falls with distance. `read_relation` gives a built-in or stored one.
+
+    Parameters
+    ----------
+    name, source
+        Words for the report.
+    formula
+        Intensity, as a function of arrays of magnitude, distance from the epicentre in km, and depth in km.
+    scale, magnitude_type
+        What the formula gives and takes: ``MMI`` or ``MSK``, and ``mw``, ``ms``, ``mb`` or ``ml``.
+    magnitude_range, depth_range
+        What it was fitted on. An earthquake outside them gets a warning.
+    strike, axis_ratio
+        The ellipse for earthquakes that have none of their own.
+    rupture
+        Its form for a known rupture, if it has one. The type is private.
+
+    Examples
+    --------
+    >>> def formula(magnitude, distance_km, depth_km):
+    ...     return 1.5 * magnitude + 3 - 3.5 * np.log10(np.hypot(distance_km, depth_km))
+    >>> mine = qg.Relation(name="mine", formula=formula, scale="MSK", magnitude_type="ms")
+    >>> float(mine.intensity(7, 6, depth_km=8))
+    10.0
     """
 
     name: str
-    formula: Hypocentral | Epicentral
+    formula: Formula
     scale: str
     magnitude_type: str
     source: str = ""
@@ -102,6 +149,19 @@ class Relation:
     strike: float | None = None
     axis_ratio: float | None = None
     rupture: RuptureDistance | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "scale", checked_scale(self.scale))
+        check_magnitude_type(self.magnitude_type)
+        if not isinstance(self.formula, Hypocentral | Epicentral | _OwnFormula):
+            object.__setattr__(self, "formula", _OwnFormula(self.formula))
+        for key in ("strike", "axis_ratio"):
+            if getattr(self, key) is not None:
+                require_between(key, getattr(self, key), *LIMITS[key])
+        with np.errstate(all="ignore"):
+            curve = self.intensity(np.mean(self.magnitude_range or 7), np.geomspace(0.01, 300, 50))
+        if not (np.isfinite(curve).all() and np.all(np.diff(curve) <= 1e-9)):
+            raise InputError("[intensity] does not fall with distance: check the signs of its coefficients.")
 
     def intensity(self, magnitude: ArrayLike, distance_km: ArrayLike, depth_km: ArrayLike = 10.0) -> np.ndarray:
         """Intensity on the relation's own scale. The arguments broadcast."""

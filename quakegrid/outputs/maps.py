@@ -11,16 +11,16 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from quakegrid.engine.scenario import Scenario
-from quakegrid.engine.tally import Tally
+from quakegrid.inputs.zones import Zones
 from quakegrid.outputs import styles
 from quakegrid.outputs.pages.report import map_figure, report_html
 from quakegrid.outputs.pages.scene import scene_of
 from quakegrid.outputs.project import MapLayer, write_project
-from quakegrid.outputs.rasters.geotiffs import GEOTIFFS
+from quakegrid.outputs.rasters.geotiffs import titles
 from quakegrid.outputs.schema import Summary
-from quakegrid.outputs.vectors.districts import Districts
 from quakegrid.outputs.vectors.geopackage import VectorLayer
-from quakegrid.outputs.vectors.layers import LAYERS, write_geopackage
+from quakegrid.outputs.vectors.layers import LAYERS, Result, write_geopackage
+from quakegrid.outputs.vectors.zones import zones_layer
 from quakegrid.outputs.words import title_of
 
 GEOPACKAGE = "features.gpkg"
@@ -48,24 +48,25 @@ def _optional(what: str | Path, summary: Summary) -> Iterator[None]:
 def write_maps(
     draft: Path,
     scenario: Scenario,
-    tally: Tally,
-    summary: Summary,
+    result: Result,
     looks: dict[str, list[Element]],
-    districts: Districts | None,
+    zones: Zones | None,
     with_picture: bool,
 ) -> None:
     """``looks`` are the styles of the rasters. The summary's warnings gain what had to be left out."""
+    summary = result.summary
+    tally = result.tally
     layers = dict[str, VectorLayer]()
     stored = list[VectorLayer]()
     scene = None
     figure = ""
     for name, make in LAYERS.items():
         with _optional(f"The layer '{name}'", summary):
-            if layer := make(summary, tally):
+            if layer := make(result):
                 layers[name] = layer
-    if districts:
+    if zones:
         with _optional("The layer 'zones'", summary):
-            layers["zones"] = districts.layer(summary["zones"], tally.grid)
+            layers["zones"] = zones_layer(zones, summary["zones"], tally.grid)
     with _optional(draft / GEOPACKAGE, summary):
         write_geopackage(draft / GEOPACKAGE, list(layers.values()))
         stored = list(layers.values())
@@ -102,7 +103,7 @@ def _stacked(vectors: list[VectorLayer], looks: dict[str, list[Element]], summar
     shown = {"deaths", *(() if summary["deaths"] >= 1 else ("intensity",))}
     grids = [
         MapLayer(title, f"{name}.tif", looks[name], visible=name in shown)
-        for name, title in GEOTIFFS.items()
+        for name, title in titles().items()
         if name in looks
     ]
     return [*drawn.values(), *grids, *land]

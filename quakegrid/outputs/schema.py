@@ -40,7 +40,9 @@ class Setting(TypedDict):
 Decade = TypedDict("Decade", {"from": int, "to": int | None, "probability": float})
 
 
-class Toll(TypedDict):
+class Counts(TypedDict):
+    """A row of the table of places. Every other count of `QUANTITIES` has keys like those of the injured."""
+
     deaths: float
     low: float
     high: float
@@ -51,6 +53,9 @@ class Toll(TypedDict):
     injured_high: float | None
     injured_likely_low: float | None
     injured_likely_high: float | None
+
+
+class Toll(Counts):
     alert: str
     median: float
     range: str
@@ -66,26 +71,15 @@ class Method(TypedDict):
     scatter: float
 
 
-class Place(TypedDict):
+class Place(Counts):
     name: str
-    deaths: float
 
 
 class Country(Place):
     code: str
 
 
-class Injured(TypedDict):
-    injured: float | None
-    injured_low: float | None
-    injured_high: float | None
-
-
-class Zone(Place, Injured):
-    pass
-
-
-class Province(Zone):
+class Province(Place):
     country: str
 
 
@@ -118,5 +112,5 @@ class Summary(Toll, Method):
     grid: dict[str, str | float]
     credits: str
     quakegrid: str
-    zones: NotRequired[list[Zone]]
+    zones: NotRequired[list[Place]]
     deaths_outside_zones: NotRequired[float]

@@ -1,24 +1,25 @@
 """The content of ``summary.json``. See docs/formats.md."""
 
 from datetime import datetime
+from typing import cast
 
 import numpy as np
 
 from quakegrid import world
 from quakegrid.engine.caveats import caveats
+from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import LOWEST_LEVEL, Scenario
-from quakegrid.engine.tally import Tally
-from quakegrid.engine.trials import trial_tolls
 from quakegrid.event import REGIMES
+from quakegrid.forecast.places import ranked
+from quakegrid.forecast.table import Table
 from quakegrid.grid import parse_crs
-from quakegrid.models.ranges import ALERTS, DECADES, Forecast, alert_colour
+from quakegrid.models.quantities import DEATHS
+from quakegrid.models.ranges import ALERTS, DECADES, alert_colour
 from quakegrid.models.scales import ROMAN
-from quakegrid.outputs.schema import Fault, Injured, Method, Origin, Setting, Summary, Toll
+from quakegrid.outputs.schema import Country, Fault, Method, Origin, Place, Province, Setting, Summary, Toll, Town
 from quakegrid.outputs.vectors import reconnaissance
-from quakegrid.outputs.vectors.towns import worst_towns
 from quakegrid.outputs.words import event_line, headline, printable
 from quakegrid.region.region import DOUBT
-from quakegrid.runtime.parallel import Compute
 from quakegrid.rupture import Rupture
 from quakegrid.version import __version__
 from quakegrid.world import setting
@@ -26,14 +27,6 @@ from quakegrid.world import setting
 FORMAT_VERSION = 1
 
 _LAYER_NAMES = {"population": "population", "buildings": "buildings", "site": "ground"}
-_TOWNS = 25
-_LISTED_FROM = 1e-8
-
-
-def ranked(deaths: np.ndarray) -> np.ndarray:
-    """Positions of the parts worth listing, worst first."""
-    order = np.argsort(-deaths, kind="stable")
-    return order[deaths[order] > _LISTED_FROM * deaths.sum()]
 
 
 def describe_event(scenario: Scenario) -> Origin:
@@ -52,8 +45,8 @@ def describe_event(scenario: Scenario) -> Origin:
         "time": str(time).replace("+00:00", "Z") if isinstance(event.time, datetime) else time,
         "strike": float(source.strike[0]) if elliptical else None,
         "axis_ratio": round(float(source.stretch[0] ** 2), 6) if elliptical else None,
-        "magnitude_error": scenario.magnitude_error,
-        "location_error_km": scenario.location_error_km,
+        "magnitude_error": event.magnitude_error or 0.0,
+        "location_error_km": event.location_error_km or 0.0,
     }
 
 
@@ -92,7 +85,7 @@ def describe_model(scenario: Scenario) -> Method:
     return {
         "model": model.name,
         "model_source": model.source,
-        "intensity_model": f"{scenario.shaking_words.split()[0]}: {observed.name}" if observed else relation.name,
+        "intensity_model": f"{observed.words.split()[0]}: {observed.raster.name}" if observed else relation.name,
         "intensity_scale": relation.scale,
         "scatter": model.scatter,
     }
@@ -104,10 +97,11 @@ def describe_reading(scenario: Scenario) -> str:
     rupture = scenario.setup.rupture
     layers = _layers(scenario)
     assumed = {"scale": event.magnitude_type, "depth": event.depth_km, "time": event.time}
+    lacking = [key for key, value in assumed.items() if value is None]
     parts = [
         f"{event_line(describe_event(scenario))}, " + (f"from {event.provenance}" if event.provenance else "as given"),
-        f"assumed: {', '.join(lacking)}" if (lacking := [key for key, v in assumed.items() if v is None]) else "",
-        scenario.shaking_words,
+        f"assumed: {', '.join(lacking)}" if lacking else "",
+        scenario.observed.words if scenario.observed else "",
         f"rupture from {rupture.name}" if rupture else "",
         *(f"{name}: {layers[key]}" for key, name in _LAYER_NAMES.items()),
     ]
@@ -122,56 +116,22 @@ def tags_of(scenario: Scenario) -> dict[str, str]:
     return {names.get(key, key): str(value) for key, value in described.items() if value is not None}
 
 
-def _forecasts(scenario: Scenario, tally: Tally, compute: Compute) -> tuple[Forecast, Forecast | None]:
-    """Of the dead, and of the injured if the model has them."""
-    model = scenario.setup.model
-    injured = float(tally.sums["injured_by_province"].sum())
-    trials = np.array([tally.deaths]), np.array([injured])
-    if scenario.magnitude_error or scenario.location_error_km:
-        trials = trial_tolls(scenario, compute)[:2]
-    known = 1.0 if scenario.observed else scenario.setup.source_known(scenario.source)[0]
-    dead = Forecast(model.errors.given(tally.spread_km2, known), tally.deaths, trials[0])
-    return dead, Forecast(model.injury_errors, injured, trials[1]) if model.injuries else None
-
-
-def injured_in_part(toll: Toll, injured: float) -> Injured:
-    """A province or zone takes its share of the whole range."""
-    if toll["injured"] is None:
-        return {"injured": None, "injured_low": None, "injured_high": None}
-    low, high = (
-        round((end or 0) * injured / max(toll["injured"], 1e-300), 1)
-        for end in (toll["injured_low"], toll["injured_high"])
-    )
-    return {"injured": float(injured), "injured_low": low, "injured_high": high}
-
-
-def _toll(forecast: Forecast, injured: Forecast | None) -> Toll:
-    deaths = forecast.estimate
-    errors = forecast.errors
-    low, high = forecast.range()
-    likely = forecast.likely()
-    hurt = (injured.estimate, *injured.range(), *injured.likely()) if injured else (None,) * 5
-    ends = [*(start - 1 for start in DECADES[1:]), None]
-    return {
-        "deaths": deaths,
-        "low": low,
-        "high": high,
-        "likely_low": likely[0],
-        "likely_high": likely[1],
-        "injured": hurt[0],
-        "injured_low": hurt[1],
-        "injured_high": hurt[2] and max(hurt[2], high),
-        "injured_likely_low": hurt[3],
-        "injured_likely_high": hurt[4],
-        "alert": str(alert_colour(deaths)),
-        "median": float(np.round(forecast.quantile(0.5))),
-        "range": f"low to high is a 90 % range, from {errors.basis}",
-        "alert_probabilities": dict(zip(ALERTS, forecast.chances(tuple(ALERTS.values())), strict=True)),
-        "decade_probabilities": [
-            {"from": start, "to": end, "probability": chance}
-            for start, end, chance in zip(DECADES, ends, forecast.chances(DECADES), strict=True)
-        ],
+def _toll(scenario: Scenario, table: Table) -> Toll:
+    """The row of the whole event, and the chance of each class of toll."""
+    deaths = table.totals[DEATHS.name]
+    basis = deaths.errors.basis
+    if scenario.setup.model.is_changed_since_fit:
+        basis = "the model before its curves were changed; not fitted to this model"
+    decade_ends = [start - 1 for start in DECADES[1:]]
+    decades = zip(DECADES, [*decade_ends, None], deaths.chances(DECADES), strict=True)
+    chances = {
+        "alert": str(alert_colour(deaths.estimate)),
+        "median": float(np.round(deaths.quantile(0.5))),
+        "range": f"low to high is a 90 % range, from {basis}",
+        "alert_probabilities": dict(zip(ALERTS, deaths.chances(tuple(ALERTS.values())), strict=True)),
+        "decade_probabilities": [{"from": start, "to": end, "probability": chance} for start, end, chance in decades],
     }
+    return cast(Toll, table.whole() | chances)
 
 
 def _layers(scenario: Scenario) -> dict[str, str | int | None]:
@@ -182,16 +142,15 @@ def _layers(scenario: Scenario) -> dict[str, str | int | None]:
     return layers | {"population_scaled_to": None if region.population_year is None else int(scenario.source.year[0])}
 
 
-def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
+def summarise(scenario: Scenario, tally: Tally, table: Table) -> Summary:
     setup = scenario.setup
     sums = tally.sums
     grid = scenario.grid
-    names, country_of = world.provinces()
-    toll = _toll(*_forecasts(scenario, tally, compute))
+    toll = _toll(scenario, table)
     by_type = sums["by_type"] * tally.deaths / max(sums["by_type"].sum(), 1e-300)  # They differ by rounding alone.
     levels = sums["people_by_level"]
     collapses = setup.model.has_collapse
-    return {
+    summary: Summary = {
         "format_version": FORMAT_VERSION,
         "headline": headline(toll),
         **toll,
@@ -208,20 +167,9 @@ def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
         "deaths_by_building_type": {setup.tables.types[k]: float(by_type[k]) for k in ranked(by_type)}
         if setup.model.uses_mix
         else None,
-        "deaths_by_country": [
-            {"code": world.country_code(k), "name": world.country_name(k), "deaths": float(sums["by_country"][k])}
-            for k in ranked(sums["by_country"])
-        ],
-        "deaths_by_province": [
-            {
-                "name": names[k] or "No province",
-                "country": world.country_name(country_of[k]),
-                "deaths": float(sums["by_province"][k]),
-                **injured_in_part(toll, float(sums["injured_by_province"][k])),
-            }
-            for k in ranked(sums["by_province"])
-        ],
-        "towns": worst_towns(tally, scenario.event)[:_TOWNS],
+        "deaths_by_country": cast(list[Country], table.rows("country")),
+        "deaths_by_province": cast(list[Province], table.rows("province")),
+        "towns": cast(list[Town], table.rows("town")),
         "people_by_intensity": {
             ROMAN[level]: float(levels[level])
             for level in range(1 if scenario.observed else LOWEST_LEVEL, len(levels))
@@ -238,3 +186,10 @@ def summarise(scenario: Scenario, tally: Tally, compute: Compute) -> Summary:
         "credits": world.CREDITS,
         "quakegrid": __version__,
     }
+    if "zone" in table.places:
+        inside = table.places["zone"].amounts[DEATHS.name].sum()
+        summary["zones"] = cast(list[Place], table.rows("zone"))
+        summary["deaths_outside_zones"] = max(summary["deaths"] - float(inside), 0.0)
+        if inside > summary["deaths"] * 1.001:
+            summary["warnings"].append("Some zones overlap, so their deaths add up to more than the toll.")
+    return summary

@@ -21,6 +21,28 @@ from quakegrid.outputs.words import FORMULA_STARTS, cell_text
 FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".parquet", ".gpkg")
 Rows = dict[str, np.ndarray]
+_RELEASED_COLUMNS = [
+    "id",
+    "deaths",
+    "low",
+    "high",
+    "alert",
+    "magnitude",
+    "latitude",
+    "longitude",
+    "depth_km",
+    "time",
+    "name",
+    "warning",
+    "error",
+    "format_version",
+    "likely_low",
+    "likely_high",
+    "injured",
+    "injured_low",
+    "injured_high",
+    "magnitude_type",
+]
 
 
 def _arrow(rows: Rows) -> pa.Table:
@@ -80,10 +102,8 @@ def write_rows(path: Path, blocks: Iterable[Rows]) -> None:
 
 def _versioned(rows: Rows) -> Rows:
     """Scripts cut columns by position, so those that were added within a version come last."""
-    first = {
-        name: values for name, values in rows.items() if not name.startswith(("likely", "injured", "magnitude_type"))
-    }
-    return first | {"format_version": np.full(len(rows["id"]), FORMAT_VERSION, np.int32)} | rows
+    rows = rows | {"format_version": np.full(len(rows["id"]), FORMAT_VERSION, np.int32)}
+    return {name: rows[name] for name in _RELEASED_COLUMNS} | rows
 
 
 class SummedRaster:

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from quakegrid.outputs.schema import Fault, Origin, Summary, Toll
 
@@ -57,13 +59,31 @@ def range_sentence(summary: Summary) -> str:
     return f"It could be as bad as {high}: 9 in 10 earthquakes like this kill between {low} and {high}.{planned}"
 
 
-def injured_sentence(summary: Summary) -> str:
-    if summary["injured"] is None:
-        return "This model does not estimate injuries."
-    if summary["injured"] < 1:
-        return "Injuries are unlikely."
-    likely = _span(summary["injured_likely_low"] or 0, summary["injured_likely_high"] or 0)
-    return f"Likely {likely} injured, and possibly {rounded(summary['injured_high'] or 0)}."
+def number_in(row: Mapping[str, Any], key: str) -> float:
+    return row[key] or 0.0
+
+
+def count_sentences(summary: Summary) -> list[str]:
+    """One for each count but the deaths."""
+    from quakegrid.models.quantities import DEATHS, every_count  # It needs NumPy, which --help does without.
+
+    sentences = []
+    for quantity in every_count():
+        if quantity is DEATHS:
+            continue
+        noun = quantity.heading.lower()
+        if summary.get(quantity.name) is None:
+            sentences.append(f"This model does not estimate the {noun}.")
+        elif number_in(summary, quantity.name) < 1:
+            sentences.append(f"{quantity.heading}: probably none.")
+        else:
+            likely = _span(
+                number_in(summary, quantity.key("likely_low")), number_in(summary, quantity.key("likely_high"))
+            )
+            sentences.append(
+                f"Likely {likely} {noun}, and possibly {rounded(number_in(summary, quantity.key('high')))}."
+            )
+    return sentences
 
 
 def reconnaissance_sentence(summary: Summary) -> str:

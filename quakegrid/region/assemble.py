@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 from quakegrid import world
 from quakegrid.errors import InputError, require_between
 from quakegrid.grid import Grid, Window
-from quakegrid.inputs.accepted import RasterLike, TableLike
-from quakegrid.inputs.mixes import MixLike
+from quakegrid.inputs.layers import Layers
 from quakegrid.inputs.tables.numbers import parse_number
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.model import BUILDING_TYPES
@@ -21,42 +20,6 @@ from quakegrid.region.units import describe, population_from
 from quakegrid.wording import option
 from quakegrid.world.names import find_country
 
-
-@dataclass(frozen=True, kw_only=True)
-class Layers:
-    """Your own data, in place of the built-in world's. A raster is a path or an xarray object.
-
-    Attributes
-    ----------
-    population, population_unit, population_year
-        A raster or a list of tiles; ``count``, ``per-km2``, ``per-land-km2``, ``per-ha`` or ``per-mi2``, inferred if
-        left out; and its year, without which it is not scaled to the event's.
-    buildings, legend, occupants
-        A mix such as ``{"adobe": 0.8, "brick": 0.2}``, a table, polygons or a raster; the table that explains a
-        raster of classes; and people per building by type, if the shares are of buildings and not of occupants.
-    site, vs30, dem
-        One of: an intensity increment, as number or raster; a raster of Vs30 in m/s; heights in metres.
-    cell, crs
-        The grid to work on, such as ``"1km"`` or ``"30s"`` and ``"EPSG:32645"``. By default, the population's.
-    """
-
-    population: RasterLike | None = None
-    population_unit: str | None = None
-    population_year: int | None = None
-    buildings: MixLike | TableLike | RasterLike | None = None
-    legend: TableLike | None = None
-    occupants: MixLike | None = None
-    site: float | RasterLike | None = None
-    vs30: RasterLike | None = None
-    dem: RasterLike | None = None
-    cell: str | None = None
-    crs: str | None = None
-
-    def given(self) -> list[str]:
-        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
-
-
-NO_LAYERS = Layers()
 _NEEDS = {
     "population_unit": "population",
     "population_year": "population",

@@ -15,8 +15,9 @@ from quakegrid.inputs.accepted import RegionLike
 from quakegrid.region.dataset import LayerReader, check_version, from_dataset, to_dataset
 from quakegrid.region.region import Region
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint, resumable
+from quakegrid.runtime.compute import Compute
 from quakegrid.runtime.files import PathLike, check_writable, refuse_existing, staged
-from quakegrid.runtime.parallel import Compute, running
+from quakegrid.runtime.parallel import running
 from quakegrid.wording import option
 
 _ROOT_METADATA = "zarr.json"

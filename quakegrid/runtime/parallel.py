@@ -8,13 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
-from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from quakegrid.errors import InputError, require_between
-from quakegrid.grid import TILE
+from quakegrid.errors import InputError
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint
+from quakegrid.runtime.compute import Compute
 from quakegrid.wording import addressing, in_shell, option
 
 if TYPE_CHECKING:
@@ -27,36 +26,6 @@ Work = Callable[[Any], Arrays]
 # Several parts are under way for each worker, so that none waits while a result is taken.
 _PARTS_PER_WORKER = 4
 _CONNECT_SECONDS = 10
-
-
-@dataclass(frozen=True, kw_only=True)
-class Compute:
-    """Where the work runs.
-
-    Attributes
-    ----------
-    scheduler
-        The address of a dask cluster. Left out, an active ``distributed.Client`` is used, or else threads.
-    threads
-        How many threads; by default dask's ``num_workers`` setting, or one for each core.
-    tile
-        Cells along the side of a tile of an estimate or a sweep. Memory follows it; results do not.
-    progress
-        Called with the finished fraction of the run.
-    """
-
-    scheduler: str | None = None
-    threads: int | None = None
-    tile: int = TILE
-    progress: Callable[[float], None] | None = field(default=None, compare=False)
-
-    def __post_init__(self) -> None:
-        require_between("A tile of", self.tile, 1, 8192)
-        if self.threads is not None:
-            require_between(option("--threads"), self.threads, 1, 1024)
-
-
-DEFAULT = Compute()
 
 
 def thread_count(compute: Compute) -> int:

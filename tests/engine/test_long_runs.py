@@ -98,7 +98,7 @@ def stop_halfway(done):
 
 
 def test_finished_parts_are_not_done_again(tmp_path, monkeypatch):
-    from quakegrid.engine.zonation import Zonation
+    from quakegrid.engine.zonation.bands import Zonation
 
     calls, original = [], Zonation.__call__
     monkeypatch.setattr(Zonation, "__call__", lambda self, window: calls.append(window) or original(self, window))

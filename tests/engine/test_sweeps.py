@@ -14,7 +14,8 @@ from pytest import approx
 
 import quakegrid as qg
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.zonation import Zonation
+from quakegrid.engine.shaking.preparing import sources_of
+from quakegrid.engine.zonation.bands import Zonation
 from quakegrid.event import Catalog
 from quakegrid.models.library import built_in_model, built_in_relation
 from quakegrid.region.region import Region
@@ -134,7 +135,7 @@ def test_zonation_far_offshore_where_the_last_of_the_shaking_is_the_whole_toll(l
 @pytest.mark.parametrize("magnitude", [8, 9.5])
 def test_the_globe_is_tiled_for_a_great_earthquake_whose_reach_goes_round_a_pole(magnitude):
     setup = Setup(Region.of_world(), built_in_model("global"), built_in_relation("allen2012"))
-    template = setup.sources(Catalog.from_events([qg.Event(magnitude=magnitude, latitude=0, longitude=0)]))
+    template = sources_of(setup, Catalog.from_events([qg.Event(magnitude=magnitude, latitude=0, longitude=0)]))
     assert sum(tile.size for tile in Zonation(setup, template, setup.region.grid.whole).tiles()) == 8640 * 4320
 
 

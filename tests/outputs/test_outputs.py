@@ -103,16 +103,17 @@ def test_overviews_keep_a_lone_deadly_cell(tmp_path):
 
 @given(x=st.floats(-0.3, 0.3), lean=st.floats(-1, 1), lon=st.sampled_from([30, 180]))
 def test_zones_add_up_however_they_cut_the_cells(x, lean, lon):
+    from quakegrid.forecast.zones import ZoneSums
     from quakegrid.grid import LONLAT
     from quakegrid.inputs.polygons import Polygons
     from quakegrid.inputs.rasters import open_raster
-    from quakegrid.outputs.vectors.districts import Districts
+    from quakegrid.inputs.zones import Zones
 
     cut = [(lon + x - lean, 37), (lon + x + lean, 39)]
     shapes = np.array([shapely.Polygon([*cut, (lon + side, 39), (lon + side, 37)]) for side in (-3, 3)])
-    zones, deaths = Districts(Polygons(shapes, LONLAT), ["w", "e"], *np.zeros((2, 2))), np.ones((10, 10))
+    zones, deaths = ZoneSums(Zones(Polygons(shapes, LONLAT), ["w", "e"]), ["deaths"]), np.ones((10, 10))
     zones.add(open_raster(array(deaths, -lon if lon == 180 else lon, 38, 0.1)).grid, {"deaths": deaths})
-    assert zones.deaths == approx(
+    assert zones.amounts["deaths"] == approx(
         100 * shapely.area(shapely.intersection(shapes, shapely.box(lon - 0.5, 37.5, lon + 0.5, 38.5)))
     )
 

@@ -20,7 +20,7 @@ from pytest import approx
 from rio_cogeo import cog_validate
 
 import quakegrid as qg
-from quakegrid.engine.zonation import Zonation
+from quakegrid.engine.zonation.bands import Zonation
 from quakegrid.grid import Grid
 from quakegrid.inputs.events import catalogs
 from quakegrid.outputs.rasters import tiff

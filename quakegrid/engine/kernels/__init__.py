@@ -2,7 +2,7 @@
 
 from quakegrid.engine.kernels.arrays import (
     FACET,
-    MOST_LOSSES,
+    LOSSES_PER_STEP,
     NODE_Q,
     Q_FIRST,
     STEPS_PER_LEVEL,
@@ -17,7 +17,7 @@ from quakegrid.engine.kernels.loop import find_stretches, shake
 
 __all__ = [
     "FACET",
-    "MOST_LOSSES",
+    "LOSSES_PER_STEP",
     "NODE_Q",
     "Q_FIRST",
     "STEPS_PER_LEVEL",

@@ -1,5 +1,6 @@
 """What goes into the kernel, what comes out, and its working space."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,6 @@ TABLE_SIZE = 16 * STEPS_PER_LEVEL + 1
 
 # Rows are cut into runs this short so that the processor fetches the next cells while it works on these.
 RUN = 256
-MOST_LOSSES = 3
 
 
 class Geometry(NamedTuple):
@@ -57,12 +57,12 @@ class Exposure(NamedTuple):
 
 FACET = np.dtype(
     [(axis, f32, 3) for axis in ("along", "down", "normal")]
-    + [(name, f32) for name in ("width", "length", "start_slant", "end_slant", "start_pull", "end_pull")]
+    + [(name, f32) for name in ("width", "length", "start_slant", "end_slant", "start_lever", "end_lever")]
 )
 """A flat trapezoid of a rupture. Each axis turns (x, y, 1) on the ground into km from the facet's first corner.
 
 At ``d`` km down, up to ``width``, the facet spans from ``start_slant × d`` to ``length + end_slant × d`` along.
-Each ``pull`` is slant / (1 + slant²). Ends that converge must do so at under 90°.
+Each ``lever`` is slant / (1 + slant²). Ends that converge must do so at under 90°.
 """
 
 
@@ -102,8 +102,14 @@ class Outputs(NamedTuple):
 
 
 def outputs(events: int, losses: int, **wanted: np.ndarray) -> Outputs:
-    unwanted = np.empty((0, 0, 0), f32), np.empty((0, 0), f32), np.empty(0)
-    return Outputs(np.zeros((events, losses)), np.zeros(events), *unwanted)._replace(**wanted)
+    bare = Outputs(
+        totals=np.zeros((events, losses)),
+        squares=np.zeros(events),
+        rasters=np.empty((0, 0, 0), f32),
+        intensity=np.empty((0, 0), f32),
+        people_by_level=np.empty(0),
+    )
+    return bare._replace(**wanted)
 
 
 FIELD = np.dtype(
@@ -135,13 +141,23 @@ POINTS = np.dtype(
 )
 """Places on the ground, on their way through the steps. A sample stands for the share ``weight`` of its ``cell``."""
 
-CELLS = np.dtype(
-    [("centres", f32, (3, 2, _ROOM))]  # Of (row, axis, cell), from one cell before the run to one after it.
-    + [(name, f32, (2, _ROOM)) for name in ("down", "across", "twist")]
-    + [(name, f32, _ROOM) for name in ("taper", "people", "q")]
-    + [(name, f32, (MOST_LOSSES, _ROOM)) for name in ("mean_rates", "sampled_rates")]
-)
-"""A run of cells. The point (s, t) of one, each from −½ to ½, is at centre + s·down + t·(across + s·twist)."""
+# The kernel is compiled again for each size of its working space, so that grows in large steps.
+LOSSES_PER_STEP = 8
+
+
+@cache
+def cells_for(losses: int) -> np.dtype:
+    """A run of cells, with room for so many rates in each.
+
+    The point (s, t) of a cell, each from −½ to ½, is at centre + s·down + t·(across + s·twist).
+    """
+    room = max(-(-losses // LOSSES_PER_STEP), 1) * LOSSES_PER_STEP
+    return np.dtype(
+        [("centres", f32, (3, 2, _ROOM))]  # Of (row, axis, cell), from one cell before the run to one after it.
+        + [(name, f32, (2, _ROOM)) for name in ("down", "across", "twist")]
+        + [(name, f32, _ROOM) for name in ("taper", "people", "q")]
+        + [(name, f32, (room, _ROOM)) for name in ("mean_rates", "sampled_rates")]
+    )
 
 
 def blank(kind: np.dtype) -> Record:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from quakegrid.engine.kernels.arrays import (
-    CELLS,
     FIELD,
     POINTS,
     RUN,
@@ -14,6 +13,7 @@ from quakegrid.engine.kernels.arrays import (
     Record,
     Shaking,
     blank,
+    cells_for,
     f32,
     u64,
 )
@@ -104,41 +104,56 @@ def _shake(
     points: Record,
     samples: Record,
 ) -> None:
-    basis, frames, cell_km, near_cells = geometry
-    axes, curves, nodes, boxes, reach_km, stretch, shift, gain, gain_from, scales, facets = shaking
-    totals, squares, rasters, intensity, by_level = out
-    people, site, table_row, rates, stretches = exposure
-    for event in range(len(totals)):
-        furthest_km = np.inf if len(intensity) else reach_km[event] + 2 * cell_km * stretch[event]
-        fit_lines(curves, nodes, event, furthest_km, field)
-        field.shift = shift[event] + 0.5
-        field.reach_q = reach_km[event] ** 2
-        field.gain = gain[event]
-        field.gain_from = gain_from
-        field.near_q = min(f32((near_cells * cell_km * stretch[event]) ** 2), field.reach_q)
-        field.inmost_q = min(f32((_INMOST_CELLS * cell_km * stretch[event]) ** 2), field.near_q)
+    """For each event and loss: total = Σ over cells of people × rate(intensity(distance)) × scale.
+
+    A row of cells is taken in runs of inhabited ones. Each step does a whole run before the next starts, so that it
+    compiles to vector instructions. ``field``, ``cells``, ``points`` and ``samples`` are working space. Distances are
+    kept as q, which is their square in km².
+    """
+    basis = geometry.basis
+    frames = geometry.frames
+    cell_km = geometry.cell_km
+    axes = shaking.axes
+    boxes = shaking.boxes
+    facets = shaking.facets
+    rates = exposure.rates
+    by_level = out.people_by_level
+    for event in range(len(out.totals)):
+        # The event's curve, and the three circles: of its reach, of the near cells, and of the inmost ones.
+        reach_km = shaking.reach_km[event]
+        stretch = shaking.stretch[event]
+        furthest_km = np.inf if len(out.intensity) else reach_km + 2 * cell_km * stretch
+        fit_lines(shaking.curves, shaking.nodes, event, furthest_km, field)
+        field.shift = shaking.shift[event] + 0.5  # So that cutting off the fraction gives the nearest entry.
+        field.reach_q = reach_km**2
+        field.gain = shaking.gain[event]
+        field.gain_from = shaking.gain_from
+        field.near_q = min(f32((geometry.near_cells * cell_km * stretch) ** 2), field.reach_q)
+        field.inmost_q = min(f32((_INMOST_CELLS * cell_km * stretch) ** 2), field.near_q)
         for row in range(u64(boxes[event, 0]), u64(boxes[event, 2])):
             column = boxes[event, 1]
             length = 0
             while True:
-                column, length = _next_run(stretches, row, column + length, boxes[event, 3])
+                column, length = _next_run(exposure.stretches, row, column + length, boxes[event, 3])
                 if not length:
                     break
                 left = u64(column)
                 count = u64(length)
 
+                # Rates at the centres. The geometry has a margin, so its rows and columns are one higher.
                 locate(basis, frames, axes, event, row + u64(1), left + u64(1), count, points.place)
-                _load_ground(site, table_row, row, left, count, points)
+                _load_ground(exposure.site, exposure.row, row, left, count, points)
                 rate_points(points, u64(0), count, field, facets, rates, cells.mean_rates)
-                any_near = _load_people(people, row, left, count, points, field, cells)
-                if len(intensity):
+                any_near = _load_people(exposure.people, row, left, count, points, field, cells)
+                if len(out.intensity):
                     for j in range(count):
-                        intensity[row, left + j] = points.intensity[j] + points.site[j]
+                        out.intensity[row, left + j] = points.intensity[j] + points.site[j]
                 if len(by_level):
                     for j in range(count):
                         if points.q[j] >= field.near_q:
                             by_level[points.entry[j]] += cells.people[j]
 
+                # Near the source, the rate at the centre is replaced by the mean over the cell.
                 if any_near:
                     first, last = clear_near(cells, count, points, field.near_q, len(rates))
                     for k in range(3):
@@ -147,14 +162,20 @@ def _shake(
                     add_four_points(cells, first, last, points, field, facets, rates, by_level)
                     add_panels(cells, first, last, points, samples, field, facets, rates, by_level)
 
-                if scales.size:
-                    _scale(scales, event, table_row, row, left, count, cells)
+                # People × rate × scale, into the totals and the rasters.
+                if shaking.scales.size:
+                    _scale(shaking.scales, event, exposure.row, row, left, count, cells)
                 for loss in range(len(rates)):
-                    totals[event, loss] += sum_losses(cells, count, loss, rasters, row, left)
+                    out.totals[event, loss] += sum_losses(cells, count, loss, out.rasters, row, left)
                 if len(rates):
-                    squares[event] += sum_squares(cells, count)
+                    out.squares[event] += sum_squares(cells, count)
 
 
 def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs) -> None:
     """The losses on one tile from each of a batch of events."""
-    _shake(geometry, exposure, shaking, out, *map(blank, (FIELD, CELLS, POINTS, POINTS)))
+    losses = len(exposure.rates)
+    # The kernel checks no index, so a mismatch here would write outside the arrays.
+    if out.totals.shape[1] != losses or len(out.rasters) not in (0, losses):
+        raise ValueError(f"The outputs do not have room for {losses} losses.")
+    cells = blank(cells_for(losses))
+    _shake(geometry, exposure, shaking, out, blank(FIELD), cells, blank(POINTS), blank(POINTS))

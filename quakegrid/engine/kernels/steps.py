@@ -120,8 +120,8 @@ def _distance_to_facet(points: Record, first: int, last: int, facet: Record) -> 
     length = facet.length
     start_slant = facet.start_slant
     end_slant = facet.end_slant
-    start_pull = facet.start_pull
-    end_pull = facet.end_pull
+    start_lever = facet.start_lever
+    end_lever = facet.end_lever
     if start_slant == 0 and end_slant == 0:  # Most facets are rectangles, which take half the work.
         for j in range(first, last):
             x = points.place[X, j]
@@ -132,7 +132,7 @@ def _distance_to_facet(points: Record, first: int, last: int, facet: Record) -> 
             below = down - min(max(down, f32(0)), width)
             _lower(points, j, aside, below, normal_x * x + normal_y * y + normal_0)
         return
-    # The nearest point is at the same level, unless it lies on a slanting end, which pulls it up or down.
+    # The nearest point is at the same level, unless it lies on a slanting end, which moves it up or down.
     for j in range(first, last):
         x = points.place[X, j]
         y = points.place[Y, j]
@@ -140,7 +140,7 @@ def _distance_to_facet(points: Record, first: int, last: int, facet: Record) -> 
         down = down_x * x + down_y * y + down_0
         before = min(along - start_slant * down, f32(0))
         after = max(along - length - end_slant * down, f32(0))
-        level = min(max(down + start_pull * before + end_pull * after, f32(0)), width)
+        level = min(max(down + start_lever * before + end_lever * after, f32(0)), width)
         points.along[j] = along
         points.below[j] = down - level
         points.level[j] = level

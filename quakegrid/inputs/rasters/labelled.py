@@ -31,6 +31,11 @@ def _axis(array: "xr.DataArray", names: tuple[str, ...]) -> str:
     raise InputError(f"The array has no coordinate called {' or '.join(names)}: rename its axes {array.dims}.")
 
 
+def axes_of(array: "xr.DataArray") -> tuple[str, str]:
+    """The names of its x and y."""
+    return _axis(array, ("x", "lon", "longitude")), _axis(array, _ROWS)
+
+
 def _placement(array: "xr.DataArray", x: str, y: str, name: str) -> tuple[Affine, str | None]:
     mapping: dict[str, str] = next(
         (c.attrs for c in array.coords.values() if {"crs_wkt", "spatial_ref"} & set(c.attrs)), {}
@@ -67,8 +72,7 @@ def from_xarray(source: "xr.DataArray | xr.Dataset") -> ArrayRaster:
     if others:
         raise InputError(f"The dataset holds {len(others) + 1} grids: pass one of them, as dataset[name].")
     name = f"the array '{array.name}'" if array.name else "the array"
-    x = _axis(array, ("x", "lon", "longitude"))
-    y = _axis(array, _ROWS)
+    x, y = axes_of(array)
     array = array.squeeze([dim for dim in array.dims if dim not in (x, y) and array.sizes[dim] == 1]).transpose(
         ..., y, x
     )

@@ -1,5 +1,6 @@
 """Joining a drawing to its earthquake: depths for its lines, and checks that the two belong together."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from quakegrid.rupture import Rupture, middle_of
 from quakegrid.wording import option
 
 MAX_PLANES = 2000
+_LIKE_MAGNITUDES = 0.3
 _DEEPEST_KM = LIMITS["depth_km"][1]
 # From the epicentre. A first location is often 20 km off.
 _ODD_KM = 30.0
@@ -26,13 +28,18 @@ _LONG = 3.0
 _ABSURDLY_LONG = 15.0
 
 
-def origin_in(drawing: Drawing, given: set[str]) -> dict[str, Any]:
-    """The fields of `Event` that a drawing supplies and that are not ``given``."""
-    stated = {key: text for key, text in drawing.origin.items() if text and key not in given}
+def _stated_in(drawing: Drawing, wanted: Collection[str]) -> dict[str, Any]:
+    """Those of the ``wanted`` fields of `Event` that the file itself states."""
+    stated = {key: text for key, text in drawing.origin.items() if text and key in wanted}
     catalog = catalog_from_records([dict.fromkeys(("magnitude", "latitude", "longitude"), "") | stated], drawing.name)
     for key in stated.keys() & set(catalog.faulty[0].split()):
         raise InputError(f"{drawing.name} gives '{stated[key]}' as the {key.removesuffix('_km')}: correct it.")
-    known = catalog.fields_of(0)
+    return catalog.fields_of(0)
+
+
+def origin_in(drawing: Drawing, given: set[str]) -> dict[str, Any]:
+    """The fields of `Event` that a drawing supplies and that are not ``given``."""
+    known = _stated_in(drawing, drawing.origin.keys() - given)
     if "magnitude" in given:
         known.pop("magnitude_type", None)
     if "depth_km" in known:
@@ -41,7 +48,7 @@ def origin_in(drawing: Drawing, given: set[str]) -> dict[str, Any]:
         longitude, latitude = middle_of(*_upright(drawing, None).places.T)
         known |= {"longitude": round(float(earth.unwrap(longitude, 0)), 4), "latitude": round(latitude, 4)}
         note(f"{drawing.name} gives no hypocentre, so the middle of the rupture stands for the epicentre.")
-    return known
+    return known | {"provenance": drawing.name} if known else {}
 
 
 def _is_on_earth(drawing: Drawing) -> bool:
@@ -100,6 +107,9 @@ def _in_km_down(corners: np.ndarray, name: str) -> np.ndarray:
 
 def rupture_of(drawing: Drawing, event: Event, mw: float, **fault: float) -> Rupture | None:
     """None for a bare point. ``fault`` holds the fields of `Trace` that replace each line's own."""
+    own_magnitude = _stated_in(drawing, ["magnitude"]).get("magnitude", mw)
+    if abs(own_magnitude - mw) > _LIKE_MAGNITUDES:
+        note(f"{drawing.name} gives magnitude {own_magnitude:g}, but {event.magnitude:g} was used.")
     if fault and not drawing.traces:
         flags = ", ".join(map(option, ("--dip", "--rupture-top", "--rupture-bottom")))
         raise InputError(f"{drawing.name} holds no lines, and only those take {flags}: leave them out.")

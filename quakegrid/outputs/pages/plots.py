@@ -83,7 +83,7 @@ def plot_scene(scene: Scene, summary: Summary, ax: Axes | None = None) -> Axes:
     if keys := [Patch(color=band.colour, label=band.label) for band in scene.bands[: scene.classes.max()]]:
         ax.legend(
             handles=keys,
-            title=f"Deaths per {scene.cell_km:.2g} km cell",
+            title=scene.legend,
             loc="upper right",
             fontsize=8,
             title_fontsize=8,

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
+from quakegrid.models.quantities import every_count
 from quakegrid.models.ranges import alert_colour
 from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import palettes, words
@@ -65,10 +66,10 @@ def _towns(summary: Summary) -> str:
     if not rows:
         return "<p>No listed town is strongly shaken.</p>"
     elsewhere = 1 - sum(town["deaths"] for town in towns) / summary["deaths"]
-    rest = f'<p class="small">{_percent(elsewhere)} of the toll is in villages and other towns.</p>' * (
-        summary["deaths"] >= 1
-    )
-    return _table(rows, ("", "km", "Shaking", "Deaths")) + rest
+    table = _table(rows, ("", "km", "Shaking", "Deaths"))
+    if summary["deaths"] < 1:
+        return table
+    return f'{table}<p class="small">{_percent(elsewhere)} of the toll is in villages and other towns.</p>'
 
 
 def _shares(parts: list[tuple[str, float]], total: float) -> str:
@@ -79,17 +80,17 @@ def _shares(parts: list[tuple[str, float]], total: float) -> str:
 
 
 def _provinces(summary: Summary) -> str:
-    provinces = summary["deaths_by_province"][:_ROWS]
-    abroad = len({province["country"] for province in provinces if province["deaths"] >= 0.005 * summary["deaths"]}) > 1
-    parts = [(p["name"] + f", {p['country']}" * abroad, p["deaths"]) for p in provinces]
-    if summary["injured"] is None or summary["deaths"] < 1:
-        return _shares(parts, summary["deaths"])
-    rows = [
-        [escape(text) for text in (name, words.count(deaths), words.count(province["injured"] or 0))]
-        for (name, deaths), province in zip(parts, provinces, strict=True)
-        if deaths >= 0.005 * summary["deaths"]
-    ]
-    return _table(rows, ("", "Deaths", "Injured"))
+    if summary["deaths"] < 1:
+        return _NOTHING
+    provinces = [one for one in summary["deaths_by_province"][:_ROWS] if one["deaths"] >= 0.005 * summary["deaths"]]
+    crosses_border = len({province["country"] for province in provinces}) > 1
+    counts = [quantity for quantity in every_count() if summary.get(quantity.name) is not None]
+    rows = []
+    for province in provinces:
+        name = f"{province['name']}, {province['country']}" if crosses_border else province["name"]
+        amounts = [words.count(words.number_in(province, quantity.name)) for quantity in counts]
+        rows.append([escape(text) for text in (name, *amounts)])
+    return _table(rows, ["", *(quantity.heading for quantity in counts)])
 
 
 def _buildings(summary: Summary) -> str:
@@ -121,7 +122,7 @@ def map_figure(summary: Summary, scene: Scene) -> str:
         for band in scene.bands[: scene.classes.max()]
     ]
     if keys:
-        keys = [f"<span>Deaths per {scene.cell_km:.2g} km cell:</span>", *keys, "<br>"]
+        keys = [f"<span>{scene.legend}:</span>", *keys, "<br>"]
     keys.append("<span>☆ Epicentre</span>")
     if summary["rupture"]:
         keys.append(
@@ -178,7 +179,7 @@ def report_html(summary: Summary, figure: str) -> str:
 <p class="alert">{alert} alert · estimate, not a count</p>
 <h1>{words.headline(summary)}</h1>
 <p class="range">{words.range_sentence(summary)}</p>
-<p>{words.injured_sentence(summary)}</p>
+{"".join(f"<p>{sentence}</p>" for sentence in words.count_sentences(summary))}
 <p>{words.reconnaissance_sentence(summary)}</p>
 <p>{title}</p></header>
 <main>{"".join(sections)}</main></body></html>

@@ -8,15 +8,15 @@ import shapely
 from affine import Affine
 
 from quakegrid import earth
-from quakegrid.engine.tally import Tally
+from quakegrid.engine.losses.tally import Tally
 from quakegrid.event import Event
+from quakegrid.forecast.towns import towns_on
 from quakegrid.grid import Grid, reduce_blocks
 from quakegrid.inputs.polygons import clipped, valid
 from quakegrid.inputs.rasters import ArrayRaster
 from quakegrid.outputs import palettes
 from quakegrid.outputs.schema import Summary
 from quakegrid.outputs.vectors import features, reconnaissance
-from quakegrid.outputs.vectors.towns import towns_on
 from quakegrid.region import sampling
 from quakegrid.world import places
 
@@ -36,7 +36,7 @@ class Scene:
     view: Grid
     classes: np.ndarray
     bands: list[palettes.Band]
-    cell_km: float
+    legend: str
     land: np.ndarray
     isoseismals: dict[int, np.ndarray]
     reconnaissance: np.ndarray
@@ -127,15 +127,29 @@ def _labelled_towns(
     return list(labelled.values())
 
 
-def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int, shapely.MultiPolygon]) -> Scene:
-    view = view_of(summary, tally, event)
-    # Cells are summed until each covers two pixels, so that none falls between them.
+def _shown(tally: Tally, variable: str, view: Grid) -> tuple[np.ndarray, list[palettes.Band], str]:
+    """The class of each pixel, the bands, and the words for the legend."""
+    # Cells are combined until each covers two pixels, so that none falls between them.
     factor = math.ceil(2 * -view.transform.e * earth.KM_PER_DEGREE / tally.grid.cell_km)
     grid = tally.grid.coarsened(factor)
-    deaths = reduce_blocks(tally.preview["deaths"], factor, np.add)
-    bands = palettes.death_bands(deaths.max(), palettes.faintest_deaths(grid.cell_km))
-    shown = np.nan_to_num(sampling.nearest(ArrayRaster(deaths, grid, "deaths"), view))
-    classes = np.searchsorted([band.start for band in bands], shown, side="right").astype(np.uint8)
+    combine = tally.combined_by[variable]
+    values = reduce_blocks(tally.preview[variable], factor, combine)
+    legend = variable.replace("_", " ").capitalize()
+    if combine is np.add:
+        bands = palettes.death_bands(values.max(), palettes.faintest_deaths(grid.cell_km))
+        legend += f" per {grid.cell_km:.2g} km cell"
+    else:
+        bands = palettes.INTENSITY if variable == "intensity" else palettes.PERCENT
+    pixels = np.nan_to_num(sampling.nearest(ArrayRaster(values, grid, variable), view))
+    classes = np.searchsorted([band.start for band in bands], pixels, side="right").astype(np.uint8)
+    return classes, bands, legend
+
+
+def scene_of(
+    summary: Summary, tally: Tally, event: Event, isoseismals: dict[int, shapely.MultiPolygon], variable: str = "deaths"
+) -> Scene:
+    view = view_of(summary, tally, event)
+    classes, bands, legend = _shown(tally, variable, view)
 
     def drawn(shapes: shapely.Geometry | np.ndarray) -> np.ndarray:
         pixels = shapely.transform(shapes, lambda points: np.column_stack(~view.transform @ tuple(points.T)))
@@ -149,7 +163,7 @@ def scene_of(summary: Summary, tally: Tally, event: Event, isoseismals: dict[int
         view,
         classes,
         bands,
-        grid.cell_km,
+        legend,
         drawn(places.land_within(*view.lonlat_bounds(margin=10 * view.transform.a))),
         {level: outline for level, area in isoseismals.items() if len(outline := drawn(area))},
         drawn(shapely.MultiPolygon(reconnaissance.area(summary, tally.grid))),

@@ -3,29 +3,23 @@
 from xml.etree.ElementTree import Element
 
 from quakegrid.engine.scenario import Scenario
+from quakegrid.models.quantities import QUANTITIES
 from quakegrid.outputs import palettes, styles
 from quakegrid.outputs.rasters.cog import CogWriter, Content
 
-GEOTIFFS = {
-    "deaths": "Deaths per cell",
-    "deaths_by_type": "Deaths by building type",
-    "injured": "Injured per cell",
-    "collapse": "Collapse",
-    "intensity": "Intensity",
-}
-"""The rasters that are written as files, with their titles."""
+
+def titles() -> dict[str, str]:
+    """The rasters that are written as files, in the order of a map's layers."""
+    by_name = {quantity.name: quantity.title for quantity in QUANTITIES}
+    return by_name | {"deaths_by_type": "Deaths by building type", "intensity": "Intensity"}
 
 
 def contents(scenario: Scenario) -> dict[str, Content]:
     scale = scenario.setup.relation.scale
-    every = {
-        "deaths": Content(["deaths per cell"], "deaths"),
-        "intensity": Content([f"macroseismic intensity ({scale})"], scale, sparse=False, step=2**-10),
-        "collapse": Content(["collapse rate: share of people whose building collapses"], "fraction"),
-        "injured": Content(["injured per cell"], "people"),
-        "population": Content(["people per cell"], "people"),
-        "deaths_by_type": Content(scenario.setup.tables.types, "deaths"),
-    }
+    every = {quantity.name: Content([quantity.description], quantity.unit) for quantity in QUANTITIES}
+    every["intensity"] = Content([f"macroseismic intensity ({scale})"], scale, sparse=False, step=2**-10)
+    every["population"] = Content(["people per cell"], "people")
+    every["deaths_by_type"] = Content(scenario.setup.tables.types, "deaths")
     return {name: every[name] for name in scenario.rasters}
 
 
@@ -37,7 +31,8 @@ def deaths_style(writer: CogWriter, faintest: float | None = None) -> list[Eleme
 def style_of(name: str, writer: CogWriter) -> list[Element]:
     if name == "intensity":
         return styles.raster_style(palettes.INTENSITY, opacity=0.7)
-    return styles.raster_style(palettes.PERCENT, opacity=0.9) if name == "collapse" else deaths_style(writer)
+    is_share = any(quantity.name == name and not quantity.is_count for quantity in QUANTITIES)
+    return styles.raster_style(palettes.PERCENT, opacity=0.9) if is_share else deaths_style(writer)
 
 
 def variable_attrs(name: str, content: Content) -> dict[str, str]:

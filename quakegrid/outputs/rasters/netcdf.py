@@ -34,7 +34,7 @@ class NetcdfWriter:
 
         grid = scenario.grid
         self.names = scenario.rasters
-        types = {"building_type": list(scenario.setup.tables.types)} if scenario.by_type else {}
+        types = {"building_type": list(scenario.setup.tables.types)} if scenario.options.by_type else {}
         attrs = {"Conventions": "CF-1.10", "title": "Estimated earthquake deaths", "format_version": FORMAT_VERSION}
         frame = xr.Dataset(coords=coordinates(grid) | types, attrs=attrs | tags_of(scenario)).reset_coords(
             "spatial_ref"
@@ -42,9 +42,11 @@ class NetcdfWriter:
         frame.to_netcdf(path, engine="netcdf4", encoding={axis: {"_FillValue": None} for axis in "xy"})
         self.file = netCDF4.Dataset(path, "a")
         for name, content in contents(scenario).items():
-            layered = name == "deaths_by_type"
-            chunks = (1,) * layered + tuple(min(TILE, size) for size in grid.shape)
-            dims = ("building_type",) * layered + ("y", "x")
+            dims = ["y", "x"]
+            chunks = [min(TILE, size) for size in grid.shape]
+            if name == "deaths_by_type":
+                dims.insert(0, "building_type")
+                chunks.insert(0, 1)
             variable = self.file.createVariable(
                 name, "f4", dims, "zlib", complevel=1, chunksizes=chunks, fill_value=np.nan
             )

@@ -8,8 +8,8 @@ import shapely
 from numpy.typing import ArrayLike
 
 from quakegrid import earth
+from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import LOWEST_LEVEL
-from quakegrid.engine.tally import Tally
 from quakegrid.grid import Grid
 from quakegrid.outputs.schema import Summary
 from quakegrid.rupture import Rupture

@@ -2,20 +2,27 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from quakegrid.engine.tally import Tally
+from quakegrid.engine.losses.tally import Tally
+from quakegrid.forecast.table import Table, count_columns
 from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import styles
 from quakegrid.outputs.schema import Summary
-from quakegrid.outputs.summary import ranked
 from quakegrid.outputs.vectors import features, reconnaissance
 from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
 from quakegrid.world import places
 
-INJURED = dict.fromkeys(("injured", "injured_low", "injured_high"), float)
+
+class Result(NamedTuple):
+    """All that the maps are drawn from."""
+
+    summary: Summary
+    tally: Tally
+    table: Table
 
 
 def columns_of(records: Sequence[Mapping[str, object]], **kinds: type) -> dict[str, np.ndarray]:
@@ -25,30 +32,36 @@ def columns_of(records: Sequence[Mapping[str, object]], **kinds: type) -> dict[s
     }
 
 
-def _epicentre(summary: Summary, tally: Tally) -> VectorLayer:
-    event = summary["event"]
-    numbers = dict.fromkeys(("magnitude", "depth_km", "deaths", "low", "high"), float)
-    later = {"likely_low": float, "likely_high": float, **INJURED}
-    about = columns_of([{**event, **summary}], id=str, name=str, time=str, **numbers, alert=str, **later)
-    point = shapely.Point(features.same_turn(event["longitude"], tally.grid), event["latitude"])
+def place_columns(rows: Sequence[Mapping[str, object]], **kinds: type) -> dict[str, np.ndarray]:
+    """Some columns that describe the places, and then every number of the table."""
+    return columns_of(rows, **kinds, **dict.fromkeys(count_columns(), float))
+
+
+def _epicentre(result: Result) -> VectorLayer:
+    event = result.summary["event"]
+    row = {**event, **result.summary}
+    about = place_columns([row], id=str, name=str, time=str, magnitude=float, depth_km=float, alert=str)
+    point = shapely.Point(features.same_turn(event["longitude"], result.tally.grid), event["latitude"])
     return VectorLayer("epicentre", "Point", [point], about)
 
 
-def _towns(summary: Summary, tally: Tally) -> VectorLayer:
-    towns = columns_of(summary["towns"], name=str, country=str, deaths=float, intensity=float, population=int)
-    longitude, latitude = columns_of(summary["towns"], longitude=float, latitude=float).values()
-    return VectorLayer("towns", "Point", shapely.points(features.same_turn(longitude, tally.grid), latitude), towns)
+def _towns(result: Result) -> VectorLayer:
+    towns = place_columns(result.summary["towns"], name=str, country=str, intensity=float, population=int)
+    longitude, latitude = columns_of(result.summary["towns"], longitude=float, latitude=float).values()
+    return VectorLayer(
+        "towns", "Point", shapely.points(features.same_turn(longitude, result.tally.grid), latitude), towns
+    )
 
 
-def _reconnaissance(summary: Summary, tally: Tally) -> VectorLayer:
-    parts = reconnaissance.area(summary, tally.grid)
-    km = summary["reconnaissance_from_rupture_km"] or summary["reconnaissance_radius_km"]
+def _reconnaissance(result: Result) -> VectorLayer:
+    parts = reconnaissance.area(result.summary, result.tally.grid)
+    km = result.summary["reconnaissance_from_rupture_km"] or result.summary["reconnaissance_radius_km"]
     return VectorLayer("reconnaissance", "Polygon", parts, {"radius_km": np.array([km] * len(parts), float)})
 
 
-def _rupture(summary: Summary, tally: Tally) -> VectorLayer | None:
+def _rupture(result: Result) -> VectorLayer | None:
     """Its fields are those that a drawn line may have, so the layer can be edited and given back."""
-    if (rupture := features.rupture_in(summary, tally.grid)) is None:
+    if (rupture := features.rupture_in(result.summary, result.tally.grid)) is None:
         return None
     depths = rupture.corners[..., 2]
     about = {"dip": rupture.dips, "dip_dir": rupture.dip_directions}
@@ -56,29 +69,31 @@ def _rupture(summary: Summary, tally: Tally) -> VectorLayer | None:
     return VectorLayer("rupture", "LineString", features.rupture_shapes(rupture)[0], about)
 
 
-def _rupture_outline(summary: Summary, tally: Tally) -> VectorLayer | None:
-    if (rupture := features.rupture_in(summary, tally.grid)) is None or not (dipping := rupture.dips < 89.9).any():
+def _rupture_outline(result: Result) -> VectorLayer | None:
+    if (rupture := features.rupture_in(result.summary, result.tally.grid)) is None or not (
+        dipping := rupture.dips < 89.9
+    ).any():
         return None
     return VectorLayer("rupture_outline", "MultiPolygon", features.rupture_shapes(rupture)[1][dipping], {})
 
 
-def _isoseismals(summary: Summary, tally: Tally) -> VectorLayer:
-    areas = features.isoseismals(tally)
+def _isoseismals(result: Result) -> VectorLayer:
+    areas = features.isoseismals(result.tally)
     levels = {"intensity": np.array(list(areas), np.int32), "label": np.array([ROMAN[k] for k in areas], object)}
     return VectorLayer("isoseismals", "MultiPolygon", list(areas.values()), levels)
 
 
-def _provinces(summary: Summary, tally: Tally) -> VectorLayer:
-    shapes = features.province_shapes(ranked(tally.sums["by_province"]), tally.grid)
-    about = columns_of(summary["deaths_by_province"], name=str, country=str, deaths=float, **INJURED)
+def _provinces(result: Result) -> VectorLayer:
+    shapes = features.province_shapes(result.table.places["province"].numbers, result.tally.grid)
+    about = place_columns(result.summary["deaths_by_province"], name=str, country=str)
     return VectorLayer("provinces", "MultiPolygon", shapes, about)
 
 
-def _land(summary: Summary, tally: Tally) -> VectorLayer:
-    return VectorLayer("land", "MultiPolygon", places.land_within(*tally.grid.lonlat_bounds(margin=3)), {})
+def _land(result: Result) -> VectorLayer:
+    return VectorLayer("land", "MultiPolygon", places.land_within(*result.tally.grid.lonlat_bounds(margin=3)), {})
 
 
-LAYERS: dict[str, Callable[[Summary, Tally], VectorLayer | None]] = {
+LAYERS: dict[str, Callable[[Result], VectorLayer | None]] = {
     "epicentre": _epicentre,
     "towns": _towns,
     "rupture": _rupture,

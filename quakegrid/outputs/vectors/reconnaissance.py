@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from quakegrid import earth
-from quakegrid.engine.tally import Tally
+from quakegrid.engine.losses.tally import Tally
 from quakegrid.event import Event
 from quakegrid.grid import Grid
 from quakegrid.outputs.schema import Summary

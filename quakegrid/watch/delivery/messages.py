@@ -55,7 +55,7 @@ def alert_text(summary: Summary, basis: str, told: str, other_ids: Sequence[str]
         listed = ", ".join(f"{town['name']} {words.count(town['deaths'])}" for town in towns)
         lines.append(f"Worst towns: {listed}.")
     if summary["injured"] is not None:
-        lines.append(words.injured_sentence(summary))
+        lines += words.count_sentences(summary)
     # A degree sign is not in the alphabet of an SMS, and would halve what one holds.
     lines.append(f"{words.event_line(event).replace('°', '')}.")
     lines.append(f"An estimate from the {basis}, not a count.")

@@ -1,17 +1,19 @@
-"""The towns on a grid, and the deaths in and round each."""
+"""The towns on a grid, and the losses in and round each."""
 
 import numpy as np
 
 from quakegrid import earth, world
+from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import LOWEST_LEVEL
-from quakegrid.engine.tally import Tally
 from quakegrid.event import Event
+from quakegrid.forecast.places import Places
 from quakegrid.grid import Grid, Window
-from quakegrid.outputs.schema import Town
+from quakegrid.models.quantities import DEATHS
 from quakegrid.region.region import tracts_on
 from quakegrid.world import places
 
 _CANDIDATE_TOWNS = 300
+_LISTED_TOWNS = 25
 _TOWN_PEOPLE_PER_KM2 = 4000
 
 
@@ -37,10 +39,12 @@ def _surroundings(grid: Grid, row: float, col: float, population: int, latitude:
     return window, distance
 
 
-def _deaths_by_town(tally: Tally, numbers: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-    """A cell goes to the town of its own province that is nearest for its size, or on a tie to the larger."""
+def _owners(grid: Grid, numbers: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """The town of each cell, counted from 1, or 0 for none.
+
+    A cell goes to the town of its own province that is nearest for its size, or on a tie to the larger.
+    """
     towns = places.towns()
-    grid = tally.grid
     owner = np.zeros(grid.shape, np.intp)
     nearest = np.ones(grid.shape)
     province = tracts_on(grid) >> 1
@@ -49,33 +53,35 @@ def _deaths_by_town(tally: Tally, numbers: np.ndarray, rows: np.ndarray, cols: n
         won = (distance < nearest[window.slices]) & (province[window.slices] == province[int(row), int(col)])
         owner[window.slices][won] = k
         nearest[window.slices][won] = distance[won]
-    return np.bincount(owner.ravel(), tally.preview["deaths"].ravel(), len(numbers) + 1)[1:]
+    return owner
 
 
-def worst_towns(tally: Tally, event: Event) -> list[Town]:
-    """Towns by the deaths in and round them. No cell counts for two, so they never exceed the toll."""
+def worst_towns(tally: Tally, event: Event) -> Places:
+    """Towns by the deaths in and round them. A cell belongs to one town at most, so they never exceed the toll."""
     towns = places.towns()
     numbers, col, row = towns_on(tally.grid)
     intensity = tally.preview["intensity"][row.astype(int), col.astype(int)]
     # Deaths grow about tenfold with each level of intensity.
-    likely = np.argsort(-np.nan_to_num(np.log10(towns.population[numbers]) + intensity), kind="stable")[
-        :_CANDIDATE_TOWNS
-    ]
-    likely = np.sort(likely[intensity[likely] >= LOWEST_LEVEL - 1.5])
-    numbers, deaths = numbers[likely], _deaths_by_town(tally, numbers[likely], row[likely], col[likely])
-    distances = earth.distance(event.longitude, event.latitude, towns.longitude[numbers], towns.latitude[numbers])
-    found: list[Town] = [
+    rough_log_toll = np.nan_to_num(np.log10(towns.population[numbers]) + intensity)
+    candidates = np.argsort(-rough_log_toll, kind="stable")[:_CANDIDATE_TOWNS]
+    candidates = np.sort(candidates[intensity[candidates] >= LOWEST_LEVEL - 1.5])
+
+    owner = _owners(tally.grid, numbers[candidates], row[candidates], col[candidates]).ravel()
+    amounts = {name: np.bincount(owner, tally.preview[name].ravel(), len(candidates) + 1)[1:] for name in tally.counts}
+    deaths = amounts[DEATHS.name]
+    worst = np.argsort(-deaths, kind="stable")[: min(np.count_nonzero(deaths), _LISTED_TOWNS)]
+    listed = numbers[candidates[worst]]
+    distances = earth.distance(event.longitude, event.latitude, towns.longitude[listed], towns.latitude[listed])
+    about = [
         {
             "name": towns.names[number],
             "country": world.country_name(towns.country[number]),
-            "deaths": float(deaths[k]),
-            "intensity": round(float(intensity[likely[k]]), 2),
+            "intensity": round(float(level), 2),
             "population": int(towns.population[number]),
-            "distance_km": round(float(distances[k]), 1),
+            "distance_km": round(float(km), 1),
             "latitude": float(towns.latitude[number]),
             "longitude": float(towns.longitude[number]),
         }
-        for k, number in enumerate(numbers)
-        if deaths[k]
+        for number, level, km in zip(listed, intensity[candidates[worst]], distances, strict=True)
     ]
-    return sorted(found, key=lambda town: -town["deaths"])
+    return Places(listed, about, {name: amount[worst] for name, amount in amounts.items()})

@@ -1,16 +1,19 @@
 """What is kept of a tile once its rasters are written: sums, and a small picture of the whole."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from quakegrid import world
 from quakegrid.engine.kernels import STEPS_PER_LEVEL
+from quakegrid.engine.losses.factors import growth, scales
+from quakegrid.engine.losses.strata import Runs
+from quakegrid.engine.losses.tables import INTENSITY, Key
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.sources import Sources
-from quakegrid.engine.strata import sum_by
-from quakegrid.engine.tables import INTENSITY, Key
+from quakegrid.engine.shaking.sources import Sources
 from quakegrid.grid import Grid, Window, reduce_blocks
+from quakegrid.models.model import Model
+from quakegrid.models.quantities import DEATHS, counts_of, quantities_of
 from quakegrid.models.scales import convert_intensity
 from quakegrid.region.region import Cells
 from quakegrid.runtime.checkpoint import Arrays
@@ -27,23 +30,23 @@ class Sums:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
+        self.counts = [quantity.name for quantity in counts_of(setup.model)] + ["population"]
         sizes = {
             "by_type": len(setup.tables.types),
             "people_by_level": _HIGHEST_LEVEL + 1,
-            "by_province": len(world.provinces()[1]),
-            "injured_by_province": len(world.provinces()[1]),
-            "by_country": world.COUNTRY_NUMBERS,
-            "people_by_country": world.COUNTRY_NUMBERS,
             "in_national_stock": 1,
             "extrapolated": 1,
             "rates": len(INTENSITY[::RATE_STRIDE]),
         }
+        for name in self.counts:
+            sizes[f"{name}_by_province"] = len(world.provinces()[1])
+            sizes[f"{name}_by_country"] = world.COUNTRY_NUMBERS
         self.arrays = {f"sum_{name}": np.zeros(size) for name, size in sizes.items()}
 
     def add_people(self, source: Sources, keys: list[Key], people: np.ndarray) -> None:
         """From the number of people at each entry of the tables."""
         level = np.clip(INTENSITY - source.shift[0] / STEPS_PER_LEVEL + 0.5, 0, _HIGHEST_LEVEL).astype(int)
-        exposed = np.einsum("r,ri->i", source.weight[0] * self.setup.growth(source, keys)[0], people)
+        exposed = np.einsum("r,ri->i", source.weight[0] * growth(self.setup, source, keys)[0], people)
         self.arrays["sum_people_by_level"] += np.bincount(level, exposed, _HIGHEST_LEVEL + 1)
 
     def add_deaths(self, source: Sources, keys: list[Key], people: np.ndarray) -> None:
@@ -51,33 +54,30 @@ class Sums:
         setup = self.setup
         tables = self.setup.tables
         sums = self.arrays
-        for key, exposed, scale in zip(keys, people, setup.scales(source, keys)[0], strict=True):
+        for key, exposed, scale in zip(keys, people, scales(setup, source, keys, [DEATHS])[0, 0], strict=True):
             if not len(steps := np.flatnonzero(exposed > 0)):
                 continue
             exposed = exposed[steps]
             intensity = INTENSITY[steps] - source.shift[0] / STEPS_PER_LEVEL
-            deaths = scale * exposed * tables.row(key)["deaths"][steps]
-            sums["sum_in_national_stock"] += deaths.sum() * tables.typical[key.mix]
-            sums["sum_rates"] += scale * exposed.sum() * tables.row(key)["deaths"][::RATE_STRIDE]
+            deaths = scale * exposed * tables.row(key, DEATHS)[steps]
+            if tables.typical[key.mix]:
+                sums["sum_in_national_stock"] += deaths.sum()
+            sums["sum_rates"] += scale * exposed.sum() * tables.row(key, DEATHS)[::RATE_STRIDE]
             if fitted := setup.model.intensity_range:
                 own = convert_intensity(intensity, tables.scale, setup.model.scale)
                 sums["sum_extrapolated"] += deaths[(own < fitted[0] - 0.5) | (own > fitted[1] + 0.5)].sum()
             if setup.model.uses_mix:
-                rates = tables.curves[0].take(steps + tables.country_shift(key), axis=1, mode="clip")
+                rates = tables.by_type(DEATHS).take(steps + tables.country_shift(key), axis=1, mode="clip")
                 sums["sum_by_type"] += (
-                    scale * tables.mixes[key.mix] * np.einsum("ti,i->t", rates, exposed * tables.fading[steps])
+                    scale * tables.mixes[key.mix] * np.einsum("ti,i->t", rates, exposed * tables.harm_ramp[steps])
                 )
 
     def add_places(self, cells: Cells, rasters: Arrays) -> None:
-        deaths = rasters["deaths"]
-        people = rasters["population"]
-        if "injured" in rasters:
-            self.arrays["sum_injured_by_province"] += sum_by(
-                cells.province, rasters["injured"], len(world.provinces()[1])
-            )
-        self.arrays["sum_by_province"] += sum_by(cells.province, deaths, len(world.provinces()[1]))
-        self.arrays["sum_by_country"] += sum_by(cells.country, deaths, world.COUNTRY_NUMBERS)
-        self.arrays["sum_people_by_country"] += sum_by(cells.country, people, world.COUNTRY_NUMBERS)
+        for kind, labels in (("province", cells.province), ("country", cells.country)):
+            runs = Runs(labels)
+            for name in self.counts:
+                total = self.arrays[f"sum_{name}_by_{kind}"]
+                total += runs.sums(rasters[name], len(total))
 
 
 def preview_factor(window: Window) -> int:
@@ -94,19 +94,29 @@ def _by_rows(values: np.ndarray, starts: np.ndarray, combine: np.ufunc) -> np.nd
     )
 
 
-def preview_of(rasters: Arrays, place: Window, factor: int) -> Arrays:
-    """A tile in blocks of the whole window: deaths and people summed, collapse at its worst, intensity sampled."""
+def _previewed(model: Model) -> dict[str, np.ufunc]:
+    """How cells are combined into a block of the preview: counts are summed, and a share is taken at its worst."""
+    combined = {quantity.name: np.add if quantity.is_count else np.maximum for quantity in quantities_of(model)}
+    return combined | {"population": np.add}
+
+
+def preview_of(model: Model, rasters: Arrays, place: Window, factor: int) -> Arrays:
+    """A tile in blocks of the whole window, each ``factor`` cells wide. Intensity is sampled at a block's middle."""
     rows = np.arange(place.row, place.row + place.height)
     cols = np.arange(place.col, place.col + place.width)
-    starts = [np.union1d([0], np.flatnonzero(axis % factor == 0)) for axis in (rows, cols)]
-    blocks = {"preview_corner": np.array([place.row // factor, place.col // factor])}
-    for name, combine in (("deaths", np.add), ("population", np.add), ("collapse", np.maximum)):
-        if name in rasters:
-            by_row = _by_rows(rasters[name], starts[0], combine) if factor > 1 else rasters[name]
-            blocks[f"preview_{name}"] = combine.reduceat(by_row, starts[1], axis=1) if factor > 1 else by_row
-    middle = [np.flatnonzero(axis % factor == factor // 2) for axis in (rows, cols)]
-    blocks["preview_intensity"] = rasters["intensity"][np.ix_(*middle)]
-    blocks["preview_first_sample"] = np.array([(start + (factor - 1) // 2) // factor for start in place[:2]])
+    first_rows = np.union1d([0], np.flatnonzero(rows % factor == 0))
+    first_cols = np.union1d([0], np.flatnonzero(cols % factor == 0))
+    blocks = {"preview_corner": np.array([place.row, place.col]) // factor}
+    for name, combine in _previewed(model).items():
+        if name not in rasters:
+            continue
+        values = rasters[name]
+        if factor > 1:
+            values = combine.reduceat(_by_rows(values, first_rows, combine), first_cols, axis=1)
+        blocks[f"preview_{name}"] = values
+    middle = factor // 2
+    blocks["preview_intensity"] = rasters["intensity"][np.ix_(rows % factor == middle, cols % factor == middle)]
+    blocks["preview_first_sample"] = (np.array([place.row, place.col]) + (factor - 1) // 2) // factor
     return blocks
 
 
@@ -115,19 +125,27 @@ class Tally:
     """The whole window's sums, and its preview on ``grid``."""
 
     grid: Grid
-    sums: Arrays = field(default_factory=dict)
-    preview: Arrays = field(default_factory=dict)
+    sums: Arrays
+    preview: Arrays
+    combined_by: dict[str, np.ufunc]
+    counts: list[str]
 
     @classmethod
     def for_window(cls, setup: Setup, window: Window) -> "Tally":
         grid = setup.region.grid.window(window).coarsened(preview_factor(window))
-        preview = {name: np.zeros(grid.shape) for name in ("deaths", "population", "collapse")}
+        combined_by = _previewed(setup.model)
+        preview = {name: np.zeros(grid.shape) for name in combined_by}
+        preview["intensity"] = np.full(grid.shape, np.nan)
         sums = {name.removeprefix("sum_"): zeros for name, zeros in Sums(setup).arrays.items()}
-        return cls(grid, sums, preview | {"intensity": np.full(grid.shape, np.nan)})
+        counts = [quantity.name for quantity in counts_of(setup.model)]
+        return cls(grid, sums, preview, combined_by | {"intensity": np.fmax}, counts)
+
+    def total(self, name: str) -> float:
+        return float(self.sums[f"{name}_by_country"].sum())
 
     @property
     def deaths(self) -> float:
-        return float(self.sums["by_country"].sum())
+        return self.total(DEATHS.name)
 
     @property
     def spread_km2(self) -> float:
@@ -143,4 +161,4 @@ class Tally:
             if (block := tile.get(f"preview_{name}")) is not None:
                 corner = tile["preview_first_sample" if name == "intensity" else "preview_corner"]
                 part = whole[Window(*corner, *block.shape).slices]
-                (np.add if name in ("deaths", "population") else np.fmax)(part, block, out=part)
+                self.combined_by[name](part, block, out=part)

@@ -5,10 +5,11 @@ import copy
 import numpy as np
 
 from quakegrid.engine import kernels
-from quakegrid.engine.geometry import NEAR_FOR_RASTERS, geometry_of
 from quakegrid.engine.kernels import TABLE_SIZE, Exposure, Outputs
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.sources import Sources
+from quakegrid.engine.shaking.geometry import NEAR_FOR_RASTERS, geometry_of
+from quakegrid.engine.shaking.intensity import for_kernel
+from quakegrid.engine.shaking.sources import Sources
 from quakegrid.errors import InputError
 from quakegrid.grid import Grid
 from quakegrid.inputs.rasters import Raster
@@ -19,7 +20,7 @@ class ComputedField:
     def __init__(self, setup: Setup, source: Sources, tile: Grid) -> None:
         self.source = source
         self.geometry = geometry_of(tile, NEAR_FOR_RASTERS, source.longitude[0])
-        self.shaking = setup.shaking(source, np.array([[0, 0, *tile.shape]]))
+        self.shaking = for_kernel(setup, source, np.array([[0, 0, *tile.shape]]))
 
     def apply(self, exposure: Exposure, out: Outputs) -> None:
         kernels.shake(self.geometry, exposure, self.shaking, out)
@@ -60,4 +61,4 @@ class ObservedField:
         return self
 
 
-Field = ComputedField | ObservedField
+IntensityField = ComputedField | ObservedField

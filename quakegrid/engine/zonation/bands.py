@@ -15,13 +15,14 @@ import numpy as np
 
 from quakegrid import earth
 from quakegrid.engine import kernels
-from quakegrid.engine.convolution import Convolution
-from quakegrid.engine.geometry import geometry_of
-from quakegrid.engine.kernels import MOST_LOSSES, STEPS_PER_LEVEL, TABLE_SIZE
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.sources import Sources
-from quakegrid.engine.strata import strata
+from quakegrid.engine.shaking.geometry import geometry_of
+from quakegrid.engine.shaking.intensity import for_kernel
+from quakegrid.engine.shaking.preparing import in_regime, location_factor
+from quakegrid.engine.shaking.sources import Sources
 from quakegrid.engine.sweep import totals_in_place
+from quakegrid.engine.zonation.basis import TOLERANCE, decomposed
+from quakegrid.engine.zonation.convolution import Convolution
 from quakegrid.errors import InputError
 from quakegrid.event import REGIMES
 from quakegrid.grid import Window
@@ -32,10 +33,6 @@ from quakegrid.world.setting import regimes_at
 
 # Chebyshev's points down a band, at which it needs stencils, by how much the width of a cell changes over it.
 _NODES = {0.08: (0.5, 0, 1), 0.3: (0.5, 0, 1, 0.146, 0.854), 0.7: (0.5, 0, 1, 0.25, 0.75, 0.067, 0.933)}
-# The weakest basis function that is kept, and the weakest term in latitude of any.
-_TOLERANCE = 5e-4
-_INTENSITY_SAMPLES = 160
-_SITE_STEP = 1 / 32
 _BAND_DEGREES = 10.0
 _FEWEST_ROWS_TO_FIT = 64
 _CELLS_OF_A_TILE = 600_000
@@ -72,9 +69,10 @@ class Zonation:
 
     @cached_property
     def by_regime(self) -> list[Sources]:
-        template = replace(self.template, setting=np.ones(len(self.template)))
+        template = replace(self.template, location_factor=np.ones(len(self.template)))
         for_deaths = replace(self.setup, model=replace(self.setup.model, injuries=None))  # Injuries reach further.
-        return [for_deaths.in_regime(template, k) for k in range(len(REGIMES) if self.setup.model.uses_regime else 1)]
+        regimes = len(REGIMES) if self.setup.model.uses_regime else 1
+        return [in_regime(for_deaths, template, regime) for regime in range(regimes)]
 
     @cached_property
     def _reach_km(self) -> float:
@@ -145,8 +143,10 @@ class Zonation:
         for sources, weight in zip(self.by_regime, weights, strict=True):
             for band, raster in enumerate(deaths if weight.any() else ()):
                 raster += weight * self._tolls(window, sources.take(slice(band, band + 1)), weight > 0, lon, lat)
-        if (deadly := deaths.any(axis=0)).any() and self.setup.model.adjustments.uses_setting:
-            deaths[:, deadly] *= self.setup.setting(lon[deadly], lat[deadly])
+        deadly = deaths.any(axis=0)
+        adjustments = self.setup.model.adjustments
+        if deadly.any() and adjustments.uses_location:
+            deaths[:, deadly] *= location_factor(adjustments, lon[deadly], lat[deadly])
         return {"deaths": deaths} if deadly.any() else {}
 
     def _tolls(
@@ -173,78 +173,41 @@ class Zonation:
                 deaths[part.relative_to(window).slices] = self._convolved(part, convolution, source, cells)
         return deaths
 
-    def _decomposed(self, source: Sources, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Basis functions of (k, intensity), people times their weights of (k, y, x), and their strengths."""
-        setup = self.setup
-        parts = strata(cells, setup.tables)
-        lowest = float(cells.site.min())
-        sites = lowest + _SITE_STEP * np.arange(math.ceil((cells.site.max() - lowest) / _SITE_STEP) + 1)
-        ends = setup.intensity(source, np.array([source.reach_km[0], 0]))[0] * STEPS_PER_LEVEL
-        samples = np.unique(
-            np.linspace(ends[0] - 1, ends[1] + 1, _INTENSITY_SAMPLES).clip(0, TABLE_SIZE - 1).round().astype(int)
-        )
-        entries = source.entries(samples / STEPS_PER_LEVEL, sites[:, None])
-        rates = [
-            np.array([setup.tables.row(key)["deaths"][entries] for key in part.keys])
-            * setup.scales(source, part.keys)[0][:, None, None]
-            for part in parts
-        ]
-        # Rates span many decades. Levelling rows and columns makes the error relative, not absolute.
-        matrix = np.concatenate(rates).reshape(-1, len(samples))
-        matrix = matrix / np.maximum(matrix[:, -1:], 1e-300)
-        envelope = np.maximum(matrix.max(axis=0), 1e-300)
-        _, strengths, shapes = np.linalg.svd(matrix / envelope, full_matrices=False)
-        shapes = shapes[: max(np.count_nonzero(strengths > _TOLERANCE), 1)]
-        # The fade to nothing is too sharp to interpolate, and far offshore it decides the toll.
-        axis = np.arange(TABLE_SIZE)
-        fading = setup.tables.fading[source.entries(axis / STEPS_PER_LEVEL, sites[-1])[0]]
-        harmful = (fading[samples] > 0) | (samples == samples[-1])
-        smooth = np.log(envelope[harmful] / np.maximum(fading[samples[harmful]], 1e-30))
-        basis = np.array([np.interp(axis, samples[harmful], shape[harmful]) for shape in shapes])
-        basis *= fading * np.exp(np.interp(axis, samples[harmful], smooth))
-
-        weighted = np.zeros((len(shapes), *cells.site.shape), np.float32)
-        position = (cells.site - np.float32(lowest)) / np.float32(_SITE_STEP)
-        below = position.astype(np.intp) if len(sites) > 1 else 0
-        for part, rate in zip(parts, rates, strict=True):
-            weights = np.einsum("rsi,ki->krs", rate / envelope, shapes).reshape(len(shapes), -1).astype(np.float32)
-            index = part.row.astype(np.intp) * len(sites) + below
-            for k, weight in enumerate(weights):
-                value = weight.take(index)
-                if len(sites) > 1:
-                    value += (weight.take(index + 1, mode="clip") - value) * (position - below)
-                weighted[k] += part.people * value
-        return basis.astype(np.float32), weighted, strengths[: len(shapes)]
-
     def _stencils(self, row: int, offsets: Window, source: Sources, basis: np.ndarray) -> np.ndarray:
         """Each basis function round an epicentre on one row, of (k, y, x)."""
         grid = self.setup.region.grid
         tile = grid.window(offsets._replace(row=row + offsets.row))
         lon, lat = grid.to_lonlat(np.array([0.5]), np.array([row + 0.5]))
-        shaking = self.setup.shaking(
+        shaking = for_kernel(
+            self.setup,
             replace(source, longitude=lon, latitude=lat, shift=np.zeros(1), gain=np.zeros(1)),
             np.array([[0, 0, *tile.shape]]),
         )
         geometry = geometry_of(tile)
         stencils = np.zeros((len(basis), *tile.shape), np.float32)
-        ones = np.ones(tile.shape, np.float32)
-        flat = kernels.Exposure(ones, 0 * ones, np.zeros(tile.shape, np.uint16), basis[:1])
-        for start in range(0, len(basis), MOST_LOSSES):
-            some = slice(start, start + MOST_LOSSES)
+        one_in_each_cell = kernels.Exposure(
+            people=np.ones(tile.shape, np.float32),
+            site=np.zeros(tile.shape, np.float32),
+            row=np.zeros(tile.shape, np.uint16),
+            rates=basis,
+        )
+        # More at a time would have the kernel compiled again, with more room.
+        for start in range(0, len(basis), kernels.LOSSES_PER_STEP):
+            some = slice(start, start + kernels.LOSSES_PER_STEP)
             out = kernels.outputs(1, len(basis[some]), rasters=stencils[some])
-            kernels.shake(geometry, flat._replace(rates=basis[some]), shaking, out)
+            kernels.shake(geometry, one_in_each_cell._replace(rates=basis[some]), shaking, out)
         return stencils
 
     def _convolved(self, window: Window, convolution: Convolution, source: Sources, cells: Cells) -> np.ndarray:
         """By Newton's polynomial in the row. Its later terms are small, so the weaker functions go without them."""
-        basis, weighted, strengths = self._decomposed(source, cells)
+        basis, weighted, strengths = decomposed(self.setup, source, cells)
         widening = self._widening(window.row, window.height)
         # A band that widens more than any of these has only three rows, and each is then a node.
         shares = _NODES[next((most for most in _NODES if widening <= most), min(_NODES))]
         nodes = list(dict.fromkeys(round((window.height - 1) * share) for share in shares))
         differences: list[np.ndarray] = []
         for order, node in enumerate(nodes):
-            count = max(np.count_nonzero(strengths * min(widening / 2, 1) ** order > _TOLERANCE), 1)
+            count = max(np.count_nonzero(strengths * min(widening / 2, 1) ** order > TOLERANCE), 1)
             term = self._stencils(window.row + node, convolution.offsets, source, basis[:count])
             for earlier, difference in zip(nodes, differences, strict=False):
                 term -= difference[:count]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from quakegrid.engine.kernels import TABLE_SIZE, Exposure
-from quakegrid.engine.tables import Key, RateTables
+from quakegrid.engine.losses.tables import Key, RateTables
+from quakegrid.models.quantities import Quantity
 from quakegrid.region.region import Cells
 from quakegrid.world import COUNTRY_NUMBERS
 
@@ -30,8 +31,8 @@ class Stratum:
         """Without rates, for intensity and the count of people alone."""
         return Exposure(self.people, site, self.row, np.zeros((0, TABLE_SIZE), np.float32))
 
-    def exposure(self, site: np.ndarray, tables: RateTables, losses: Sequence[str]) -> Exposure:
-        rates = np.array([np.concatenate([tables.row(key)[loss] for key in self.keys]) for loss in losses])
+    def exposure(self, site: np.ndarray, tables: RateTables, quantities: Sequence[Quantity]) -> Exposure:
+        rates = np.array([np.concatenate([tables.row(key, quantity) for key in self.keys]) for quantity in quantities])
         return Exposure(self.people, site, self.row, rates)
 
 
@@ -40,9 +41,15 @@ def _runs(labels: np.ndarray) -> np.ndarray:
     return np.append(0, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
 
 
-def sum_by(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    starts = _runs(labels.ravel())
-    return np.bincount(labels.ravel()[starts], np.add.reduceat(values.ravel(), starts, dtype=float), count)
+class Runs:
+    """A map of labels, ready to sum any number of rasters by."""
+
+    def __init__(self, labels: np.ndarray) -> None:
+        self._starts = _runs(labels.ravel())
+        self._labels = labels.ravel()[self._starts]
+
+    def sums(self, values: np.ndarray, count: int) -> np.ndarray:
+        return np.bincount(self._labels, np.add.reduceat(values.ravel(), self._starts, dtype=float), count)
 
 
 def _stratum(people: np.ndarray, mix: np.ndarray | int, country: np.ndarray) -> Stratum:
@@ -57,7 +64,8 @@ def _stratum(people: np.ndarray, mix: np.ndarray | int, country: np.ndarray) -> 
 
 def strata_by_type(cells: Cells, tables: RateTables) -> Iterator[tuple[int, Stratum]]:
     """The occupants of each building type that the tile has."""
-    stock = tables.typical.take(cells.mix) * len(tables.types)
+    # The rows of a single type come twice: as the user's, and then as national stock.
+    stock = np.where(tables.typical.take(cells.mix), len(tables.types), 0)
     for kind in range(len(tables.types)):
         share = tables.mixes[:, kind].take(cells.mix)
         people = cells.population * (share if cells.shares is None else share + cells.shares[kind])
@@ -67,7 +75,7 @@ def strata_by_type(cells: Cells, tables: RateTables) -> Iterator[tuple[int, Stra
 
 def strata(cells: Cells, tables: RateTables) -> list[Stratum]:
     if not tables.model.uses_mix:
-        return [_stratum(cells.population, tables.first_pure + 1, cells.country)]
+        return [_stratum(cells.population, tables.single_type(0, is_national=True), cells.country)]
     if cells.shares is None:
         whole = _stratum(cells.population, cells.mix, cells.country)
         if len(whole.keys) <= _MOST_MIXES:

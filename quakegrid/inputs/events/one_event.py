@@ -1,5 +1,6 @@
 """One event, from a file, a web service, single values, or a mixture."""
 
+from dataclasses import fields
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,11 @@ from quakegrid.inputs.events.catalogs import catalog_from_document, choose_row, 
 from quakegrid.inputs.events.event_tables import REQUIRED
 from quakegrid.inputs.tables.times import parse_time
 from quakegrid.inputs.text import DETECT, TextFormat
+from quakegrid.keywords import refuse_unknown
 from quakegrid.runtime.files import PathLike
 from quakegrid.wording import option
 
-Field = float | str | datetime | date | None
+Value = float | str | datetime | date | None
 _OPTIONS = {"magnitude": "--mag", "latitude": "--lat", "longitude": "--lon"}
 
 
@@ -43,14 +45,30 @@ def read_event(
     fdsn_url: str = fdsn.USGS,
     fdsn_timeout: float = fdsn.TIMEOUT_SECONDS,
     text_format: TextFormat = DETECT,
-    **overrides: Field,
+    **overrides: Value,
 ) -> Event:
     """Read an event from QuakeML, GeoJSON, a ShakeMap or a table.
 
-    ``event_id`` chooses among several in a file. Without a file it is fetched from the FDSN event service at
-    ``fdsn_url``. Any field of `Event` given as a keyword overrides
-    what was read.
+    Parameters
+    ----------
+    path
+        The file. Without one, the event is fetched, or made from the keywords alone.
+    event_id
+        Chooses among several events in a file. Without a file, it is the event to fetch.
+    fdsn_url, fdsn_timeout
+        The FDSN event service to fetch it from, and the seconds to wait.
+    text_format
+        How to read an ambiguous table.
+    **overrides
+        Any field of `Event`, which replaces what was read.
+
+    Examples
+    --------
+    >>> qg.read_event("fixtures/events.csv", event_id="a1", depth_km=12).depth_km
+    12.0
     """
+    own = ("event_id", "fdsn_url", "fdsn_timeout", "text_format")
+    refuse_unknown(overrides, dict.fromkeys([*(field.name for field in fields(Event)), *own]))
     given = typed_fields(overrides, text_format)
     if path is not None:
         catalog = read_catalog(Path(path), text_format)

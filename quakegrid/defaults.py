@@ -1,0 +1,6 @@
+"""Defaults that ``--help`` shows or needs. Nothing is imported here, so that it is instant."""
+
+DEFAULT_MODEL = "global"
+DEFAULT_RELATION = "allen2012"
+TILE = 512
+"""Cells along the side of a tile."""

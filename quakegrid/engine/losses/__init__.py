@@ -1,0 +1,1 @@
+"""From intensity and people to deaths and the other quantities."""

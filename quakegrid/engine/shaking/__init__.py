@@ -1,0 +1,1 @@
+"""From events to their intensity on the ground."""

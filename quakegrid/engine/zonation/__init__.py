@@ -1,0 +1,1 @@
+"""The toll of an earthquake at every cell, by convolution."""

@@ -1,0 +1,55 @@
+"""Places, and how much of each quantity lies in them. Countries, provinces, towns and zones are all alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from quakegrid import world
+from quakegrid.engine.losses.tally import Tally
+from quakegrid.models.quantities import DEATHS
+
+_LISTED_FROM = 1e-8
+
+
+@dataclass(frozen=True)
+class Places:
+    """Places of one kind.
+
+    Attributes
+    ----------
+    numbers
+        Of each place: in the built-in world, or for a zone in its file.
+    about
+        The name of each, and what else describes it.
+    amounts
+        For each count that the model has, by name, the amount in each place.
+    """
+
+    numbers: np.ndarray
+    about: list[dict[str, Any]]
+    amounts: dict[str, np.ndarray]
+
+
+def ranked(deaths: np.ndarray) -> np.ndarray:
+    """Positions of the parts worth listing, worst first."""
+    order = np.argsort(-deaths, kind="stable")
+    return order[deaths[order] > _LISTED_FROM * deaths.sum()]
+
+
+def _summed_by(tally: Tally, kind: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    numbers = ranked(tally.sums[f"{DEATHS.name}_by_{kind}"])
+    return numbers, {name: tally.sums[f"{name}_by_{kind}"][numbers] for name in tally.counts}
+
+
+def countries(tally: Tally) -> Places:
+    numbers, amounts = _summed_by(tally, "country")
+    about = [{"code": world.country_code(number), "name": world.country_name(number)} for number in numbers]
+    return Places(numbers, about, amounts)
+
+
+def provinces(tally: Tally) -> Places:
+    numbers, amounts = _summed_by(tally, "province")
+    names, country_of = world.provinces()
+    about = [{"name": names[k] or "No province", "country": world.country_name(country_of[k])} for k in numbers]
+    return Places(numbers, about, amounts)

@@ -1,0 +1,56 @@
+"""Losses in the user's own zones. A cell on a border is split by area, so the parts add up."""
+
+import numpy as np
+import shapely
+from rasterio.features import rasterize
+
+from quakegrid.forecast.places import Places
+from quakegrid.grid import Grid, Window
+from quakegrid.inputs.polygons import clipped, valid
+from quakegrid.inputs.zones import Zones
+from quakegrid.runtime.checkpoint import Arrays
+
+
+def weights_on(shape: shapely.Geometry, grid: Grid, wanted: np.ndarray) -> np.ndarray:
+    """The share of each ``wanted`` cell that lies inside a shape."""
+    a, b, c, d, e, f = (~grid.transform)[:6]
+    in_pixels = shapely.transform(shape, lambda points: points @ [[a, d], [b, e]] + [c, f])
+    parts = list(clipped(valid(np.array([in_pixels])), (-1, -1, grid.width + 1, grid.height + 1)))
+    if not parts:
+        return np.zeros(grid.shape)
+    area = shapely.MultiPolygon(parts)
+    weights = rasterize([area], grid.shape, dtype="uint8").astype(float)
+    rows, cols = np.nonzero(
+        rasterize([area.boundary], grid.shape, all_touched=True, dtype="uint8").astype(bool) & wanted
+    )
+    weights[rows, cols] = shapely.area(shapely.intersection(area, shapely.box(cols, rows, cols + 1, rows + 1)))
+    return weights
+
+
+def _window_round(shape: shapely.Geometry, tile: Grid) -> Window:
+    west, south, east, north = shape.bounds
+    cols, rows = ~tile.transform @ (np.array([west, east]), np.array([north, south]))
+    window = Window(row=int(rows[0]), col=int(cols[0]), height=int(np.ptp(rows)) + 2, width=int(np.ptp(cols)) + 2)
+    return window.grown(1, 1).overlap(tile.whole)
+
+
+class ZoneSums:
+    """Some counts in each zone, added up tile by tile."""
+
+    def __init__(self, zones: Zones, counts: list[str]) -> None:
+        self.zones = zones
+        self.amounts = {name: np.zeros(len(zones.names)) for name in counts}
+
+    def add(self, tile: Grid, rasters: Arrays) -> None:
+        for number, shape in zip(*self.zones.polygons.near(tile), strict=True):
+            window = _window_round(shape, tile)
+            parts = {name: rasters[name][window.slices] for name in self.amounts}
+            harmed = np.any([part > 0 for part in parts.values()], axis=0)
+            if harmed.any():
+                weights = weights_on(shape, tile.window(window), harmed)
+                for name, part in parts.items():
+                    self.amounts[name][number] += (weights * part).sum()
+
+    def places(self) -> Places:
+        about = [{"name": name} for name in self.zones.names]
+        return Places(np.arange(len(about)), about, self.amounts)

@@ -1,0 +1,57 @@
+"""The user's own layers, as they are asked for. Nothing heavy is imported, because ``--help`` needs this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
+
+from quakegrid.keywords import checks_fields
+
+if TYPE_CHECKING:
+    from quakegrid.inputs.accepted import RasterLike, TableLike
+    from quakegrid.inputs.mixes import MixLike
+
+
+@checks_fields
+@dataclass(frozen=True, kw_only=True)
+class Layers:
+    """Your own data, in place of the built-in world's. A raster is a path or an xarray object.
+
+    Parameters
+    ----------
+    population, population_unit, population_year
+        A raster or a list of tiles; ``count``, ``per-km2``, ``per-land-km2``, ``per-ha`` or ``per-mi2``, inferred if
+        left out; and its year, without which it is not scaled to the event's.
+    buildings, legend, occupants
+        A mix such as ``{"adobe": 0.8, "brick": 0.2}``, a table, polygons or a raster; the table that explains a
+        raster of classes; and people per building by type, if the shares are of buildings and not of occupants.
+    site, vs30, dem
+        One of: an intensity increment, as number or raster; a raster of Vs30 in m/s; heights in metres.
+    cell, crs
+        The grid to work on, such as ``"1km"`` or ``"30s"`` and ``"EPSG:32645"``. By default, the population's.
+
+    Examples
+    --------
+    >>> weak = qg.Layers(buildings={"adobe": 0.8, "brick": 0.2}, site=0.5)
+    >>> list(qg.estimate(magnitude=7, latitude=28, longitude=85, layers=weak).summary()["deaths_by_building_type"])
+    ['adobe', 'brick']
+    """
+
+    population: RasterLike | None = None
+    population_unit: str | None = None
+    population_year: int | None = None
+    buildings: MixLike | TableLike | RasterLike | None = None
+    legend: TableLike | None = None
+    occupants: MixLike | None = None
+    site: float | RasterLike | None = None
+    vs30: RasterLike | None = None
+    dem: RasterLike | None = None
+    cell: str | None = None
+    crs: str | None = None
+
+    def given(self) -> list[str]:
+        """The names of the fields that are set."""
+        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
+
+
+NO_LAYERS = Layers()

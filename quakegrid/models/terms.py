@@ -1,0 +1,158 @@
+"""The terms that a calibration fits. Each is one record, which the engine applies and the fit estimates.
+
+A term has a value for each earthquake and one coefficient in the model file. For each `Effect`, the engine sums
+coefficient × value over the terms.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from quakegrid.models.regimes import ACTIVE, INTERFACE, SLAB, STABLE
+
+REFERENCE_YEAR = 1990
+
+
+class Effect(Enum):
+    """What a term acts on. A shift is in levels of intensity, and the last three are logarithms of factors."""
+
+    SHIFT = auto()
+    """Moves the curves along the intensity axis. The intensity that is reported stays as it was."""
+    GAIN = auto()
+    """Steepens the curves in strong computed shaking."""
+    DAMAGE = auto()
+    """Scales deaths, and collapse by as much as keeps the published relation between the two."""
+    ERA = auto()
+    """The same, but only for the built-in national stock. A mix that the user gave is the stock of its day."""
+    OCCUPANCY = auto()
+    """Scales deaths alone. Its terms may read only the hour."""
+
+    @property
+    def table(self) -> str:
+        """The table of a model file that holds the coefficients."""
+        return {Effect.SHIFT: "shifts", Effect.GAIN: "gains"}.get(self, "factors")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Circumstances:
+    """What a term may read, as arrays by earthquake.
+
+    ``regimes`` are weights of (earthquake, regime), and ``solar_hour`` is NaN where it is unknown. ``year`` is held
+    within the years that were fitted.
+    """
+
+    mw: np.ndarray
+    depth_km: np.ndarray
+    regimes: np.ndarray
+    solar_hour: np.ndarray
+    year: np.ndarray
+    has_rupture: np.ndarray
+
+    @classmethod
+    def round_the_clock(cls) -> "Circumstances":
+        """One earthquake at every quarter of an hour, to find the worst time of day."""
+        hours = np.arange(0, 24, 0.25)
+        unread = np.full(len(hours), np.nan)
+        return cls(mw=unread, depth_km=unread, regimes=unread, solar_hour=hours, year=unread, has_rupture=unread)
+
+
+@dataclass(frozen=True)
+class Term:
+    """One coefficient of a calibrated model.
+
+    Attributes
+    ----------
+    name
+        Its key in a model file.
+    value
+        What the coefficient multiplies, for each earthquake.
+    prior
+        The standard deviation of the coefficient about zero, before the fit. None if the regression leaves it alone.
+    group
+        The terms of a group are left out together, to show what they are worth.
+    never_negative
+        Whether a negative coefficient would be against physics.
+    on_maps
+        Whether it also applies to observed shaking. A map needs no correction for the source or the path.
+    reads_regime
+        Whether an earthquake between two regimes must be run in each.
+    """
+
+    name: str
+    effect: Effect
+    value: Callable[[Circumstances], np.ndarray]
+    prior: float | None = None
+    group: str = ""
+    never_negative: bool = False
+    on_maps: bool = False
+    reads_regime: bool = False
+
+
+def size_above_six(mw: np.ndarray) -> np.ndarray:
+    """Constant beyond the magnitudes that a catalogue of losses covers well."""
+    return np.clip(mw, 4.5, 8.0) - 6
+
+
+def _always(quakes: Circumstances) -> np.ndarray:
+    return np.ones(len(quakes.mw))
+
+
+def _shaking_time(quakes: Circumstances) -> np.ndarray:
+    """A smooth min(Mw, 7) − 6. Shaking lasts longer up to about M7, where a place stops feeling the whole rupture."""
+    sharpness = 4
+    mw = np.maximum(quakes.mw, 4.5)
+    return -np.logaddexp(-sharpness * mw, -sharpness * 7.0) / sharpness - 6
+
+
+def _in_crust(quakes: Circumstances) -> np.ndarray:
+    return quakes.regimes[:, ACTIVE] + quakes.regimes[:, STABLE]
+
+
+def _breaks_the_crust(quakes: Circumstances) -> np.ndarray:
+    """A relation's mean levels off near VIII, yet towns beside a fault that breaks the whole crust see IX or X."""
+    return _in_crust(quakes) * (1 + np.tanh((quakes.mw - 6.4) / 0.7)) / 2
+
+
+def _nearness_to(hour: float) -> Callable[[Circumstances], np.ndarray]:
+    """1 at that hour, and −1 twelve hours later. An unknown hour is an average one."""
+    return lambda quakes: np.nan_to_num(np.cos((quakes.solar_hour - hour) * np.pi / 12))
+
+
+def _regime_shift(name: str, regime: int, prior: float) -> Term:
+    return Term(name, Effect.SHIFT, lambda quakes: quakes.regimes[:, regime], prior, "regime", reads_regime=True)
+
+
+def _gain(name: str, value: Callable[[Circumstances], np.ndarray], prior: float) -> Term:
+    return Term(name, Effect.GAIN, value, prior, "near-fault gain", never_negative=True, reads_regime=True)
+
+
+LEVEL = Term("level", Effect.SHIFT, _always, prior=1.0, on_maps=True)
+"""The shift that all earthquakes share. Unlike the others, it does not move the intensity at which harm begins."""
+
+# Thousands of small events would bend the overall factor, the duration and the era to their own ends, so those three
+# have narrow priors. So has the slab, since a deeper earthquake should not be deadlier than a shallower one.
+TERMS = [
+    LEVEL,
+    Term("size", Effect.SHIFT, _shaking_time, prior=0.3, group="magnitude", never_negative=True, on_maps=True),
+    _regime_shift("stable", STABLE, prior=0.3),
+    _regime_shift("interface", INTERFACE, prior=0.3),
+    _regime_shift("slab", SLAB, prior=0.1),
+    Term("rupture", Effect.SHIFT, lambda quakes: quakes.has_rupture),
+    _gain("crust", _breaks_the_crust, prior=0.6),
+    _gain("subduction", lambda quakes: 1 - _in_crust(quakes), prior=0.3),
+    Term("overall", Effect.DAMAGE, _always, prior=0.1, on_maps=True),
+    Term(
+        "duration",
+        Effect.DAMAGE,
+        lambda quakes: size_above_six(quakes.mw),
+        prior=0.05,
+        group="magnitude",
+        never_negative=True,
+        on_maps=True,
+    ),
+    Term("midnight", Effect.OCCUPANCY, _nearness_to(0), prior=0.3, group="hour", on_maps=True),
+    Term("dawn", Effect.OCCUPANCY, _nearness_to(6), prior=0.3, group="hour", on_maps=True),
+    Term("decade", Effect.ERA, lambda quakes: (quakes.year - REFERENCE_YEAR) / 10, 0.04, "era", on_maps=True),
+]
