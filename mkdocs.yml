@@ -22,6 +22,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/site_support/live_docstrings.py]
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true
@@ -43,7 +44,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
-# The hooks make index.md, reference.md and credits/.
+# The hooks make index.md, contributing.md, reference.md and credits/.
 nav:
   - Home: index.md
   - Using it:
@@ -68,3 +69,4 @@ nav:
       - Credits: credits/CREDITS.md
       - Benchmarks: benchmarks.md
       - Architecture: architecture.md
+      - Contributing: contributing.md

@@ -1,4 +1,4 @@
-"""Defaults that ``--help`` shows or needs. Nothing is imported here, so that it is instant."""
+"""Defaults that the command's help shows or needs. Nothing is imported here, so that it is instant."""
 
 DEFAULT_MODEL = "global"
 DEFAULT_RELATION = "allen2012"

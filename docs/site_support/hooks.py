@@ -14,6 +14,7 @@ DOCS = ROOT / "docs"
 # Files outside docs/ that the pages link to, and their places in the site.
 OUTSIDE = {
     "README.md": "index.md",
+    "CONTRIBUTING.md": "contributing.md",
     "quakegrid/world/data/CREDITS.md": "credits/CREDITS.md",
     "quakegrid/world/data/LICENSE-UNICODE.txt": "credits/LICENSE-UNICODE.txt",
     "quakegrid/world/builder/building_types.csv": "tables/building_types.csv",

@@ -171,7 +171,7 @@ def fit_lognormal(
 
     Examples
     --------
-    >>> villages = {"intensity": [6, 6, 6, 7, 7, 7, 8, 8, 8], "rate_per_10000": [1, 2, 4, 10, 20, 40, 100, 200, 400]}
+    >>> villages = {"intensity": np.repeat([6, 7, 8], 4), "rate_per_10000": np.kron([1, 10, 100], [1, 2, 3, 4])}
     >>> qg.fit_lognormal(villages).save("lognormal.toml")
     """
     table = observations.read(villages, text_format, "intensity")
@@ -201,7 +201,7 @@ def fit_line(
 
     Examples
     --------
-    >>> villages = {"intensity": [6, 6, 6, 7, 7, 7, 8, 8, 8], "rate_per_10000": [1, 2, 4, 10, 20, 40, 100, 200, 400]}
+    >>> villages = {"intensity": np.repeat([6, 7, 8], 4), "rate_per_10000": np.kron([1, 10, 100], [1, 2, 3, 4])}
     >>> round(qg.fit_line(villages).parameters["a1"], 1)
     1.0
     """

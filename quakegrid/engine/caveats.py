@@ -143,7 +143,7 @@ def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
         )
     by_country = (model.uses_mix and not region.buildings.has_own) or hasattr(model.rates, "countries")
     if by_country and shares["deaths_by_country"] > _NOTABLE_SHARE:
-        yield f"{shares['by_country']:.0%} of the deaths lie in no known country, and were given world-average rates."
+        yield f"{shares['deaths_by_country']:.0%} of the deaths lie in no known country, and were given world-average rates."
 
 
 def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:

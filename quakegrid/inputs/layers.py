@@ -1,4 +1,4 @@
-"""The user's own layers, as they are asked for. Nothing heavy is imported, because ``--help`` needs this."""
+"""The user's own layers, as they are asked for. Nothing heavy is imported, because the command's help needs this."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """What a user asks of an estimate. Each option is declared here, once.
 
 The Python functions, the command, the QGIS plugin and the identity of a stopped run are all made from these fields.
-Nothing heavy is imported, because ``--help`` reads them.
+Nothing heavy is imported, because the command's help reads them.
 """
 # ruff: noqa: RUF009  (The calls make fields, as `dataclasses.field` does.)
 

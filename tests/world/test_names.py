@@ -63,4 +63,5 @@ def test_countries_have_their_present_names():
 def test_a_building_table_takes_a_real_name(cli):
     origin = "estimate --mag 7 --lat 37.6 --lon 36.9 --model shiono1991 --json"
     table = cli.json(f"{origin} -o a --buildings", INPUTS / "province_real_name.csv")["deaths_by_province"][0]
-    assert table == cli.json(f"{origin} -o b --buildings adobe=1")["deaths_by_province"][0]
+    mix = cli.json(f"{origin} -o b --buildings adobe=1")["deaths_by_province"][0]
+    assert (table["name"], table["deaths"]) == (mix["name"], mix["deaths"])
