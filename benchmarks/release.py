@@ -1,4 +1,4 @@
-"""Whole processes with the default model, against the first release and against one thread."""
+"""Whole processes with the default model, against the last release and against one thread."""
 
 import functools
 import io
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from measure import quakegrid
 
-RELEASE = "4b411e3"
+RELEASE = "7668397"
 README = "estimate --mag 7.8 --lat 28.23 --lon 84.73 --depth 8 -o gorkha"
 
 

@@ -38,9 +38,15 @@ def build(
 
     with run.compute("Building") as compute:
         region = quakegrid.build_region(
-            layers.parsed(), country=country, bounds=bounds, model=model, output=output, overwrite=overwrite,
-            compute=compute, text_format=text.parsed(),
-        )  # fmt: skip
+            layers.parsed(),
+            country=country,
+            bounds=bounds,
+            model=model,
+            output=output,
+            overwrite=overwrite,
+            compute=compute,
+            text_format=text.parsed(),
+        )
     people = region.attrs["total_population"]
     sources = loads(region.attrs["provenance"])
     if json:

@@ -227,9 +227,17 @@ def chance(
 ) -> None:
     """The four constants of quakegrid chance from a catalogue, for --area (Lenhardt 1996)."""
     _fit(
-        "fit_chance", output, overwrite, json, catalog, magnitude_years=mag_years, intensity_years=intensity_years,
-        min_magnitude=min_mag, min_intensity=min_intensity, text_format=text.parsed(),
-    )  # fmt: skip
+        "fit_chance",
+        output,
+        overwrite,
+        json,
+        catalog,
+        magnitude_years=mag_years,
+        intensity_years=intensity_years,
+        min_magnitude=min_mag,
+        min_intensity=min_intensity,
+        text_format=text.parsed(),
+    )
 
 
 @app.command(cls=Command)

@@ -88,11 +88,21 @@ def watch(
         terminal.say(f"Watching. The board is {output / 'index.html'}; Ctrl-C stops.")
     try:
         status = quakegrid.watch_feed(
-            output, feed=feed, notify=addresses, heartbeat=heartbeat,
-            once=once, interval_seconds=interval, min_magnitude=min_mag,
-            min_alert=min_alert, country=country, bounds=bounds, keep=keep, zones=zones,
-            compute=quakegrid.Compute(**vars(run)), **gridded(layers, models, text),
-        )  # fmt: skip
+            output,
+            feed=feed,
+            notify=addresses,
+            heartbeat=heartbeat,
+            once=once,
+            interval_seconds=interval,
+            min_magnitude=min_mag,
+            min_alert=min_alert,
+            country=country,
+            bounds=bounds,
+            keep=keep,
+            zones=zones,
+            compute=quakegrid.Compute(**vars(run)),
+            **gridded(layers, models, text),
+        )
     except KeyboardInterrupt:
         terminal.say("Stopped. The same command carries on from here.")
         return

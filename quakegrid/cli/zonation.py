@@ -46,9 +46,16 @@ def zonation(
 
     with run.compute("Zoning") as compute:
         result = quakegrid.write_zonation(
-            numbers("--mag", mag), output, overwrite=overwrite, depth_km=depth, magnitude_type=mag_type,
-            country=country, bounds=bounds, compute=compute, **gridded(layers, models, text),
-        )  # fmt: skip
+            numbers("--mag", mag),
+            output,
+            overwrite=overwrite,
+            depth_km=depth,
+            magnitude_type=mag_type,
+            country=country,
+            bounds=bounds,
+            compute=compute,
+            **gridded(layers, models, text),
+        )
     if json:
         terminal.print_json(result)
     else:

@@ -142,8 +142,9 @@ def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
             "where the built-in national stock was used."
         )
     by_country = (model.uses_mix and not region.buildings.has_own) or hasattr(model.rates, "countries")
-    if by_country and shares["deaths_by_country"] > _NOTABLE_SHARE:
-        yield f"{shares['deaths_by_country']:.0%} of the deaths lie in no known country, and were given world-average rates."
+    stateless = shares["deaths_by_country"]  # The first country is "none".
+    if by_country and stateless > _NOTABLE_SHARE:
+        yield f"{stateless:.0%} of the deaths lie in no known country, and were given world-average rates."
 
 
 def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:

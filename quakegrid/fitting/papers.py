@@ -48,7 +48,7 @@ def _distribution_model() -> Iterator[Case]:
         ms, site, density, paper = (float(row[key]) for key in ("ms", "site", "people_per_km2", "paper"))
         shares = parse_amounts(row["buildings"], BUILDING_TYPES)
         ours = _toll("shiono1991", row["relation"], ms, density, shares, site, float(row["radius_km"] or 0) or None)
-        note = "does not reproduce" * (max(ours / paper, paper / ours) > _REPRODUCED_WITHIN)
+        note = "does not reproduce" if max(ours / paper, paper / ours) > _REPRODUCED_WITHIN else ""
         yield Case("Shiono et al. 1991, deaths", row["case"], paper, ours, float(row["recorded"] or 0) or None, note)
     yield Case("Shiono et al. 1991, deaths", "Chile 1985", 140, None, 28, "needs the paper's Figure 15")
 
@@ -63,7 +63,7 @@ def _distribution_model() -> Iterator[Case]:
             f"Deviation, {stock}",
             printed.deviation,
             ours_statistics.deviation,
-            note="printed 0.742" * (stock == "census"),
+            note="printed 0.742" if stock == "census" else "",
         )
         for row in turkish:
             for end, ours in zip(("low", "high"), ours_statistics.range_70(float(row["paper"])), strict=True):
@@ -74,7 +74,7 @@ def _distribution_model() -> Iterator[Case]:
                     float(row[f"paper_{end}"]),
                     ours,
                     float(row["recorded"]),
-                    "misprint" * (name == "Adapazari survey high"),
+                    "misprint" if name == "Adapazari survey high" else "",
                 )
 
 
@@ -114,7 +114,7 @@ def _austria() -> Iterator[Case]:
                 f"Austria, % of {ROMAN[intensity]} at M{magnitude}",
                 paper,
                 ours,
-                note="printed as under 1" * (paper is None),
+                note="printed as under 1" if paper is None else "",
             )
     sure = (3.2, 3.3, 3.5, 4.2, 3.6, 4.1, 4.0, 4.1, 4.2, 4.0, 3.8, 4.3, 4.1, 3.8, 3.9)
     chances = (100, 72, 39, 21, 48, 19, 20, 12, 7, 22, 37, 10, 22, 49, 14)

@@ -52,7 +52,7 @@ def shakemap_record(root: Element) -> dict[str, str]:
         "longitude": event.get("lon", ""),
         "depth_km": event.get("depth", ""),
         "time": time,
-        "remark": "The event is a scenario or a test, not an earthquake that happened." * is_invented,
+        "remark": "The event is a scenario or a test, not an earthquake that happened." if is_invented else "",
     }
 
 

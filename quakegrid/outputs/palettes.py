@@ -30,7 +30,7 @@ _SHAKEMAP_COLOURS = (
 )
 
 INTENSITY = [
-    Band(level - 0.5, colour, ROMAN[level] + "+" * (level == 10))
+    Band(level - 0.5, colour, "X+" if level == 10 else ROMAN[level])
     for level, colour in enumerate(_SHAKEMAP_COLOURS, start=1)
 ]
 PERCENT = [

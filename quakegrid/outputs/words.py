@@ -111,7 +111,7 @@ def event_line(event: Origin) -> str:
     longitude = event["longitude"]
     parts = [
         f"{MAGNITUDE_NAMES[event['magnitude_type']]} {event['magnitude']:.1f}",
-        f"{abs(latitude):.2f}°{'NS'[latitude < 0]} {abs(longitude):.2f}°{'EW'[longitude < 0]}",
+        f"{abs(latitude):.2f}°{'S' if latitude < 0 else 'N'} {abs(longitude):.2f}°{'W' if longitude < 0 else 'E'}",
         f"{event['depth_km']:.0f} km deep",
     ]
     if time := event["time"]:

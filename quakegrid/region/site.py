@@ -134,7 +134,7 @@ def _scanned(raster: _Checked) -> Site:
     if complete and not cells:
         raise InputError(f"{raster.name} holds nothing that could be {raster.meaning}: {_remedy()}.")
     if count := strays + negative:
-        cells_named = f"{'' if complete else 'at least '}{count:,} cell{'s' * int(count > 1)}"
+        cells_named = f"{'' if complete else 'at least '}{count:,} cell{'s' if count > 1 else ''}"
         note(f"In {cells_named} {raster.name} does not hold {raster.meaning}, and the ground was taken as average.")
     return Site(largest if complete else max(largest, _LIKELY_MAXIMUM), raster)
 
@@ -153,7 +153,7 @@ def site_from_increments(source: object) -> tuple[Site, str]:
 def site_from_vs30(source: object) -> tuple[Site, str]:
     raster = open_quantity(source, (VS30,), _remedy())
     unit = unit_of(raster, {name: spelling for name, (spelling, _) in _SPEEDS.items()})
-    words = f"Vs30 from {raster.name}" + f", in {unit}" * bool(unit)
+    words = f"Vs30 from {raster.name}" + (f", in {unit}" if unit else "")
     return _scanned(_FromVs30(raster, _SPEEDS[unit][1] if unit else 1)), words
 
 
@@ -165,4 +165,4 @@ def site_from_dem(source: object) -> tuple[Site, str]:
     site = Site(
         float(increment_from_vs30(vs30_from_slope(np.zeros(1)))[0]), _FromSlope(raster, 0.3048 if in_feet else 1)
     )
-    return site, f"slope from {raster.name}" + ", in feet" * in_feet
+    return site, f"slope from {raster.name}" + (", in feet" if in_feet else "")

@@ -155,6 +155,9 @@ def event_in(catalog: Catalog, row: int, name: str, given: dict[str, Any]) -> Ev
     ):
         note(remark)
     replaced = [key.removesuffix("_km").replace("_", " ") for key in given if key in LIMITS and key != "strike"]
-    source = catalog.provenance[row] + f", scale '{scale}'" * bool(scale)
-    source += f", with the {' and '.join(replaced)} given" * bool(replaced)
+    source = catalog.provenance[row]
+    if scale:
+        source += f", scale '{scale}'"
+    if replaced:
+        source += f", with the {' and '.join(replaced)} given"
     return Event(**{"provenance": source} | known | given)

@@ -78,11 +78,13 @@ def _with_dates(table: Table, clocks: Sequence[str]) -> list[str]:
     else:
         dates = np.datetime_as_string(_days(table)[0]).tolist()
     return [
-        date if clock.strip().lower() in BLANKS or (":" in date and _CLOCK.fullmatch(clock))
-        else f"{date} {clock.strip()}" if _CLOCK.fullmatch(clock) or len(clock.strip()) < 8
+        date
+        if clock.strip().lower() in BLANKS or (":" in date and _CLOCK.fullmatch(clock))
+        else f"{date} {clock.strip()}"
+        if _CLOCK.fullmatch(clock) or len(clock.strip()) < 8
         else clock
         for date, clock in zip(dates, clocks, strict=True)
-    ]  # fmt: skip
+    ]
 
 
 def times_of(table: Table, longitude: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:

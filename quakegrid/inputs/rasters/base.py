@@ -70,7 +70,7 @@ class Band(Raster):
         self.is_lazy = source.is_lazy
         self.bands = source.bands[number : number + 1]
         self.labels = source.labels[number : number + 1]
-        which = f" band {number + 1}" + f" ({self.bands[0]})" * bool(self.bands[0])
+        which = f" band {number + 1}" + (f" ({self.bands[0]})" if self.bands[0] else "")
         self.name = source.name + which * (len(source.bands) > 1)
 
     def read(self, window: Window, band: int = 0) -> np.ndarray:

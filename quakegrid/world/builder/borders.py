@@ -14,9 +14,22 @@ from quakegrid.world import GRID, narrowest_span
 
 # Natural Earth units that GeoNames counts under another code.
 RECODED = {
-    "GLP": "GP", "MTQ": "MQ", "GUF": "GF", "REU": "RE", "MYT": "YT", "NSV": "SJ", "BVT": "BV", "CCK": "CC",
-    "CXR": "CX", "SOL": "SO", "CYN": "CY", "ESB": "CY", "WSB": "CY", "USG": "CU", "KAB": "KZ",
-}  # fmt: skip
+    "GLP": "GP",
+    "MTQ": "MQ",
+    "GUF": "GF",
+    "REU": "RE",
+    "MYT": "YT",
+    "NSV": "SJ",
+    "BVT": "BV",
+    "CCK": "CC",
+    "CXR": "CX",
+    "SOL": "SO",
+    "CYN": "CY",
+    "ESB": "CY",
+    "WSB": "CY",
+    "USG": "CU",
+    "KAB": "KZ",
+}
 # Users' finer rasters put people beyond this coarse coast, and they need a country too.
 OFFSHORE_CELLS = 6
 
