@@ -108,7 +108,8 @@ def catalog(
         "",
         f"The 90 % range holds the recorded toll for {holds}.",
         f"Injured: within ×10 for {_percent(result['injured_within_10x'])} of {result['injury_counts']:,} counts."
-        * bool(result["injury_counts"]),
+        if result["injury_counts"]
+        else "",
         "",
         terminal.table(("Estimated \\ recorded", *result["by_decade"]), grid),
         "",
