@@ -63,6 +63,7 @@ nav:
       - File formats: formats.md
   - Methods and evidence:
       - Models: models.md
+      - One forecast: forecast.md
       - Accuracy: accuracy.md
       - The papers' cases: papers.md
       - The built-in world: world.md

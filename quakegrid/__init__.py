@@ -34,7 +34,13 @@ if TYPE_CHECKING:
     from quakegrid.api.result import Estimate
     from quakegrid.api.sensitivity import sensitivity
     from quakegrid.api.sweep import sweep, write_sweep
-    from quakegrid.api.validate import validate_catalog, validate_papers, validate_provinces, validate_ratios
+    from quakegrid.api.validate import (
+        validate_catalog,
+        validate_districts,
+        validate_papers,
+        validate_provinces,
+        validate_ratios,
+    )
     from quakegrid.api.watch import send_test_message, watch_feed
     from quakegrid.api.zonation import write_zonation, zonation
     from quakegrid.event import Event
@@ -67,7 +73,7 @@ _HOMES = {
     "api.build": "build_region open_region",
     "api.result": "Estimate",
     "api.sweep": "sweep write_sweep",
-    "api.validate": "validate_catalog validate_papers validate_provinces validate_ratios",
+    "api.validate": "validate_catalog validate_districts validate_papers validate_provinces validate_ratios",
     "api.watch": "send_test_message watch_feed",
     "api.plugin": "write_plugin",
     "api.zonation": "write_zonation zonation",
@@ -117,6 +123,7 @@ __all__ = [
     "sensitivity",
     "sweep",
     "validate_catalog",
+    "validate_districts",
     "validate_papers",
     "validate_provinces",
     "validate_ratios",

@@ -34,7 +34,7 @@ def damage(intensity: float, *, scale: str = "MSK", model: ModelLike = "shiono19
     require_between("Intensity", intensity, 1, 12)
     chosen = read_model(model)
     curves = {kind: curve for kind, curve in chosen.buildings.items() if isinstance(curve, DamageScore)}
-    if not curves or chosen.adjustments.shifts:
+    if not curves or chosen.is_calibrated:
         raise InputError(
             f"The model {chosen.name} has no damage states of its own: use shiono1991 or a file that extends it."
         )

@@ -20,9 +20,10 @@ from quakegrid.inputs.tables.table import read_table
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.keywords import checks_keywords
 from quakegrid.models import library
-from quakegrid.models.documents import FORMAT_VERSION, building_table, errors_table
+from quakegrid.models.documents import FORMAT_VERSION, building_table
 from quakegrid.models.scales import checked_scale
 from quakegrid.runtime.files import PathLike
+from quakegrid.wording import option
 
 
 @checks_keywords
@@ -284,6 +285,9 @@ def fit_catalog(
     *,
     provinces: TableLike | None = None,
     towns: TableLike | None = None,
+    impacts: TableLike | None = None,
+    districts: TableLike | None = None,
+    ruptures: PathLike | None = None,
     seed: int = 0,
     split_year: int | None = None,
     ablate: bool = False,
@@ -303,6 +307,8 @@ def fit_catalog(
         A table of events with ``deaths``, or a list of such tables.
     provinces, towns
         Tables of deaths by place, which teach it where people die.
+    impacts, districts, ruptures
+        Earthquakes that are known in detail, as for `validate_districts`.
     seed
         For dealing the events into folds.
     split_year
@@ -322,25 +328,33 @@ def fit_catalog(
     """
     from quakegrid.api.common import make_setup
     from quakegrid.calibration.calibrate import Calibration
+    from quakegrid.calibration.evidence import Observations
+    from quakegrid.calibration.impacts import read_impacts
     from quakegrid.calibration.places import read_province_tolls, read_town_tolls
     from quakegrid.calibration.records import Records, read_records
 
     setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
     tables = catalog if isinstance(catalog, list | tuple) else [catalog]
     records = Records.join([read_records(cast(TableLike, table), text_format) for table in tables])
-    by_province = None if provinces is None else read_province_tolls(provinces, text_format)
-    by_town = None if towns is None else read_town_tolls(towns, text_format)
-    calibration = Calibration(setup, records, by_province, by_town, seed)
+    if impacts is None and (districts is not None or ruptures is not None):
+        raise InputError(f"Districts and ruptures need a table of their earthquakes: give {option('--impacts')} too.")
+    observed = Observations(
+        records,
+        provinces=None if provinces is None else read_province_tolls(provinces, text_format),
+        towns=None if towns is None else read_town_tolls(towns, text_format),
+        impacts=[] if impacts is None else read_impacts(impacts, districts, ruptures, text_format),
+    )
+    calibration = Calibration(setup, observed, seed)
     fitted, goodness = calibration.run(split_year, ablate, progress or (lambda done: None))
     sources = " and ".join(dict.fromkeys(records.source))
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "source": f"Shiono, Krimgold & Ohta 1991, calibrated on {sources}",
         **{name: getattr(fitted, name) for name in ("scale", "scatter", "heavy_tails")},
-        "errors": errors_table(fitted.errors),
+        "errors": asdict(fitted.errors),
         "possible_ruptures": fitted.possible_ruptures and asdict(fitted.possible_ruptures),
         "adjustments": asdict(fitted.adjustments),
-        "injury_errors": errors_table(fitted.injury_errors) if fitted.injuries else None,
+        "injury_errors": asdict(fitted.injury_errors) if fitted.injuries else None,
         "injuries": fitted.injuries and asdict(fitted.injuries),
         "buildings": {kind: building_table(curve) for kind, curve in fitted.buildings.items()},
     }

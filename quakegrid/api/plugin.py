@@ -6,7 +6,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from quakegrid.forecast.table import count_columns
+from quakegrid.forecast.totals import count_columns
 from quakegrid.inputs import request
 from quakegrid.keywords import checks_keywords
 from quakegrid.runtime.files import PathLike, check_output_file, staged

@@ -11,11 +11,11 @@ from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event
+from quakegrid.forecast.reconnaissance import COLLAPSE_EXPECTED
 from quakegrid.inputs.accepted import ModelLike, RelationLike
 from quakegrid.inputs.model_files import read_model, read_relation
 from quakegrid.keywords import checks_keywords
 from quakegrid.models.quantities import COLLAPSE
-from quakegrid.outputs.vectors.reconnaissance import COLLAPSE_EXPECTED
 from quakegrid.region.synthetic import even_land
 from quakegrid.runtime.files import PathLike
 from quakegrid.wording import option
@@ -55,7 +55,7 @@ def sensitivity(
     require_between(option("--density"), density, 1e-9)
     losses = read_model(model)
     relation = read_relation(intensity_model)
-    if not losses.uses_mix or losses.adjustments.shifts:
+    if not losses.uses_mix or losses.is_calibrated:
         raise InputError(
             f"{losses.name} is not a plain model of building types: use shiono1991 or a file that extends it."
         )

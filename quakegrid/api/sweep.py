@@ -16,18 +16,17 @@ from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.engine.caveats import region_caveats, row_caveats
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.preparing import source_known, sources_of
-from quakegrid.engine.sweep import Batch, TileSweeper, Tolls, batches_by_tile, sweep_totals
+from quakegrid.engine.sweep import Batch, TileSweeper, batches_by_tile, sweep_totals
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Catalog
+from quakegrid.forecast.totals import Totals
 from quakegrid.inputs.accepted import CatalogLike, ModelLike, RegionLike, RelationLike
 from quakegrid.inputs.events.catalogs import catalog_blocks, expected_rows, read_catalog
 from quakegrid.inputs.events.magnitudes import scale_of
 from quakegrid.inputs.layers import NO_LAYERS, Layers
 from quakegrid.inputs.text import DETECT, TextFormat, plain_file, require_file
 from quakegrid.keywords import checks_keywords
-from quakegrid.models.model import Model
-from quakegrid.models.quantities import every_count
-from quakegrid.models.ranges import ALERTS, alert_colour
+from quakegrid.models.ranges import ALERTS
 from quakegrid.outputs.sweep_files import SUFFIXES, Rows, SummedRaster, write_rows
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint, file_digest, resumable
 from quakegrid.runtime.compute import DEFAULT, Compute
@@ -111,12 +110,13 @@ class Sweep:
         warnings = _warnings(row_caveats(self.setup, sources), catalog)
         return _Block(block, catalog, weights, source_known(self.setup, sources), warnings, batches)
 
-    def _finished(self, block: _Block, results: Iterator[Arrays]) -> Rows:
+    def _finished(self, block: _Block, by_tile: Iterator[Arrays]) -> Rows:
         is_summed = self._is_summed(block.good)
         add_raster = self.raster.add if self.raster and is_summed else None
-        tolls = sweep_totals(self.setup, block.batches, results, len(block.good), add_raster)
-        self._count(block.whole, tolls.deaths, block.weights if is_summed else np.zeros(len(block.good)))
-        return _rows(block.whole, _results(self.setup.model, tolls, block.source_known), block.warnings)
+        tolls = sweep_totals(self.setup, block.batches, by_tile, len(block.good), add_raster)
+        results = Totals(self.setup.model, tolls.counts, tolls.spread_km2, block.source_known).columns()
+        self._count(block.whole, results, block.weights if is_summed else np.zeros(len(block.good)))
+        return _rows(block.whole, results, block.warnings)
 
     def rows(self, blocks: Iterator[Catalog], expected: int, checkpoint: Checkpoint | None = None) -> Iterator[Rows]:
         """While one block's tiles run, the next block is read, and the last one written."""
@@ -133,7 +133,8 @@ class Sweep:
         if rows:
             yield rows
 
-    def _count(self, block: Catalog, deaths: np.ndarray, weights: np.ndarray) -> None:
+    def _count(self, block: Catalog, results: Rows, weights: np.ndarray) -> None:
+        deaths = results["deaths"]
         for problem in block.problem[block.problem != ""]:
             self.failed += 1
             if self.failed <= _REPORTED_ROWS:
@@ -143,7 +144,7 @@ class Sweep:
         self.deaths += float(deaths.sum())
         if self.yearly_deaths is not None:
             self.yearly_deaths += float((deaths * weights).sum())
-        colours = alert_colour(deaths)
+        colours = results["alert"]
         self.alerts = {colour: count + int((colours == colour).sum()) for colour, count in self.alerts.items()}
 
     def totals(self) -> dict[str, Any]:
@@ -170,21 +171,6 @@ def _warnings(caveats: np.ndarray, catalog: Catalog) -> np.ndarray:
         if len(rows := np.flatnonzero(more != "")):
             caveats[rows] += np.where(caveats[rows] != "", "; ", "") + more[rows]
     return caveats
-
-
-def _results(model: Model, tolls: Tolls, known: np.ndarray) -> Rows:
-    rows: Rows = {}
-    for quantity in every_count():
-        amount = tolls.counts.get(quantity.name, np.full(len(tolls.deaths), np.nan))
-        errors = quantity.errors(model).given(tolls.spread_km2, known)
-        low, high = errors.range(amount)
-        likely_low, likely_high = errors.likely(amount)
-        if quantity.of_survivors:
-            high = np.maximum(high, rows["high"])
-        ends = {"low": low, "high": high, "likely_low": likely_low, "likely_high": likely_high}
-        rows[quantity.name] = amount
-        rows |= {quantity.key(end): values for end, values in ends.items()}
-    return rows | {"alert": alert_colour(tolls.deaths)}
 
 
 def _rows(block: Catalog, results: Rows, warnings: np.ndarray) -> Rows:
@@ -302,6 +288,8 @@ def write_sweep(
         require_between(option("--years"), years, 1e-6)
     with collecting() as notes, ExitStack() as stack:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
+        if setup.model.is_calibrated and setup.model.estimates_the_median:
+            note("Each toll is a median. A few real tolls are far higher, so a sum over many events is too low.")
         catalog = catalog if file else read_catalog(catalog, text_format)
         events = file_digest(plain_file(file)) if file else catalog
         inputs = setup.identity(), events, years, bool(summed), compute.tile, text_format, Catalog.of(1).year

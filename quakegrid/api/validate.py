@@ -8,6 +8,8 @@ import numpy as np
 
 from quakegrid import world
 from quakegrid.api.common import make_setup
+from quakegrid.calibration.impact_scores import impact_row, impact_scores
+from quakegrid.calibration.impacts import read_impacts
 from quakegrid.calibration.places import read_province_tolls
 from quakegrid.calibration.records import EXPOSURE_LEVELS, Records, read_records
 from quakegrid.calibration.scores import injury_score, log_toll, median_ratio, range_scores, score
@@ -17,6 +19,7 @@ from quakegrid.engine.sweep import tolls_of
 from quakegrid.errors import require_between
 from quakegrid.event import Catalog, Event
 from quakegrid.fitting.papers import cases
+from quakegrid.forecast.totals import Totals
 from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike, TableLike
 from quakegrid.inputs.layers import NO_LAYERS, Layers
 from quakegrid.inputs.tables.table import read_table
@@ -121,7 +124,7 @@ def _by_decade(estimated: np.ndarray, recorded: np.ndarray) -> dict[str, list[in
 
 
 def _note_if_seen(model: Model, events: Catalog) -> None:
-    if model.adjustments.shifts and events.year.min() <= (last := model.adjustments.years[1]):
+    if model.is_calibrated and events.year.min() <= (last := model.adjustments.years[1]):
         note(
             f"The model was fitted on events up to {last:.0f}, so it may have seen these; "
             f"{option('quakegrid fit catalog')} gives scores out of fold."
@@ -196,6 +199,57 @@ def validate_provinces(
 
 
 @checks_keywords
+def validate_districts(
+    impacts: TableLike,
+    *,
+    districts: TableLike | None = None,
+    ruptures: PathLike | None = None,
+    region: RegionLike | None = None,
+    layers: Layers = NO_LAYERS,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
+    scatter: float | None = None,
+    compute: Compute = DEFAULT,
+    text_format: TextFormat = DETECT,
+) -> dict[str, Any]:
+    """Score a model by district, and with real ruptures against without them.
+
+    Parameters
+    ----------
+    impacts
+        A table of earthquakes, each with an ``id``, an origin and its ``deaths``.
+    districts
+        Rows of an ``event`` id, and a district's ``name``, ``latitude``, ``longitude`` and ``deaths``.
+    ruptures
+        A folder of rupture files, each named by its earthquake's id.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Returns
+    -------
+    dict
+        ``by_district`` has *where*, the share of tolls inside their 90 % range, and the share of deaths inside the
+        area to reconnoitre. ``totals`` has the errors of the tolls. Each is given for the origin and for the rupture.
+
+    Examples
+    --------
+    >>> scores = qg.validate_districts("fixtures/impacts.csv", districts="fixtures/districts.csv")
+    >>> scores["by_district"]["origin"]["districts"]
+    5
+    """
+    with collecting() as notes:
+        setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
+        known = read_impacts(impacts, districts, ruptures, text_format)
+        _note_if_seen(setup.model, Catalog.from_events([impact.event for impact in known]))
+    rows = []
+    for impact in known:
+        rows.append(impact_row(setup, impact))
+        if compute.progress:
+            compute.progress(len(rows) / len(known))
+    return {"model": setup.model.name, **impact_scores(rows), "by_event": rows, "warnings": notes}
+
+
+@checks_keywords
 def validate_catalog(
     catalog: TableLike,
     *,
@@ -240,7 +294,7 @@ def validate_catalog(
         _note_if_seen(setup.model, events)
     tolls = tolls_of(setup, events, compute)
     estimated = tolls.deaths
-    errors = setup.model.errors.given(tolls.spread_km2)
+    found = Totals(setup.model, tolls.counts, tolls.spread_km2).columns()
     if plot:
         from quakegrid.outputs.pages import plots
 
@@ -259,8 +313,8 @@ def validate_catalog(
         "model": setup.model.name,
         **asdict(score(estimated, recorded)),
         "median_ratio_from_1000": median_ratio(estimated, recorded),
-        **range_scores(estimated, np.array([*errors.range(estimated), *errors.likely(estimated)]), recorded),
-        **injury_score(tolls.counts.get("injured", np.full(len(recorded), np.nan)), records.injured),
+        **range_scores(found, recorded),
+        **injury_score(found, records.injured),
         "baseline": _baseline(records),
         "by_decade": _by_decade(estimated, recorded),
         "worst_misses": [

@@ -1,42 +1,54 @@
 """Calibrating a model on catalogues, and measuring it on events that the fit never saw."""
 
 from collections.abc import Callable, Collection
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from quakegrid.calibration.design import Design
-from quakegrid.calibration.errors import fit_errors, try_ruptures
-from quakegrid.calibration.evidence import PROVINCES, TOTAL, collect
+from quakegrid.calibration.errors import fit_errors, fit_injury_errors
+from quakegrid.calibration.evidence import IMPACT, PROVINCES, TOTAL, Observations, collect
+from quakegrid.calibration.impact_scores import impact_row, impact_scores
 from quakegrid.calibration.injuries import FEWEST_COUNTS, InjuryFit
-from quakegrid.calibration.places import ProvinceTolls, TownTolls
-from quakegrid.calibration.records import Records, folds, sequences, stand_alone
-from quakegrid.calibration.regression import EMPHASIS, Regression
-from quakegrid.calibration.scores import injury_score, median_ratio, range_scores, score
+from quakegrid.calibration.records import folds, sequences
+from quakegrid.calibration.regression import EMPHASIS, OVERSHADOWED, Hindcast, Regression
+from quakegrid.calibration.scores import injury_score, mean_of, median_ratio, quantile_loss, range_scores, score
 from quakegrid.defaults import DEFAULT_MODEL
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.sweep import tolls_of
 from quakegrid.errors import InputError
+from quakegrid.forecast.totals import Totals
 from quakegrid.models.library import built_in_model
 from quakegrid.models.model import Model
-from quakegrid.models.ranges import ErrorModel
-from quakegrid.models.regimes import ACTIVE, STABLE
+from quakegrid.models.ranges import ENDS, ErrorModel
 from quakegrid.runtime.compute import DEFAULT
 from quakegrid.wording import option
 
 FOLDS = 5
 FEWEST_FATAL_SEQUENCES = 15
-_RUPTURE_TRIALS = 40
-_TRIED_FROM_DEATHS = 100
-DEATHS, ON_MAPS, WHERE, INJURED = range(4)
-"""Rows of a hindcast."""
+
+Columns = dict[str, np.ndarray]
+"""By event: the fields of a `Hindcast`, ``injured``, and once there are errors the ranges and the alert."""
+
+
+@dataclass(frozen=True)
+class OutOfFold:
+    """The ``fold`` of each event, or −1; the model that was fitted without each fold; and what those found."""
+
+    fold: np.ndarray
+    models: list[Model]
+    columns: Columns
+
+
+def _picked(by_fold: list[Columns], fold: np.ndarray) -> Columns:
+    """Each event from its own fold."""
+    return {name: np.choose(np.maximum(fold, 0), [one[name] for one in by_fold]) for name in by_fold[0]}
 
 
 class Calibration:
-    def __init__(
-        self, setup: Setup, records: Records, provinces: ProvinceTolls | None, towns: TownTolls | None, seed: int
-    ) -> None:
+    def __init__(self, setup: Setup, observations: Observations, seed: int) -> None:
+        records = observations.records
         if not setup.model.uses_mix:
             raise InputError(f"{setup.model.name} has no building types to calibrate: start from global or shiono1991.")
         if (fatal := len(set(sequences(records.catalog)[records.deaths > 0]))) < FEWEST_FATAL_SEQUENCES:
@@ -45,94 +57,97 @@ class Calibration:
                 f"give at least {FEWEST_FATAL_SEQUENCES}."
             )
         possible = setup.model.possible_ruptures or built_in_model(DEFAULT_MODEL).possible_ruptures
-        self.setup = setup = replace(setup, model=replace(setup.model, possible_ruptures=possible, injuries=None))
-        self.evidence = evidence = collect(setup, records, provinces, towns)
+        plain = replace(setup.model, possible_ruptures=possible, injuries=None, errors=ErrorModel())
+        self.setup = setup = replace(setup, model=plain)
+        self.evidence = evidence = collect(setup, observations)
         if not evidence.keys:
             raise InputError("No earthquake of the catalogue reaches the region's people: check both places.")
         self.design = Design(setup, evidence)
         self.records = records
+        self.impacts = observations.impacts
         self.seed = seed
         self.regression = Regression(self.design, evidence)
         self.sequence = sequences(evidence.catalog)
         self.listed = evidence.kind == TOTAL
-        self.alone = stand_alone(records.catalog)
         self.has_injuries = np.isfinite(records.injured).sum() >= FEWEST_COUNTS
 
-    def _hindcast(self, training: np.ndarray, left_out: Collection[str], start: np.ndarray) -> np.ndarray:
-        coefficients = self.regression.fit(training, left_out, start)
-        found = self.regression.predict(coefficients, training)
+    def _fitted(self, coefficients: np.ndarray, training: np.ndarray) -> tuple[Model, Columns]:
+        """The model, still without its errors, and its hindcast of every event."""
+        adjustments = self.design.adjustments(coefficients, self.regression.years(training))
+        found: Hindcast = self.regression.predict(coefficients, training)
+        injuries = None
         injured = np.full(len(training), np.nan)
         if self.has_injuries:
-            injured = InjuryFit(self.design, self.evidence, coefficients, found.deaths, training).run()[1]
-        return np.array([*found, injured])
+            injuries, injured = InjuryFit(self.design, self.evidence, coefficients, found.deaths, training).run()
+        model = replace(self.setup.model, adjustments=adjustments, injuries=injuries)
+        return model, found._asdict() | {"injured": injured}
 
-    def _out_of_fold(
-        self, events: np.ndarray, left_out: Collection[str], start: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """A hindcast of ``events``, each from a fit without its fold, and the folds."""
+    def _with_errors(self, model: Model, found: Columns, events: np.ndarray) -> Model:
+        evidence = self.evidence
+        used = events & self.listed
+        weight = np.where(evidence.stands_alone, 1, OVERSHADOWED)
+        model = replace(model, errors=fit_errors(found["deaths"][used], evidence.deaths[used], weight[used]))
+        if not self.has_injuries:
+            return model
+        counted = used & evidence.stands_alone & np.isfinite(evidence.injured)
+        amounts = {name: found[name][counted] for name in ("deaths", "injured")}
+        return replace(model, injury_errors=fit_injury_errors(model, amounts, evidence.injured[counted]))
+
+    def _with_ranges(self, model: Model, found: Columns) -> Columns:
+        counts = ("deaths", "injured") if self.has_injuries else ("deaths",)
+        on_maps = {f"{end}_on_maps": model.errors.quantile(share, found["on_maps"]) for end, share in ENDS.items()}
+        return found | on_maps | Totals(model, {name: found[name] for name in counts}).columns()
+
+    def _out_of_fold(self, events: np.ndarray, left_out: Collection[str], start: np.ndarray) -> OutOfFold:
         fold = np.full(len(events), -1)
-        found = np.zeros((4, len(events)))
         fold[events] = folds(self.sequence[events], FOLDS, self.seed)
-        for k in range(FOLDS):
-            found[:, fold == k] = self._hindcast(events & (fold != k), left_out, start)[:, fold == k]
-        return found, fold
+        trainings = [events & (fold != k) for k in range(FOLDS)]
+        fits = [self._fitted(self.regression.fit(training, left_out, start), training) for training in trainings]
+        found = _picked([hindcast for _, hindcast in fits], fold)
+        models = [self._with_errors(fit[0], found, training) for fit, training in zip(fits, trainings, strict=True)]
+        return OutOfFold(fold, models, _picked([self._with_ranges(model, found) for model in models], fold))
 
-    def _errors(self, found: np.ndarray, events: np.ndarray, spread: np.ndarray) -> ErrorModel:
-        used = events[self.listed] & self.alone
-        return fit_errors(found[DEATHS, self.listed][used], self.records.deaths[used], spread[used])
-
-    def _scores(self, found: np.ndarray, events: np.ndarray, ranges: np.ndarray | None = None) -> dict[str, Any]:
-        """``ranges`` are low, high and the quartiles of each listed event."""
-        rows = events[self.listed]
-        records = self.records
-        estimated, on_maps, _, injured = found[:, self.listed][:, rows]
-        recorded = records.deaths[rows]
-        results = asdict(score(estimated, recorded)) | {"median_ratio_from_1000": median_ratio(estimated, recorded)}
-        if (placed := events & (self.evidence.kind == PROVINCES)).any():
-            results["where"] = found[WHERE, placed].mean()
-        if ranges is not None:
-            results |= range_scores(estimated, ranges[:, rows], recorded) | injury_score(injured, records.injured[rows])
-        if (mapped := np.isfinite(records.exposure[rows, 0])).any():
-            results["on_shakemaps"] = asdict(score(on_maps[mapped], recorded[mapped]))
+    def _scores(self, found: Columns, events: np.ndarray) -> dict[str, Any]:
+        evidence = self.evidence
+        rows = events & self.listed
+        listed = {name: values[rows] for name, values in found.items()}
+        recorded = evidence.deaths[rows]
+        results = asdict(score(listed["deaths"], recorded))
+        results["median_ratio_from_1000"] = median_ratio(listed["deaths"], recorded)
+        results["where"] = mean_of(found["where"][events & (evidence.kind == PROVINCES)])
+        results |= range_scores(listed, recorded) | injury_score(listed, evidence.injured[rows])
+        if (mapped := np.isfinite(self.records.exposure[rows[self.listed], 0])).any():
+            results["on_shakemaps"] = asdict(score(listed["on_maps"][mapped], recorded[mapped]))
+            ends = {end: listed[f"{end}_on_maps"][mapped].round() for end in ENDS}
+            results["on_shakemaps"]["quantile_loss"] = quantile_loss(ends, recorded[mapped])
         return results
 
-    def _ranges(self, errors: ErrorModel, found: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        each = errors.given(spread)
-        estimated = found[DEATHS, self.listed]
-        return np.array([*each.range(estimated), *each.likely(estimated)])
-
-    def _after(self, year: int, spread: np.ndarray) -> dict[str, Any]:
+    def _after(self, year: int) -> dict[str, Any]:
         later = self.design.sources.year > year
         earlier = ~np.isin(self.sequence, self.sequence[later])
         if len(set(self.sequence[earlier & self.listed & (self.evidence.deaths > 0)])) < FOLDS * 2 or not later.any():
             raise InputError(f"{option('--split-year')} {year} leaves too few events on one side: choose another year.")
-        start = self.regression.fit(earlier)
-        errors = self._errors(self._out_of_fold(earlier, (), start)[0], earlier, spread)
-        found = self._hindcast(earlier, (), start)
-        return self._scores(found, later, self._ranges(errors, found, spread))
+        coefficients = self.regression.fit(earlier)
+        model, found = self._fitted(coefficients, earlier)
+        model = self._with_errors(model, self._out_of_fold(earlier, (), coefficients).columns, earlier)
+        return self._scores(self._with_ranges(model, found), later)
 
-    def _fitted(self, coefficients: np.ndarray, everything: np.ndarray) -> Model:
-        model = replace(
-            self.setup.model, adjustments=self.design.adjustments(coefficients, self.regression.years(everything))
-        )
-        if not self.has_injuries:
-            return model
-        deaths = self.regression.predict(coefficients, everything).deaths
-        return replace(model, injuries=InjuryFit(self.design, self.evidence, coefficients, deaths, everything).run()[0])
+    def _on_impacts(self, held_out: OutOfFold) -> dict[str, Any]:
+        """By the engine itself, since the ranges of places come from its draws."""
+        setups = [replace(self.setup, model=model) for model in held_out.models]
+        fold_of_each = held_out.fold[self.evidence.kind == IMPACT]
+        return impact_scores([impact_row(setups[k], one) for k, one in zip(fold_of_each, self.impacts, strict=True)])
 
-    def _with_errors(self, model: Model, found: np.ndarray, estimated: np.ndarray, spread: np.ndarray) -> Model:
-        model = replace(model, errors=self._errors(found, self.listed, spread))
-        crustal = self.design.sources.regimes[self.listed][:, [ACTIVE, STABLE]].sum(axis=1) > 0.9
-        if len(tried := np.flatnonzero((estimated >= _TRIED_FROM_DEATHS) & self.alone & crustal)):
-            # The deadliest, since those are the earthquakes whose ruptures get drawn.
-            catalog = self.records.catalog.take(tried[np.argsort(-estimated[tried])[:_RUPTURE_TRIALS]])
-            sigma, shift = try_ruptures(replace(self.setup, model=model), catalog, self.seed)
-            adjustments = replace(model.adjustments, shifts=model.adjustments.shifts | {"rupture": shift})
-            model = replace(model, adjustments=adjustments, errors=replace(model.errors, source_sigma=sigma))
-        if not self.has_injuries:
-            return model
-        known = np.isfinite(self.records.injured) & self.alone
-        return replace(model, injury_errors=fit_errors(found[INJURED, self.listed][known], self.records.injured[known]))
+    def _ablation(self, everything: np.ndarray, start: np.ndarray) -> dict[str, Any]:
+        """Scores out of fold with every group, with none, and with each one left out."""
+        groups = self.regression.groups
+        choices = {"all": [], "none": groups} | {f"without {group}": [group] for group in groups}
+        scores = {}
+        for name, left_out in choices.items():
+            found = self._out_of_fold(everything, left_out, start).columns
+            by_district = found["where"][(self.evidence.kind == IMPACT) & np.isfinite(found["where"])]
+            scores[name] = self._scores(found, everything) | {"where_by_district": mean_of(by_district)}
+        return scores
 
     def run(
         self, split_year: int | None, ablate: bool, report: Callable[[float], None]
@@ -140,35 +155,23 @@ class Calibration:
         """The fit on every event, with the errors and the scores of fits that each left some out."""
         everything = np.ones(len(self.listed), bool)
         coefficients = self.regression.fit(everything)
-        model = self._fitted(coefficients, everything)
+        model, own = self._fitted(coefficients, everything)
         report(0.3)
-        tolls = tolls_of(replace(self.setup, model=model), self.records.catalog, DEFAULT)
-        own = self.regression.predict(coefficients, everything).deaths[self.listed]
-        gaps = np.abs(own - tolls.deaths) / np.maximum(tolls.deaths, 1)
-        found, fold = self._out_of_fold(everything, (), coefficients)
+        by_engine = tolls_of(replace(self.setup, model=model), self.records.catalog, DEFAULT).deaths
+        gaps = np.abs(own["deaths"][self.listed] - by_engine) / np.maximum(by_engine, 1)
+        held_out = self._out_of_fold(everything, (), coefficients)
         report(0.6)
-        by_fold = [
-            self._ranges(self._errors(found, fold != k, tolls.spread_km2), found, tolls.spread_km2)
-            for k in range(FOLDS)
-        ]
-        ranges = np.choose(fold[self.listed], by_fold)
         goodness: dict[str, Any] = {"seed": self.seed, "ideas_kept": self.regression.groups, "emphasis": EMPHASIS}
-        goodness |= {"largest_gap_to_engine": gaps.max(), "out_of_fold": self._scores(found, everything, ranges)}
+        goodness["largest_gap_to_engine"] = gaps.max()
+        goodness["out_of_fold"] = self._scores(held_out.columns, everything)
+        if self.impacts:
+            goodness["out_of_fold"] |= self._on_impacts(held_out)
         if len(names := dict.fromkeys(self.records.source)) > 1:
-            padded = np.pad(self.records.source, (0, len(fold) - len(self.records.source)))
-            goodness["by_catalog"] = {name: self._scores(found, padded == name, ranges) for name in names}
+            source = np.pad(self.records.source, (0, len(everything) - len(self.records.source)))
+            goodness["by_catalog"] = {name: self._scores(held_out.columns, source == name) for name in names}
         if split_year is not None:
-            goodness[f"after_{split_year}"] = self._after(split_year, tolls.spread_km2)
+            goodness[f"after_{split_year}"] = self._after(split_year)
         report(0.9)
         if ablate:
             goodness["ideas"] = self._ablation(everything, coefficients)
-        return self._with_errors(model, found, tolls.deaths, tolls.spread_km2), goodness
-
-    def _ablation(self, everything: np.ndarray, start: np.ndarray) -> dict[str, Any]:
-        """Scores out of fold with every group, with none, and with each one left out."""
-        groups = self.regression.groups
-        choices = {"all": [], "none": groups} | {f"without {group}": [group] for group in groups}
-        return {
-            name: self._scores(self._out_of_fold(everything, left_out, start)[0], everything)
-            for name, left_out in choices.items()
-        }
+        return self._with_errors(model, held_out.columns, everything), goodness

@@ -15,29 +15,30 @@ from quakegrid.engine.setup import Setup
 from quakegrid.models.curves import CountryRates
 from quakegrid.models.library import built_in_model
 from quakegrid.models.quantities import DEATHS
-from quakegrid.models.terms import Term
+from quakegrid.models.terms import Basis, Term
 
 _BENCHMARK_RATE = 1e-4
 
 
 class Coefficient(NamedTuple):
-    """The first three fields are those of `Term`. ``likely_step`` is roughly its standard deviation after a fit."""
+    """The first four fields are those of `Term`. ``likely_step`` is roughly its standard deviation after a fit."""
 
     prior: float
     group: str
     never_negative: bool = False
+    only_with: Basis | None = None
     likely_step: float = 0.03
 
     @classmethod
     def of(cls, term: Term) -> "Coefficient":
         assert term.prior
-        return cls(term.prior, term.group, term.never_negative)
+        return cls(term.prior, term.group, term.never_negative, term.only_with)
 
 
 _GUIDE = Coefficient(prior=0.3, group="PAGER prior")
-_REGION = Coefficient(prior=0.25, group="regions", likely_step=0.15)
-_OWN_SHIFT = Coefficient(prior=0.05, group="countries", likely_step=0.03)
-_OWN_FACTOR = Coefficient(prior=0.2, group="countries", likely_step=0.12)
+_REGION = Coefficient(prior=0.375, group="regions", likely_step=0.15)
+_OWN_SHIFT = Coefficient(prior=0.15, group="countries", likely_step=0.1)
+_OWN_FACTOR = Coefficient(prior=0.6, group="countries", likely_step=0.35)
 
 
 def _guides(setup: Setup, countries: list[world.Country]) -> np.ndarray:

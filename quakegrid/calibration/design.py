@@ -24,9 +24,9 @@ from quakegrid.engine.losses.factors import highest_fatality
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.preparing import sources_of
 from quakegrid.event import REGIMES
-from quakegrid.models.adjustments import GAIN_FROM, OBSERVED_LEVEL, Adjustments, harm_ramp
+from quakegrid.models.adjustments import GAIN_FROM, Adjustments, harm_ramp
 from quakegrid.models.quantities import DEATHS
-from quakegrid.models.terms import LEVEL, TERMS, Circumstances, Effect, Term
+from quakegrid.models.terms import LEVEL, TERMS, Basis, Circumstances, Effect, Term, terms_for
 
 HARMLESS_BELOW = 4.0
 
@@ -91,17 +91,18 @@ class Design:
                 rows[:, column] = term.value(quakes)
         return rows
 
-    def matrices(self, entries: Entries, years: tuple[float, float], observed: bool = False) -> Matrices:
-        """``observed`` says that the intensities are read from maps."""
+    def matrices(self, entries: Entries, years: tuple[float, float], basis: Basis = Basis.ORIGIN) -> Matrices:
+        applied = terms_for(basis)
+        level = next(term for term in applied if LEVEL.name in (term.name, term.in_place_of))
         # A branch is an event in one of its regimes.
         branches, branch = np.unique(entries.event * len(REGIMES) + entries.regime, return_inverse=True)
         event, regime = np.divmod(branches, len(REGIMES))
-        quakes = self.sources.take(event).circumstances(has_rupture=False)
+        quakes = self.sources.take(event).circumstances()
         quakes = replace(quakes, regimes=np.eye(len(REGIMES))[regime], year=np.clip(quakes.year, *years))
 
         def of_effect(effect: Effect, scale: np.ndarray | float = 1.0) -> Block:
             def is_wanted(term: Term) -> bool:
-                return term.effect is effect and term is not LEVEL and (term.on_maps or not observed)
+                return term.effect is effect and term is not level and term in applied
 
             return Block(csr_array(self._term_rows(quakes, is_wanted)), branch, scale)
 
@@ -110,7 +111,7 @@ class Design:
 
         country_shift = of_countries(self.by_country.shift_rows)
         with_level = country_shift.rows.copy()
-        with_level[:, self.terms.index(LEVEL)] = 1
+        with_level[:, self.terms.index(level)] = 1
         above = np.maximum(entries.intensity - GAIN_FROM, 0)
         era = of_effect(Effect.ERA, self._is_national_stock[entries.key])
         return Matrices(
@@ -162,12 +163,21 @@ class Design:
 
         return deaths, gradient
 
+    def handed_on(self, coefficients: np.ndarray) -> np.ndarray:
+        """With each term that takes the place of another at that one's value."""
+        names = [term.name for term in self.terms]
+        result = coefficients.copy()
+        for column, term in enumerate(self.terms):
+            if term.in_place_of:
+                result[column] = coefficients[names.index(term.in_place_of)]
+        return result
+
     def adjustments(self, coefficients: np.ndarray, years: tuple[float, float]) -> Adjustments:
         """For the engine."""
         tables: dict[str, dict[str, float]] = {"shifts": {}, "gains": {}, "factors": {}}
-        for term, value in zip(self.terms, coefficients.tolist(), strict=False):
-            tables[term.effect.table][term.name] = round(value, 3) + 0.0  # Adding zero turns −0 into 0.
-        tables["shifts"][OBSERVED_LEVEL] = tables["shifts"][LEVEL.name]
+        fitted = dict(zip(self.terms, coefficients.tolist(), strict=False))
+        for term in TERMS:
+            tables[term.effect.table][term.name] = round(fitted.get(term, 0), 3) + 0.0  # Adding zero turns −0 into 0.
         return Adjustments(
             shifts=tables["shifts"],
             gains=tables["gains"],

@@ -1,38 +1,72 @@
-"""All that a model is fitted to, as one list of events: those of catalogues, then of provinces, then of towns."""
+"""All that a model is fitted to, as one list of events: those of catalogues, of provinces, of impacts and of towns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from quakegrid import earth
 from quakegrid.calibration.exposure import NO_PART, Entries, count_people
+from quakegrid.calibration.impacts import Impact
 from quakegrid.calibration.places import ProvinceTolls, TownTolls
-from quakegrid.calibration.records import EXPOSURE_LEVELS, Records
+from quakegrid.calibration.records import EXPOSURE_LEVELS, Records, stand_alone
+from quakegrid.calibration.ruptures import FEWEST_REAL, random_ruptures
 from quakegrid.engine.losses.tables import Key
 from quakegrid.engine.setup import Setup
 from quakegrid.event import Catalog
 from quakegrid.grid import Grid
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.region.region import Cells
+from quakegrid.rupture import Rupture
 
-TOTAL, PROVINCES, TOWN = range(3)
+TOTAL, PROVINCES, IMPACT, TOWN = range(4)
 _TOWN_PEOPLE_PER_KM2 = 2500
 # Harm begins at IV, and no fitted shift raises shaking by much more than this.
 _COUNTED_FROM = 2.8
 
 
 @dataclass(frozen=True)
+class Observations:
+    """The tables, as they were read."""
+
+    records: Records
+    provinces: ProvinceTolls | None = None
+    towns: TownTolls | None = None
+    impacts: list[Impact] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class Evidence:
-    """``kind`` says what is recorded of each event, and ``deaths`` is its toll or its town's."""
+    """``kind`` says what is recorded of each event, and ``deaths`` is its toll or its town's.
+
+    Attributes
+    ----------
+    shares, event_of_share
+        Of each recorded province and district: its share of its event's deaths. An entry's ``part`` is a row of these.
+    computed, ruptured
+        The people round each origin, and round the rupture of some of the events.
+    """
 
     catalog: Catalog
     kind: np.ndarray
     deaths: np.ndarray
     records: Records
-    provinces: ProvinceTolls | None
+    shares: np.ndarray
+    event_of_share: np.ndarray
     computed: Entries
+    ruptured: Entries
     keys: list[Key]
+
+    def _of_all_events(self, of_records: np.ndarray, otherwise: float) -> np.ndarray:
+        return np.pad(of_records, (0, len(self.kind) - len(of_records)), constant_values=otherwise)
+
+    @cached_property
+    def stands_alone(self) -> np.ndarray:
+        return self._of_all_events(stand_alone(self.records.catalog), True)
+
+    @cached_property
+    def injured(self) -> np.ndarray:
+        return self._of_all_events(self.records.injured, np.nan)
 
     @cached_property
     def observed(self) -> Entries:
@@ -73,33 +107,78 @@ def _in_towns(setup: Setup, towns: TownTolls, keys: dict[Key, int]) -> Entries:
     return replace(entries, part=np.full(len(scale), NO_PART), people=entries.people * scale)
 
 
-def collect(setup: Setup, records: Records, provinces: ProvinceTolls | None, towns: TownTolls | None) -> Evidence:
+def _by_district(setup: Setup, catalog: Catalog, impacts: list[Impact], keys: dict[Key, int]) -> Entries:
+    first_part = np.cumsum([0, *(len(one.districts.names) if one.districts else 0 for one in impacts)])
+
+    def district(event: int, cells: Cells, grid: Grid) -> np.ndarray:
+        districts = impacts[event].districts
+        own = districts.of_cells(grid) if districts else np.array(NO_PART)
+        return np.where(own == NO_PART, NO_PART, first_part[event] + own)
+
+    return count_people(setup, catalog, keys, district)
+
+
+def _round_ruptures(setup: Setup, catalog: Catalog, ruptures: dict[int, Rupture], keys: dict[Key, int]) -> Entries:
+    """``ruptures`` are by row of the catalogue."""
+    entries = []
+    for row, rupture in ruptures.items():
+        counted = count_people(replace(setup, rupture=rupture), catalog.take(np.array([row])), keys)
+        entries.append(replace(counted, event=counted.event + row))
+    return Entries.join(entries)
+
+
+def collect(setup: Setup, observations: Observations) -> Evidence:
     setup = replace(setup, model=replace(setup.model, adjustments=Adjustments(harmless_below=_COUNTED_FROM)))
     keys: dict[Key, int] = {}
     catalogs: list[Catalog] = []
     kinds = []
     deaths = []
     entries = []
+    shares: list[float] = []
+    event_of_share: list[int] = []
 
-    def add(kind: int, catalog: Catalog, tolls: np.ndarray, counted: Entries) -> None:
-        entries.append(replace(counted, event=counted.event + sum(map(len, catalogs))))
+    def add(kind: int, catalog: Catalog, tolls: np.ndarray, counted: Entries) -> int:
+        """Returns the number of its first event. Its parts follow the ``shares`` that are there so far."""
+        first = sum(map(len, catalogs))
+        part = np.where(counted.part == NO_PART, NO_PART, counted.part + len(shares))
+        entries.append(replace(counted, event=counted.event + first, part=part))
         catalogs.append(catalog)
         kinds.append(np.full(len(catalog), kind))
         deaths.append(tolls)
+        return first
 
+    records = observations.records
     add(TOTAL, records.catalog, records.deaths, count_people(setup, records.catalog, keys))
-    if provinces:
+    if provinces := observations.provinces:
         row_of = provinces.row_of
         counted = count_people(setup, provinces.catalog, keys, lambda event, cells, _: row_of[event][cells.province])
-        add(PROVINCES, provinces.catalog, np.bincount(provinces.event, provinces.deaths), counted)
-    if towns:
+        first = add(PROVINCES, provinces.catalog, np.bincount(provinces.event, provinces.deaths), counted)
+        shares.extend(provinces.shares)
+        event_of_share.extend(first + provinces.event)
+    ruptures = {}
+    if impacts := observations.impacts:
+        catalog = Catalog.from_events([one.event for one in impacts])
+        tolls = np.nan_to_num([one.deaths for one in impacts])
+        first = add(IMPACT, catalog, tolls, _by_district(setup, catalog, impacts, keys))
+        for event, impact in enumerate(impacts, start=first):
+            if impact.districts:
+                shares.extend(impact.districts.shares)
+                event_of_share.extend([event] * len(impact.districts.names))
+            if impact.rupture:
+                ruptures[event] = impact.rupture
+    if towns := observations.towns:
         add(TOWN, towns.catalog, towns.deaths, _in_towns(setup, towns, keys))
+    if len(ruptures) < FEWEST_REAL:
+        ruptures |= random_ruptures(setup, records)
+    catalog = Catalog.join(catalogs)
     return Evidence(
-        catalog=Catalog.join(catalogs),
+        catalog=catalog,
         kind=np.concatenate(kinds),
         deaths=np.concatenate(deaths),
         records=records,
-        provinces=provinces,
+        shares=np.array(shares),
+        event_of_share=np.array(event_of_share, int),
         computed=Entries.join(entries),
+        ruptured=_round_ruptures(setup, catalog, ruptures, keys),
         keys=list(keys),
     )

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from quakegrid.calibration.design import HARMLESS_BELOW, Design
 from quakegrid.calibration.evidence import Evidence
 from quakegrid.calibration.regression import misfit
+from quakegrid.calibration.scores import DISASTER
 from quakegrid.models.adjustments import harm_ramp
 from quakegrid.models.injuries import MOST_INJURED, Injuries
 from quakegrid.models.terms import size_above_six
@@ -17,7 +18,6 @@ FEWEST_COUNTS = 30
 _PRIORS = {"log_odds": (-7.5, 3.0), "slope": (1.4, 0.1), "stock_share": (0.5, 0.3), "size": (0.0, 0.1)}
 _COUNTRY_PRIOR = (0.0, 0.5)
 _USUAL_PER_DEATH = 2.5
-_DISASTER = 100
 
 
 class InjuryFit:
@@ -29,10 +29,9 @@ class InjuryFit:
     def __init__(
         self, design: Design, evidence: Evidence, coefficients: np.ndarray, deaths: np.ndarray, events: np.ndarray
     ) -> None:
-        recorded = np.full(len(events), np.nan)
-        recorded[: len(evidence.records.injured)] = evidence.records.injured
+        recorded = evidence.injured
         # From recorded tolls alone: a fit against estimated ones would be dragged down by their errors.
-        disasters = events & (recorded > 0) & (evidence.deaths >= _DISASTER)
+        disasters = events & (recorded > 0) & (evidence.deaths >= DISASTER)
         self._per_death = float(np.median([*recorded[disasters] / evidence.deaths[disasters], _USUAL_PER_DEATH]))
         self._with_the_dead = self._per_death * deaths
         self._recorded = np.nan_to_num(recorded)

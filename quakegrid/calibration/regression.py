@@ -1,69 +1,75 @@
-"""The loss that a model's adjustments are fitted by. It is the sum of five parts:
+"""The loss that a model's adjustments are fitted by. It is the sum of three parts:
 
-- the misfit of each recorded total, and of each town's toll, against the estimate from the origin;
-- the same for totals against the estimate from a ShakeMap's exposure;
-- the distance between the recorded and the estimated shares by province;
-- a penalty if most of the worst disasters lie on one side of their estimates;
+- how unlikely each recorded total, and each town's toll, is if the estimate from the origin is its median;
+- the distance between the recorded and the estimated shares, by province and by district;
 - a normal prior on each coefficient, Σ (c / prior)² / 2.
+
+The terms for a map of shaking and for a rupture are fitted afterwards, so that they cannot bend those for an origin.
 """
 
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
+from scipy.special import ndtr
 
 from quakegrid.calibration.design import Design
-from quakegrid.calibration.evidence import PROVINCES, TOTAL, TOWN, Evidence
-from quakegrid.calibration.scores import log_toll
+from quakegrid.calibration.evidence import IMPACT, PROVINCES, TOTAL, TOWN, Evidence
+from quakegrid.calibration.exposure import Entries
+from quakegrid.calibration.scores import DISASTER, log_toll
+from quakegrid.models.ranges import HALF_A_DEATH
+from quakegrid.models.terms import RUPTURE_SHIFT, Basis
 
-# Like a group of terms, each of these parts of the loss may be left out, to show what it is worth.
+# Like a group of terms, each of these parts of the evidence may be left out, to show what it is worth.
 PLACES = "provinces and towns"
+DISTRICTS = "districts"
 MAPS = "ShakeMap exposure"
-CENTRED = "centred disasters"
 
-# Weights, against a fatal event. Nine events in ten kill nobody, and would lower every estimate if all counted alike.
-_HARMLESS = 0.1
-EMPHASIS = 4.5
-_TOWN = 0.7
-_ON_MAPS = 0.5
-_DISASTER_ON_MAPS = 1.1
-_WHERE = 40.0
-_CENTRING = 140.0
+# Weights, against an ordinary event. A disaster's toll is better known than a small one's, which may go unrecorded.
+EMPHASIS = 2.0
+OVERSHADOWED = 0.3
+_TOWN = 0.5
+_WHERE = {PROVINCES: 30.0, IMPACT: 40.0}
 
-_DISASTER = 100
-_CATASTROPHE = 1000
-# In log10 of the toll: a usual residual, and one beyond which the loss grows only linearly.
-_RESIDUAL = 0.5
-_HUBER = 3.0
-
+# Deviations of log10(toll), above and below the estimate. They blend, because a search would stall on a step.
+_ABOVE = 1.1
+_BELOW = 1.4
+_BLEND = 0.5
+# The chance that a record is simply wrong, so that no one event can rule the fit.
+_WILD = 1e-5
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
-"""From coefficients to the loss and its gradient."""
+"""From coefficients to a loss and its gradient."""
 
 
 class Hindcast(NamedTuple):
-    """By event. ``where`` is NaN for one without provinces."""
+    """By event. ``where`` is NaN for one without deaths by place."""
 
     deaths: np.ndarray
     on_maps: np.ndarray
     where: np.ndarray
 
 
+def _below(toll: np.ndarray, log_estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chance of less than ``toll``, and its slope with respect to ``log_estimate``."""
+    gap = np.log10(np.maximum(toll, 1e-300)) - log_estimate
+    side = np.tanh(gap / _BLEND)
+    deviation = (_ABOVE + _BELOW + (_ABOVE - _BELOW) * side) / 2
+    deviation_slope = (_ABOVE - _BELOW) * (1 - side**2) / _BLEND / 2
+    z = gap / deviation
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    return ndtr(z), -density * (1 - z * deviation_slope) / deviation
+
+
 def misfit(estimated: np.ndarray, recorded: np.ndarray, weight: np.ndarray) -> tuple[float, np.ndarray]:
-    """A pseudo-Huber loss on log tolls, and its slope with respect to each estimate."""
-    residual = log_toll(estimated) - log_toll(recorded)
-    root = np.sqrt(1 + (residual / _HUBER) ** 2)
-    slope = weight * residual / root / (estimated + 0.5) / np.log(10)
-    return float((weight * (root - 1)).sum()) * (_HUBER / _RESIDUAL) ** 2, slope / _RESIDUAL**2
-
-
-def _off_centre(estimated: np.ndarray, recorded: np.ndarray, chosen: np.ndarray) -> tuple[float, np.ndarray]:
-    """The worst tolls are partly bad luck, so a plain fit puts most too low. This asks for half on each side."""
-    side = np.tanh((log_toll(estimated) - log_toll(recorded)) / _RESIDUAL) * chosen
-    imbalance = _RESIDUAL * side.sum() / max(chosen.sum(), 1)
-    slope = _CENTRING * imbalance * chosen * (1 - side**2) / (estimated + 0.5) / np.log(10)
-    return _CENTRING * chosen.sum() * imbalance**2 / 2, slope
+    """Minus the log likelihood of whole-number tolls, and its slope with respect to each estimate."""
+    estimated = estimated + 1e-9
+    upper, upper_slope = _below(recorded + HALF_A_DEATH, np.log10(estimated))
+    lower, lower_slope = _below(recorded - HALF_A_DEATH, np.log10(estimated))
+    chance = upper - lower + _WILD / (recorded + 1)
+    slope = -weight * (upper_slope - lower_slope) / chance / estimated / np.log(10)
+    return -float(weight @ np.log(chance)), slope
 
 
 class Regression:
@@ -71,109 +77,151 @@ class Regression:
         self.design = design
         self.evidence = evidence
         self.count = len(evidence.kind)
-        provinces = evidence.provinces
-        self.shares = provinces.shares if provinces else np.zeros(0)
-        self.event_of_share = len(evidence.records.deaths) + (provinces.event if provinces else np.zeros(0, int))
 
     @property
     def groups(self) -> list[str]:
         """All that may be left out."""
         of_terms = dict.fromkeys(one.group for one in self.design.coefficients if one.group)
-        return [*of_terms, PLACES, MAPS, CENTRED]
+        return [*of_terms, PLACES, DISTRICTS, MAPS]
 
     def years(self, events: np.ndarray) -> tuple[float, float]:
         return float(self.design.sources.year[events].min()), float(self.design.sources.year[events].max())
 
     def _by_part(self, part: np.ndarray, deaths: np.ndarray) -> np.ndarray:
-        return np.bincount(part + 1, deaths, len(self.shares) + 1)[1:]
+        return np.bincount(part + 1, deaths, len(self.evidence.shares) + 1)[1:]
+
+    def _by_event(self, entries: Entries, deaths: np.ndarray) -> np.ndarray:
+        return np.bincount(entries.event, deaths, self.count)
 
     def predict(self, coefficients: np.ndarray, trained_on: np.ndarray) -> Hindcast:
-        computed = self.evidence.computed
-        observed = self.evidence.observed
+        evidence = self.evidence
+        design = self.design
         years = self.years(trained_on)
-        deaths = self.design.deaths(coefficients, self.design.matrices(computed, years))[0]
-        totals = np.bincount(computed.event, deaths, self.count)
-        where = np.full(self.count, np.nan)
-        if provinces := self.evidence.provinces:
-            chosen = self.evidence.kind == PROVINCES
-            where[chosen] = provinces.where(self._by_part(computed.part, deaths), totals[chosen])
-        on_maps = self.design.deaths(coefficients, self.design.matrices(observed, years, observed=True))[0]
-        return Hindcast(totals, np.bincount(observed.event, on_maps, self.count), where)
+        deaths = design.deaths(coefficients, design.matrices(evidence.computed, years))[0]
+        totals = self._by_event(evidence.computed, deaths)
+        shares = self._by_part(evidence.computed.part, deaths) / (totals[evidence.event_of_share] + 1e-300)
+        where = np.bincount(evidence.event_of_share, np.minimum(evidence.shares, shares), self.count)
+        is_placed = np.isin(np.arange(self.count), evidence.event_of_share)
+        on_maps = design.deaths(coefficients, design.matrices(evidence.observed, years, Basis.MAP))[0]
+        return Hindcast(totals, self._by_event(evidence.observed, on_maps), np.where(is_placed, where, np.nan))
 
     def _weights(self, events: np.ndarray, left_out: Collection[str]) -> tuple[np.ndarray, np.ndarray]:
-        """For tolls from the origin, and from ShakeMap exposure."""
-        kind = self.evidence.kind
-        deaths = self.evidence.deaths
-        weight = np.select([deaths >= _DISASTER, deaths > 0], [EMPHASIS, 1], _HARMLESS)
-        weight[~events | (kind != TOTAL)] = 0
-        weight /= weight[(deaths > 0) & (weight > 0)].mean()
-        on_maps = np.zeros(self.count)
-        if MAPS not in left_out:
-            mapped = np.unique(self.evidence.observed.event)
-            on_maps[mapped] = (weight * np.where(deaths >= _DISASTER, _DISASTER_ON_MAPS, _ON_MAPS))[mapped]
+        """Of each event's toll, and of its shares by place."""
+        evidence = self.evidence
+        weight = np.where(evidence.deaths >= DISASTER, EMPHASIS, 1.0)
+        weight[~evidence.stands_alone] *= OVERSHADOWED
+        weight[evidence.kind != TOTAL] = 0
+        of_shares = np.zeros(self.count)
         if PLACES not in left_out:
-            weight[events & (kind == TOWN)] = _TOWN
-        return weight, on_maps
+            weight[evidence.kind == TOWN] = _TOWN
+            of_shares[evidence.kind == PROVINCES] = _WHERE[PROVINCES]
+        if DISTRICTS not in left_out:
+            of_shares[evidence.kind == IMPACT] = _WHERE[IMPACT]
+        return np.where(events, weight, 0), np.where(events, of_shares, 0)
 
     def _misplaced(
         self, parts: np.ndarray, totals: np.ndarray, weight: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray]:
-        """Hellinger's distance between the shares by province, which one wild province cannot dominate."""
+        """Hellinger's distance between the shares by place, which one wild place cannot dominate."""
+        event = self.evidence.event_of_share
+        shares = self.evidence.shares
         parts = parts + 1e-12
-        totals = totals[self.event_of_share] + 1e-9
-        overlap = weight * np.sqrt(self.shares * parts / totals)
-        by_total = np.bincount(self.event_of_share, overlap / totals / 2, self.count)
-        return float((weight * self.shares - overlap).sum()), -overlap / parts / 2, by_total
+        totals = totals[event] + 1e-9
+        overlap = weight[event] * np.sqrt(shares * parts / totals)
+        by_total = np.bincount(event, overlap / totals / 2, self.count)
+        return float((weight[event] * shares - overlap).sum()), -overlap / parts / 2, by_total
 
     def objective(self, events: np.ndarray, left_out: Collection[str] = ()) -> Objective:
-        """The loss on the chosen ``events``."""
-        design = self.design
-        evidence = self.evidence
-        years = self.years(events)
-        computed = evidence.computed.take(events[evidence.computed.event])
-        observed = evidence.observed.take(events[evidence.observed.event])
-        from_origins = design.matrices(computed, years)
-        from_maps = design.matrices(observed, years, observed=True)
-        weight, weight_on_maps = self._weights(events, left_out)
-        worst = events & (evidence.kind == TOTAL) & (evidence.deaths >= _CATASTROPHE) & (CENTRED not in left_out)
-        weight_of_share = np.where(events[self.event_of_share] & (PLACES not in left_out), _WHERE, 0)
+        """The misfit of the chosen ``events``, from their origins."""
+        computed = self.evidence.computed.take(events[self.evidence.computed.event])
+        matrices = self.design.matrices(computed, self.years(events))
+        weight, weight_of_shares = self._weights(events, left_out)
 
         def loss_and_gradient(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
             # Each "by_" is the slope of a loss with respect to what it names.
-            deaths, gradient_from = design.deaths(coefficients, from_origins)
-            totals = np.bincount(computed.event, deaths, self.count)
+            deaths, gradient_from = self.design.deaths(coefficients, matrices)
+            totals = self._by_event(computed, deaths)
             parts = self._by_part(computed.part, deaths)
-            total_loss, by_total = misfit(totals, evidence.deaths, weight)
-            centre_loss, centre_by_total = _off_centre(totals, evidence.deaths, worst)
-            place_loss, by_part, place_by_total = self._misplaced(parts, totals, weight_of_share)
-            by_total = by_total + centre_by_total + place_by_total
+            total_loss, by_total = misfit(totals, self.evidence.deaths, weight)
+            place_loss, by_part, place_by_total = self._misplaced(parts, totals, weight_of_shares)
             by_part = np.append(by_part, 0)  # An entry in no part has the number −1.
-            gradient = gradient_from(by_total[computed.event] + by_part[computed.part])
-
-            deaths, gradient_from = design.deaths(coefficients, from_maps)
-            totals = np.bincount(observed.event, deaths, self.count)
-            map_loss, by_total = misfit(totals, evidence.deaths, weight_on_maps)
-            gradient += gradient_from(by_total[observed.event])
-
-            prior_loss = ((coefficients / design.prior) ** 2).sum() / 2
-            gradient += coefficients / design.prior**2
-            return total_loss + centre_loss + place_loss + map_loss + prior_loss, gradient
+            by_deaths = (by_total + place_by_total)[computed.event] + by_part[computed.part]
+            return total_loss + place_loss, gradient_from(by_deaths)
 
         return loss_and_gradient
 
-    def fit(self, events: np.ndarray, left_out: Collection[str] = (), start: np.ndarray | None = None) -> np.ndarray:
-        """The most probable coefficients given the chosen ``events``. Those of the groups ``left_out`` stay zero."""
-        objective = self.objective(events, left_out)
-        about = self.design.coefficients
+    def objective_on_maps(self, events: np.ndarray) -> Objective:
+        """The same from ShakeMap exposure."""
+        observed = self.evidence.observed.take(events[self.evidence.observed.event])
+        matrices = self.design.matrices(observed, self.years(events), Basis.MAP)
+        is_mapped = np.isin(np.arange(self.count), observed.event)
+        weight = self._weights(events & is_mapped, ())[0]
+
+        def loss_and_gradient(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
+            deaths, gradient_from = self.design.deaths(coefficients, matrices)
+            loss, by_total = misfit(self._by_event(observed, deaths), self.evidence.deaths, weight)
+            return loss, gradient_from(by_total[observed.event])
+
+        return loss_and_gradient
+
+    def _most_probable(
+        self, objective: Objective, is_free: np.ndarray, expected: np.ndarray, start: np.ndarray
+    ) -> np.ndarray:
+        """The priors are about ``expected``, and a coefficient that is not free stays there."""
+        about = [one for one, free in zip(self.design.coefficients, is_free, strict=True) if free]
+        prior = self.design.prior[is_free]
         # The search is over coefficient / step. That makes the problem round enough for a few dozen iterations.
-        step = np.array([0 if one.group in left_out else one.likely_step for one in about])
+        step = np.array([one.likely_step for one in about])
+        coefficients = expected.copy()
 
         def scaled_objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-            loss, gradient = objective(scaled * step)
-            return loss, gradient * step
+            coefficients[is_free] = scaled * step
+            loss, gradient = objective(coefficients)
+            deviations = (coefficients - expected)[is_free] / prior
+            return loss + deviations @ deviations / 2, (gradient[is_free] + deviations / prior) * step
 
         bounds = [(0 if one.never_negative else None, None) for one in about]
-        first = np.zeros(len(step)) if start is None else start / np.where(step, step, np.inf)
         # The loss has kinks. A looser stop can end on one, so that another processor's rounding gives another model.
-        options = {"ftol": 1e-10, "maxcor": 20, "maxiter": 200}
-        return minimize(scaled_objective, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x * step
+        options = {"ftol": 1e-10, "maxcor": 20, "maxiter": 300}
+        first = start[is_free] / step
+        found = minimize(scaled_objective, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        coefficients[is_free] = found.x * step
+        return coefficients
+
+    def _with_rupture_shift(self, coefficients: np.ndarray, events: np.ndarray) -> np.ndarray:
+        """With it, ruptures give the same mean log toll as their origins do.
+
+        The recorded tolls play no part. Ruptures are drawn for the worst disasters, so their tolls would raise it.
+        """
+        design = self.design
+        years = self.years(events)
+        ruptured = self.evidence.ruptured.take(events[self.evidence.ruptured.event])
+        chosen = np.unique(ruptured.event)
+        if not len(chosen):
+            return coefficients
+        computed = self.evidence.computed.take(np.isin(self.evidence.computed.event, chosen))
+        from_origins = self._by_event(computed, design.deaths(coefficients, design.matrices(computed, years))[0])
+        matrices = design.matrices(ruptured, years, Basis.RUPTURE)
+        shifted = coefficients.copy()
+
+        def excess(shift: float) -> float:
+            shifted[design.terms.index(RUPTURE_SHIFT)] = shift
+            totals = self._by_event(ruptured, design.deaths(shifted, matrices)[0])
+            return float((log_toll(totals) - log_toll(from_origins))[chosen].mean())
+
+        excess(brentq(excess, -5, 5, xtol=1e-4) if excess(-5) < 0 < excess(5) else 0)
+        return shifted
+
+    def fit(self, events: np.ndarray, left_out: Collection[str] = (), start: np.ndarray | None = None) -> np.ndarray:
+        """The most probable coefficients given the chosen ``events``. Those of the groups ``left_out`` stay zero."""
+        design = self.design
+        zeros = np.zeros(len(design.coefficients))
+        is_kept = np.array([one.group not in left_out for one in design.coefficients])
+        basis = np.array([one.only_with for one in design.coefficients])
+        objective = self.objective(events, left_out)
+        is_common = np.array([one.only_with is None for one in design.coefficients])
+        found = self._most_probable(objective, is_kept & is_common, zeros, zeros if start is None else start)
+        found = design.handed_on(found)
+        if MAPS not in left_out:
+            found = self._most_probable(self.objective_on_maps(events), is_kept & (basis == Basis.MAP), found, found)
+        return self._with_rupture_shift(found, events)

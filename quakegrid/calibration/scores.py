@@ -1,17 +1,24 @@
 """The scores of a hindcast. Each alone is easy to game, so they come together."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from quakegrid.models.ranges import ENDS
+
+DISASTER = 100
+"""Deaths."""
 
 
 def log_toll(deaths: np.ndarray) -> np.ndarray:
     return np.log10(deaths + 0.5)
 
 
-def _share(hits: np.ndarray) -> float | None:
-    return float(hits.mean()) if len(hits) else None
+def mean_of(values: ArrayLike) -> float | None:
+    return float(np.asarray(values).mean()) if np.size(values) else None
 
 
 @dataclass(frozen=True)
@@ -30,15 +37,15 @@ class Scores:
 def score(estimated: np.ndarray, recorded: np.ndarray) -> Scores:
     close = np.abs(log_toll(estimated) - log_toll(recorded)) <= 1
     fatal = recorded > 0
-    disaster = recorded >= 100
+    disaster = recorded >= DISASTER
     return Scores(
         events=len(recorded),
         fatal_events=int(fatal.sum()),
-        fatal_within_10x=_share(close[fatal]),
+        fatal_within_10x=mean_of(close[fatal]),
         disasters=int(disaster.sum()),
-        disasters_within_10x=_share(close[disaster]),
+        disasters_within_10x=mean_of(close[disaster]),
         missed=int((disaster & (estimated < 10)).sum()),
-        false_alarms=int(((estimated >= 100) & (recorded < 10)).sum()),
+        false_alarms=int(((estimated >= DISASTER) & (recorded < 10)).sum()),
     )
 
 
@@ -46,7 +53,7 @@ def coverage(estimated: np.ndarray, low: np.ndarray, high: np.ndarray, recorded:
     """The share of recorded tolls inside their range, by size of the estimate."""
     inside = (low <= recorded) & (recorded <= high)
     classes = {"under_1": estimated < 1, "1_to_100": (estimated >= 1) & (estimated <= 100), "over_100": estimated > 100}
-    return {name: _share(inside[chosen]) for name, chosen in classes.items()}
+    return {name: mean_of(inside[chosen]) for name, chosen in classes.items()}
 
 
 def median_ratio(estimated: np.ndarray, recorded: np.ndarray) -> float | None:
@@ -55,24 +62,45 @@ def median_ratio(estimated: np.ndarray, recorded: np.ndarray) -> float | None:
     return float(np.median(estimated[worst] / recorded[worst])) if worst.any() else None
 
 
-def range_scores(estimated: np.ndarray, ranges: np.ndarray, recorded: np.ndarray) -> dict[str, Any]:
-    """``ranges`` are low, high and the quartiles.
+def quantile_loss(ends: Mapping[str, np.ndarray], recorded: np.ndarray) -> float:
+    """Of log tolls, as a mean over the events and the four ends. A forecast does best by stating its true quantiles."""
+    losses = []
+    for end, share in ENDS.items():
+        excess = log_toll(recorded) - log_toll(ends[end])
+        losses.append(np.maximum(share * excess, (share - 1) * excess))
+    return float(np.mean(losses))
+
+
+def range_scores(found: Mapping[str, np.ndarray], recorded: np.ndarray) -> dict[str, Any]:
+    """``found`` are the columns of `Totals`.
 
     The interval score (Gneiting & Raftery 2007) of log tolls is the width plus 20 times any miss, so mere width
     cannot win it.
     """
-    low, high, likely_low, likely_high = ranges
+    estimated = found["deaths"]
+    ends = {end: np.round(found[end]) for end in ENDS}
+    low = ends["low"]
+    high = ends["high"]
     missed_by = np.maximum(log_toll(low) - log_toll(recorded), 0) + np.maximum(log_toll(recorded) - log_toll(high), 0)
+    is_alerted = np.isin(found["alert"], ("orange", "red"))
     return {
+        "quantile_loss": quantile_loss(ends, recorded) if len(recorded) else None,
+        "disasters_alerted": int((is_alerted & (recorded >= DISASTER)).sum()),
+        "false_alerts": int((is_alerted & (recorded < 10)).sum()),
         "range_holds": coverage(estimated, low, high, recorded),
-        "likely_holds_over_100": coverage(estimated, likely_low, likely_high, recorded)["over_100"],
-        "disasters_under_high": _share((recorded <= high)[recorded >= 100]),
-        "red_from_zero": _share(low[estimated >= 1000] == 0),
-        "interval_score": _share(log_toll(high) - log_toll(low) + 20 * missed_by),
+        "likely_holds_over_100": coverage(estimated, ends["likely_low"], ends["likely_high"], recorded)["over_100"],
+        "disasters_under_high": mean_of((recorded <= high)[recorded >= DISASTER]),
+        "red_from_zero": mean_of(low[found["alert"] == "red"] == 0),
+        "interval_score": mean_of(log_toll(high) - log_toll(low) + 20 * missed_by),
     }
 
 
-def injury_score(estimated: np.ndarray, recorded: np.ndarray) -> dict[str, Any]:
-    known = np.isfinite(estimated) & np.isfinite(recorded)
-    close = np.abs(log_toll(estimated[known]) - log_toll(recorded[known])) <= 1
-    return {"injury_counts": int(known.sum()), "injured_within_10x": _share(close)}
+def injury_score(found: Mapping[str, np.ndarray], recorded: np.ndarray) -> dict[str, Any]:
+    known = np.isfinite(found["injured"]) & np.isfinite(recorded)
+    close = np.abs(log_toll(found["injured"]) - log_toll(recorded)) <= 1
+    held = (np.round(found["injured_low"]) <= recorded) & (recorded <= np.round(found["injured_high"]))
+    return {
+        "injury_counts": int(known.sum()),
+        "injured_within_10x": mean_of(close[known]),
+        "injured_range_holds": mean_of(held[known]),
+    }

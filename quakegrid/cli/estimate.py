@@ -1,5 +1,6 @@
 """quakegrid estimate"""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -20,7 +21,7 @@ from quakegrid.cli.options import (
     option,
 )
 from quakegrid.outputs import words
-from quakegrid.outputs.schema import Summary
+from quakegrid.outputs.schema import Place, Summary
 
 _ROWS = 5
 _OPENERS = {"report.html": "a browser", "map.qgs": "QGIS"}
@@ -76,26 +77,26 @@ def _print_summary(summary: Summary, output: Path) -> None:
     )
     terminal.show(
         words.range_sentence(summary),
+        words.alert_sentence(summary),
         *words.count_sentences(summary),
         words.reconnaissance_sentence(summary),
         words.title_of(summary),
         "",
     )
-    by_type = summary["deaths_by_building_type"] or {}
-    parts = {
-        "Town": [(town["name"], town["deaths"]) for town in summary["towns"]],
-        "Province": [(province["name"], province["deaths"]) for province in summary["deaths_by_province"]],
-        "Country": [(country["name"], country["deaths"]) for country in summary["deaths_by_country"]],
-        "Building type": list(by_type.items()),
-        "Zone": sorted(
-            ((zone["name"], zone["deaths"]) for zone in summary.get("zones", ())), key=lambda zone: -zone[1]
-        ),
+    kinds: dict[str, Sequence[Place]] = {
+        "Town": summary["towns"],
+        "Province": summary["deaths_by_province"],
+        "Country": summary["deaths_by_country"],
+        "Zone": summary.get("zones", []),
     }
-    tables = [
-        terminal.table((title, "Deaths"), rows)
-        for title, listed in parts.items()
-        if (rows := [(name, words.count(deaths)) for name, deaths in listed[:_ROWS] if deaths >= 0.5])
-    ]
+    tables = []
+    for title, places in kinds.items() if words.may_have_killed(summary) else ():
+        rows = [(place["name"], *words.place_cells(place)) for place in words.worth_listing(places, _ROWS)]
+        if rows:
+            tables.append(terminal.table((title, *words.PLACE_HEADINGS), rows))
+    by_type = list((summary["deaths_by_building_type"] or {}).items())[:_ROWS]
+    if types := [(name, words.rounded(deaths)) for name, deaths in by_type if deaths >= 0.5]:
+        tables.append(terminal.table(("Building type", "Deaths"), types))
     people = [
         (level, words.rounded(count))
         for level, count in reversed(summary["people_by_intensity"].items())

@@ -12,11 +12,13 @@ from quakegrid.cli.options import (
     EVENT,
     MODEL,
     OUTPUT,
+    Districts,
     Json,
     LayerOptions,
     ModelOptions,
     Overwrite,
     RelationName,
+    Ruptures,
     TextOptions,
     gridded,
     grouped,
@@ -247,6 +249,11 @@ def catalog(
     catalog: Annotated[list[Path], _data("Tables of events with a deaths column.")],
     provinces: Annotated[Path | None, option(MODEL, "Recorded deaths by province.", metavar="TABLE")] = None,
     towns: Annotated[Path | None, option(MODEL, "Recorded deaths and population of towns.", metavar="TABLE")] = None,
+    impacts: Annotated[
+        Path | None, option(MODEL, "The earthquakes of --districts and --ruptures, by id.", metavar="TABLE")
+    ] = None,
+    districts: Districts = None,
+    ruptures: Ruptures = None,
     seed: Seed = 0,
     split_year: Annotated[
         int | None, option(MODEL, "Also fit up to this year, and score on the years after.", metavar="YEAR")
@@ -262,5 +269,6 @@ def catalog(
     """Calibrate the global model on past earthquakes, and score it out of fold, for --model."""
     with terminal.progress("Calibrating") as report:
         options: dict[str, object] = {"seed": seed, "split_year": split_year, "ablate": ablate, "progress": report}
-        options |= {"provinces": provinces, "towns": towns}
+        options |= {"provinces": provinces, "towns": towns, "impacts": impacts}
+        options |= {"districts": districts, "ruptures": ruptures}
         _fit("fit_catalog", output, overwrite, json, catalog, **options, **gridded(layers, models, text))

@@ -34,6 +34,10 @@ RUNNING = "Running"
 Json = Annotated[bool, option(OUTPUT, "Print the result as JSON, and nothing else.", "--json")]
 Overwrite = Annotated[bool, option(OUTPUT, "Replace existing results.", "--overwrite")]
 Plot = Annotated[Path | None, option(OUTPUT, "Draw it in this PNG, SVG or PDF file.", metavar="FILE")]
+Districts = Annotated[
+    Path | None, option(MODEL, "Recorded deaths by district, with a point for each.", metavar="TABLE")
+]
+Ruptures = Annotated[Path | None, option(MODEL, "Real ruptures, each in a file named by its id.", metavar="FOLDER")]
 MagnitudeType = Annotated[
     str | None,
     option(

@@ -1,7 +1,7 @@
 """quakegrid validate"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,17 +9,22 @@ import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.group import Command, group
 from quakegrid.cli.options import (
+    Districts,
     Json,
     LayerOptions,
     ModelOptions,
     Overwrite,
     Plot,
     RunOptions,
+    Ruptures,
     TextOptions,
     gridded,
     grouped,
     option,
 )
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
 
 app = group("Check the models against the papers, or against recorded tolls.")
 
@@ -107,6 +112,9 @@ def catalog(
         terminal.table((f"{result['events']:,} events", fatal, disasters, "Missed", "False alarms"), rows),
         "",
         f"The 90 % range holds the recorded toll for {holds}.",
+        f"The quantile loss is {result['quantile_loss']:.4g}; lower is better.",
+        f"Orange or red: {result['disasters_alerted']:,} of the {result['disasters']:,} with 100+ deaths, "
+        f"and {result['false_alerts']:,} with under 10.",
         f"Injured: within ×10 for {_percent(result['injured_within_10x'])} of {result['injury_counts']:,} counts."
         if result["injury_counts"]
         else "",
@@ -150,6 +158,73 @@ def provinces(
         "",
         f"Where: {result['model']} puts {_percent(result['where'])} of deaths in the right province.",
     )
+
+
+def _district_tables(result: dict[str, Any]) -> list["RenderableType"]:
+    events = [
+        (
+            row["id"],
+            row["worst_recorded"],
+            row["origin"]["worst_estimated"],
+            _percent(row["origin"]["where"]),
+            _percent(row["rupture"] and row["rupture"]["where"]),
+        )
+        for row in result["by_event"]
+        if row["districts"] and row["origin"]
+    ]
+    summed = [
+        (
+            basis.replace("_", " ").capitalize(),
+            scores["events"],
+            _percent(scores["where"]),
+            _percent(scores["range_holds"]),
+            _percent(scores["range_holds_given_the_toll"]),
+            _percent(scores["deaths_in_area"]),
+            _number(scores["median_area_km2"]),
+        )
+        for basis, scores in result["by_district"].items()
+        if scores["events"]
+    ]
+    headings = ("By district", "Events", "Where", "In 90 % range", "Given the toll", "Deaths in area", "Area, km²")
+    if not events:
+        return []
+    return [
+        terminal.table(("Event", "Worst hit", "Worst estimated", "Where", "With rupture"), events, 3),
+        "",
+        terminal.table(headings, summed),
+        "",
+    ]
+
+
+@app.command(cls=Command)
+@grouped
+def districts(
+    *,
+    impacts: Annotated[Path, typer.Argument(help="A table of earthquakes, each with an id, an origin and deaths.")],
+    districts: Districts = None,
+    ruptures: Ruptures = None,
+    json: Json = False,
+    layers: LayerOptions,
+    models: ModelOptions,
+    text: TextOptions,
+    run: RunOptions,
+) -> None:
+    """Score a model by district, and with real ruptures against without them."""
+    with run.compute("Hindcasting") as compute:
+        result = quakegrid.validate_districts(
+            impacts, districts=districts, ruptures=ruptures, compute=compute, **gridded(layers, models, text)
+        )
+    terminal.warn(result["warnings"])
+    if json:
+        return terminal.print_json(result)
+    shown = _district_tables(result)
+    if result["totals"]["rupture"]["events"]:
+        rows = [
+            (basis.capitalize(), one["events"], f"{one['rms_log_error']:.2f}", _percent(one["within_10x"]))
+            for basis, one in result["totals"].items()
+        ]
+        shown.append(terminal.table(("Totals", "Events", "RMS log error", "Within ×10"), rows))
+    return terminal.show(*shown)
 
 
 @app.command(cls=Command)

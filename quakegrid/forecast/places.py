@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from quakegrid import world
 from quakegrid.engine.losses.tally import Tally
@@ -24,11 +25,14 @@ class Places:
         The name of each, and what else describes it.
     amounts
         For each count that the model has, by name, the amount in each place.
+    cover
+        Of (place, cell of the flattened preview): the share of the cell that lies in the place.
     """
 
     numbers: np.ndarray
     about: list[dict[str, Any]]
     amounts: dict[str, np.ndarray]
+    cover: csr_array
 
 
 def ranked(deaths: np.ndarray) -> np.ndarray:
@@ -37,19 +41,28 @@ def ranked(deaths: np.ndarray) -> np.ndarray:
     return order[deaths[order] > _LISTED_FROM * deaths.sum()]
 
 
+def cover_of(numbers: np.ndarray, labels: np.ndarray, cells: np.ndarray) -> csr_array:
+    """For the places with these ``numbers``, from a map of ``labels``. Only the given ``cells`` are looked at."""
+    found = labels.ravel()[cells]
+    position = np.full(max(int(found.max(initial=0)), int(numbers.max(initial=0))) + 1, -1)
+    position[numbers] = np.arange(len(numbers))
+    listed = position[found] >= 0
+    return csr_array((np.ones(listed.sum()), (position[found[listed]], cells[listed])), (len(numbers), labels.size))
+
+
 def _summed_by(tally: Tally, kind: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     numbers = ranked(tally.sums[f"{DEATHS.name}_by_{kind}"])
     return numbers, {name: tally.sums[f"{name}_by_{kind}"][numbers] for name in tally.counts}
 
 
-def countries(tally: Tally) -> Places:
+def countries(tally: Tally, tracts: np.ndarray, cells: np.ndarray) -> Places:
     numbers, amounts = _summed_by(tally, "country")
     about = [{"code": world.country_code(number), "name": world.country_name(number)} for number in numbers]
-    return Places(numbers, about, amounts)
+    return Places(numbers, about, amounts, cover_of(numbers, world.tract_tables()[0].take(tracts), cells))
 
 
-def provinces(tally: Tally) -> Places:
+def provinces(tally: Tally, tracts: np.ndarray, cells: np.ndarray) -> Places:
     numbers, amounts = _summed_by(tally, "province")
     names, country_of = world.provinces()
     about = [{"name": names[k] or "No province", "country": world.country_name(country_of[k])} for k in numbers]
-    return Places(numbers, about, amounts)
+    return Places(numbers, about, amounts, cover_of(numbers, tracts >> 1, cells))

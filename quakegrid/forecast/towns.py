@@ -6,10 +6,9 @@ from quakegrid import earth, world
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import LOWEST_LEVEL
 from quakegrid.event import Event
-from quakegrid.forecast.places import Places
+from quakegrid.forecast.places import Places, cover_of
 from quakegrid.grid import Grid, Window
 from quakegrid.models.quantities import DEATHS
-from quakegrid.region.region import tracts_on
 from quakegrid.world import places
 
 _CANDIDATE_TOWNS = 300
@@ -39,7 +38,7 @@ def _surroundings(grid: Grid, row: float, col: float, population: int, latitude:
     return window, distance
 
 
-def _owners(grid: Grid, numbers: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+def _owners(grid: Grid, tracts: np.ndarray, numbers: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """The town of each cell, counted from 1, or 0 for none.
 
     A cell goes to the town of its own province that is nearest for its size, or on a tie to the larger.
@@ -47,7 +46,7 @@ def _owners(grid: Grid, numbers: np.ndarray, rows: np.ndarray, cols: np.ndarray)
     towns = places.towns()
     owner = np.zeros(grid.shape, np.intp)
     nearest = np.ones(grid.shape)
-    province = tracts_on(grid) >> 1
+    province = tracts >> 1
     for k, (number, row, col) in enumerate(zip(numbers, rows, cols, strict=True), start=1):
         window, distance = _surroundings(grid, row, col, towns.population[number], towns.latitude[number])
         won = (distance < nearest[window.slices]) & (province[window.slices] == province[int(row), int(col)])
@@ -56,7 +55,7 @@ def _owners(grid: Grid, numbers: np.ndarray, rows: np.ndarray, cols: np.ndarray)
     return owner
 
 
-def worst_towns(tally: Tally, event: Event) -> Places:
+def worst_towns(tally: Tally, tracts: np.ndarray, event: Event) -> Places:
     """Towns by the deaths in and round them. A cell belongs to one town at most, so they never exceed the toll."""
     towns = places.towns()
     numbers, col, row = towns_on(tally.grid)
@@ -66,7 +65,7 @@ def worst_towns(tally: Tally, event: Event) -> Places:
     candidates = np.argsort(-rough_log_toll, kind="stable")[:_CANDIDATE_TOWNS]
     candidates = np.sort(candidates[intensity[candidates] >= LOWEST_LEVEL - 1.5])
 
-    owner = _owners(tally.grid, numbers[candidates], row[candidates], col[candidates]).ravel()
+    owner = _owners(tally.grid, tracts, numbers[candidates], row[candidates], col[candidates]).ravel()
     amounts = {name: np.bincount(owner, tally.preview[name].ravel(), len(candidates) + 1)[1:] for name in tally.counts}
     deaths = amounts[DEATHS.name]
     worst = np.argsort(-deaths, kind="stable")[: min(np.count_nonzero(deaths), _LISTED_TOWNS)]
@@ -84,4 +83,5 @@ def worst_towns(tally: Tally, event: Event) -> Places:
         }
         for number, level, km in zip(listed, intensity[candidates[worst]], distances, strict=True)
     ]
-    return Places(listed, about, {name: amount[worst] for name, amount in amounts.items()})
+    cover = cover_of(worst + 1, owner, np.flatnonzero(owner))
+    return Places(listed, about, {name: amount[worst] for name, amount in amounts.items()}, cover)

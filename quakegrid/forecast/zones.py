@@ -3,7 +3,9 @@
 import numpy as np
 import shapely
 from rasterio.features import rasterize
+from scipy.sparse import csr_array
 
+from quakegrid.engine.losses.tally import preview_factor
 from quakegrid.forecast.places import Places
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.polygons import clipped, valid
@@ -35,22 +37,40 @@ def _window_round(shape: shapely.Geometry, tile: Grid) -> Window:
 
 
 class ZoneSums:
-    """Some counts in each zone, added up tile by tile."""
+    """Some counts in each zone, added up tile by tile over ``grid``, which is that of the whole result."""
 
-    def __init__(self, zones: Zones, counts: list[str]) -> None:
+    def __init__(self, zones: Zones, counts: list[str], grid: Grid) -> None:
         self.zones = zones
         self.amounts = {name: np.zeros(len(zones.names)) for name in counts}
+        self._grid = grid
+        self._factor = preview_factor(grid.whole)
+        self._preview_shape = grid.coarsened(self._factor).shape
+        # The entries of `Places.cover`, each as a zone, a cell and a share.
+        self._cover = [np.zeros((3, 0))]
 
-    def add(self, tile: Grid, rasters: Arrays) -> None:
+    def add(self, place: Window, rasters: Arrays) -> None:
+        tile = self._grid.window(place)
         for number, shape in zip(*self.zones.polygons.near(tile), strict=True):
             window = _window_round(shape, tile)
             parts = {name: rasters[name][window.slices] for name in self.amounts}
             harmed = np.any([part > 0 for part in parts.values()], axis=0)
             if harmed.any():
-                weights = weights_on(shape, tile.window(window), harmed)
+                weights = weights_on(shape, tile.window(window), harmed) * harmed
                 for name, part in parts.items():
                     self.amounts[name][number] += (weights * part).sum()
+                self._add_cover(number, place.row + window.row, place.col + window.col, weights)
+
+    def _add_cover(self, zone: int, top: int, left: int, weights: np.ndarray) -> None:
+        rows, cols = np.nonzero(weights)
+        blocks = np.ravel_multi_index(
+            ((top + rows) // self._factor, (left + cols) // self._factor), self._preview_shape
+        )
+        cells, block = np.unique(blocks, return_inverse=True)
+        shares = np.bincount(block, weights[rows, cols]) / self._factor**2
+        self._cover.append(np.array([np.full(len(cells), zone), cells, shares]))
 
     def places(self) -> Places:
         about = [{"name": name} for name in self.zones.names]
-        return Places(np.arange(len(about)), about, self.amounts)
+        zone, cell, share = np.hstack(self._cover)
+        cover = csr_array((share, (zone.astype(int), cell.astype(int))), (len(about), np.prod(self._preview_shape)))
+        return Places(np.arange(len(about)), about, self.amounts, cover)

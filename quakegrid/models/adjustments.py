@@ -5,12 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from quakegrid.models import format1
-from quakegrid.models.terms import LEVEL, REFERENCE_YEAR, TERMS, Circumstances, Effect, Term
+from quakegrid.models.terms import LEVEL, REFERENCE_YEAR, TERMS, Basis, Circumstances, Effect, Term
 
 GAIN_FROM = 6.5
 """The intensity above which a gain acts."""
-OBSERVED_LEVEL = "observed"
-"""The shift that takes the place of `LEVEL` when the shaking is read from a map."""
 
 
 def with_gain(intensity: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -31,8 +29,8 @@ def _every_term() -> list[Term]:
 
 def known_names(table: str) -> list[str]:
     """The keys that a model file may have in ``shifts``, ``gains`` or ``factors``."""
-    others = {"shifts": [OBSERVED_LEVEL], "factors": list(format1.LOCATION_FACTORS)}
-    return [term.name for term in _every_term() if term.effect.table == table] + others.get(table, [])
+    names = [term.name for term in _every_term() if term.effect.table == table]
+    return [*names, *format1.LOCATION_FACTORS] if table == "factors" else names
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ class Adjustments:
         return getattr(self, term.effect.table).get(term.name, 0.0)
 
     def total(self, effect: Effect, quakes: Circumstances) -> np.ndarray:
-        """Σ coefficient × value over the terms with one effect, for each earthquake."""
+        """Σ coefficient × value over the terms with one effect, for each earthquake. Call `given` first."""
         quakes = replace(quakes, year=np.clip(quakes.year, *self.years))
         total = np.zeros(len(quakes.mw))
         for term in _every_term():
@@ -83,12 +81,13 @@ class Adjustments:
             return np.ones(shifted_intensity.shape)
         return harm_ramp(shifted_intensity - self.level, self.harmless_below)
 
-    def for_observed_shaking(self) -> "Adjustments":
+    def given(self, basis: Basis) -> "Adjustments":
+        """Only the coefficients that apply. One that takes the place of another goes under that one's name."""
         tables: dict[str, dict[str, float]] = {"shifts": {}, "gains": {}, "factors": {}}
-        for term in _every_term():
-            if term.on_maps:
-                tables[term.effect.table][term.name] = self.coefficient(term)
-        tables["shifts"][LEVEL.name] = self.shifts.get(OBSERVED_LEVEL, 0.0)
+        for term in sorted(_every_term(), key=lambda term: bool(term.in_place_of)):
+            stored = getattr(self, term.effect.table)
+            if term.applies_to(basis) and term.name in stored:
+                tables[term.effect.table][term.in_place_of or term.name] = stored[term.name]
         return replace(self, shifts=tables["shifts"], gains=tables["gains"], factors=tables["factors"])
 
     @property

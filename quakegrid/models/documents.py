@@ -22,6 +22,7 @@ from quakegrid.models.curves import (
     PowerCollapse,
     Rates,
 )
+from quakegrid.models.format2 import AnyErrors, MixtureErrors
 from quakegrid.models.injuries import Injuries
 from quakegrid.models.model import ALL_BUILDINGS, Model
 from quakegrid.models.possible_ruptures import PossibleRuptures
@@ -30,7 +31,7 @@ from quakegrid.models.relations import Epicentral, Hypocentral, Relation, Ruptur
 from quakegrid.models.scales import SCALES
 from quakegrid.wording import option
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Document = dict[str, Any]
 """A parsed TOML file."""
 
@@ -55,6 +56,8 @@ _KEYS = (
 _RELATION_KEYS = ("magnitude_type", "magnitude_range", "depth_range", "strike", "axis_ratio")
 _FORMULAS = {"epicentral": Epicentral, "hypocentral": Hypocentral}
 _BUILDINGS = {"damage-score": DamageScore, "power": PowerCollapse, "lognormal": LognormalFragility, "table": Building}
+_RENAMED = {"spared": "no_deaths"}
+_ERROR_LIMITS = {"slope": (0.01, 5), "sigma": (0.01, 5), "lower_sigma": (0.01, 5), "lower_tail": (0, 2)}
 _RATES = {"log-linear": LogLinearRates, "levels": LevelRates, "country": CountryRates}
 
 
@@ -96,7 +99,8 @@ def model_from(document: Document) -> Model:
     }
     optional = {"possible_ruptures": PossibleRuptures, "injuries": Injuries}
     about |= {key: _construct(kind, document[key], key) for key, kind in optional.items() if key in document}
-    about |= {key: _errors(document[key], key) for key in ("errors", "injury_errors") if key in document}
+    for key in document.keys() & {"errors", "injury_errors"}:
+        about[key] = _errors(document[key], key, document["format_version"])
     model = Model(
         buildings=buildings,
         rates=_rates(document["rates"]) if "rates" in document else None,
@@ -109,9 +113,6 @@ def model_from(document: Document) -> Model:
 
 
 def _check_numbers(model: Model) -> None:
-    for table in ("errors", "injury_errors"):
-        for name in ("slope", "sigma"):
-            require_between(f"[{table}] {name}", getattr(getattr(model, table), name), 0.01, 5)
     terms = model.adjustments
     for table in ("shifts", "factors", "gains"):
         for term in getattr(terms, table).keys() - known_names(table):
@@ -160,16 +161,18 @@ def building_table(building: AnyBuilding) -> Document:
     return table
 
 
-def _errors(table: object, where: str) -> ErrorModel:
-    return _construct(ErrorModel, _renamed(_table(table, where), "spared", "no_deaths"), where)
-
-
-def errors_table(errors: ErrorModel) -> Document:
-    return _renamed(dataclasses.asdict(errors), "no_deaths", "spared")
-
-
-def _renamed(table: Document, old: str, new: str) -> Document:
-    return {new if key == old else key: value for key, value in table.items()}
+def _errors(value: object, where: str, version: int) -> AnyErrors:
+    """A file of today's format has the older errors too if it extends a model that has them."""
+    table = _table(value, where)
+    errors: AnyErrors
+    if version > 2 and "bias" not in table:
+        errors = _construct(ErrorModel, table, where)
+    else:
+        errors = _construct(MixtureErrors, {_RENAMED.get(key, key): item for key, item in table.items()}, where)
+    for name, (low, high) in _ERROR_LIMITS.items():
+        if getattr(errors, name, None) is not None:
+            require_between(f"[{where}] {name}", getattr(errors, name), low, high)
+    return errors
 
 
 def _rates(table: object) -> Rates:

@@ -7,10 +7,12 @@ from quakegrid.errors import InputError, require_between
 from quakegrid.keywords import checks_fields
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.curves import AnyBuilding, Curve, Rates
+from quakegrid.models.format2 import AnyErrors
 from quakegrid.models.injuries import Injuries
 from quakegrid.models.possible_ruptures import PossibleRuptures
 from quakegrid.models.ranges import ErrorModel
 from quakegrid.models.scales import checked_scale
+from quakegrid.models.terms import Basis
 
 BUILDING_TYPES = (
     "rubble",
@@ -78,10 +80,10 @@ class Model:
     scatter: float = 0.0
     heavy_tails: bool = False
     adjustments: Adjustments = field(default_factory=Adjustments)
-    errors: ErrorModel = field(default_factory=ErrorModel)
+    errors: AnyErrors = field(default_factory=ErrorModel)
     possible_ruptures: PossibleRuptures | None = None
     injuries: Injuries | None = None
-    injury_errors: ErrorModel = field(default_factory=ErrorModel)
+    injury_errors: AnyErrors = field(default_factory=ErrorModel)
     fitted_to: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -109,13 +111,23 @@ class Model:
         return self.fitted_to not in (None, self.curves_checksum)
 
     @property
+    def is_calibrated(self) -> bool:
+        """Whether it has fitted terms, as the default model has. A published model has none."""
+        return bool(self.adjustments.shifts)
+
+    @property
+    def estimates_the_median(self) -> bool:
+        """False for a fitted file of format 1 or 2, whose estimate is a figure for planning."""
+        return isinstance(self.errors, ErrorModel)
+
+    @property
     def uses_regime(self) -> bool:
         """Whether the tectonic regime changes its toll."""
         return self.possible_ruptures is not None or self.adjustments.uses_regime
 
     def for_observed_shaking(self) -> "Model":
         """Without the corrections that only computed shaking needs."""
-        model = replace(self, adjustments=self.adjustments.for_observed_shaking(), possible_ruptures=None)
+        model = replace(self, adjustments=self.adjustments.given(Basis.MAP), possible_ruptures=None)
         return model if self.is_changed_since_fit else replace(model, fitted_to=model.curves_checksum)
 
     @property

@@ -23,7 +23,7 @@ _MAGNITUDES = np.arange(-3, 10.6, 0.125)
 _DEPTHS_KM = np.array(
     [0, 2, 4, 6, 8, 10, 12.5, 15, 18, 22, 26, 33, 40, 50, 60, 80, 100, 130, 170, 220, 300, 400, 550, 801]
 )
-_DIPS = {ACTIVE: (30, 90), STABLE: (30, 90), INTERFACE: (12, 25), SLAB: (30, 90)}
+DIPS = {ACTIVE: (30, 90), STABLE: (30, 90), INTERFACE: (12, 25), SLAB: (30, 90)}
 # A rank-1 lattice: even in bearing, in dip, and in the hypocentre's place along and down the plane.
 _SAMPLES = (np.outer((1, 65, 91, 165), np.arange(499)) % 499 + 0.5) / 499
 
@@ -91,18 +91,44 @@ def _curve(formula: RuptureDistance, steepness: float, regime: int, node: int) -
     return np.minimum.accumulate(levels.max() + mean).astype(np.float32)
 
 
+def distances_to_planes(
+    *,
+    along_km: np.ndarray,
+    across_km: np.ndarray,
+    length_km: float,
+    width_km: float,
+    dip: np.ndarray,
+    depth_km: float,
+    share_before: np.ndarray,
+    share_above: np.ndarray,
+) -> np.ndarray:
+    """Km from places on the ground to rectangles that hold the hypocentre. The arrays broadcast.
+
+    A place is given from the epicentre, along the strike and across it toward the dip, which is in radians. The two
+    shares say how much of the plane lies before the hypocentre, and above it. No plane rises above the ground.
+    """
+    above_km = np.minimum(width_km * share_above, depth_km / np.sin(dip))
+    on_strike = along_km + length_km * share_before
+    on_dip = across_km * np.cos(dip) + (above_km - depth_km * np.sin(dip))
+    off_plane = across_km * np.sin(dip) + depth_km * np.cos(dip)
+    beyond_ends = on_strike - on_strike.clip(0, length_km)
+    beyond_edges = on_dip - on_dip.clip(0, width_km)
+    return np.sqrt(beyond_ends**2 + beyond_edges**2 + off_plane**2)
+
+
 def _rupture_distances(mw: float, depth_km: float, regime: int, axis_ratio: float | np.ndarray) -> np.ndarray:
     """Km of (distance, sample) from points round the epicentre to planes that hold the hypocentre."""
-    bearing, steep, along, down = _SAMPLES
-    length, width = rupture_size_km(mw, regime)
-    dip = np.radians(np.interp(steep, (0, 1), _DIPS[regime]))
-    # Ruptures tend to start in their lower half, and none rises above the ground.
-    above = np.minimum(width * np.sqrt(down), depth_km / np.sin(dip))
-    x = np.cos(2 * np.pi * bearing) * np.sqrt(axis_ratio)
-    y = np.sin(2 * np.pi * bearing) / np.sqrt(axis_ratio)
-    slopes = np.array([x, y * np.cos(dip), y * np.sin(dip)], np.float32)
-    starts = np.array([length * along, above - depth_km * np.sin(dip), depth_km * np.cos(dip)], np.float32)
-    on_strike, on_dip, normal = DISTANCES_KM[:, None].astype(np.float32) * slopes[:, None] + starts[:, None]
-    on_strike -= on_strike.clip(0, np.float32(length))
-    on_dip -= on_dip.clip(0, np.float32(width))
-    return np.sqrt(on_strike**2 + on_dip**2 + normal**2)
+    bearing, steep, along, down = _SAMPLES.astype(np.float32)
+    length_km, width_km = rupture_size_km(mw, regime)
+    stretch = float(np.sqrt(axis_ratio))
+    distances_km = DISTANCES_KM[:, None].astype(np.float32)
+    return distances_to_planes(
+        along_km=distances_km * (np.cos(2 * np.pi * bearing) * stretch),
+        across_km=distances_km * (np.sin(2 * np.pi * bearing) / stretch),
+        length_km=float(length_km),
+        width_km=float(width_km),
+        dip=np.radians(np.interp(steep, (0, 1), DIPS[regime])).astype(np.float32),
+        depth_km=float(depth_km),
+        share_before=along,
+        share_above=np.sqrt(down),  # Ruptures tend to start in their lower half.
+    )

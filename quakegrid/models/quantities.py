@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from quakegrid.models.curves import AnyBuilding
+from quakegrid.models.format2 import AnyErrors
 from quakegrid.models.model import Model
-from quakegrid.models.ranges import ErrorModel
 
 COLLAPSE_POWER = 1 / 1.6
 """Deaths go with collapse to the power 1.6 (Shiono et al. 1991). A factor on deaths keeps to that."""
@@ -68,7 +68,7 @@ class Quantity:
     reaches_all_harm
         Whether it matters as far away as anything is harmed. Otherwise it is worked out as far as deaths matter.
     errors
-        How far off its total may be.
+        How far off its total may be, apart from those who come with the dead.
     """
 
     name: str
@@ -84,7 +84,7 @@ class Quantity:
     is_count: bool = True
     of_survivors: bool = False
     reaches_all_harm: bool = False
-    errors: Callable[[Model], ErrorModel] = lambda model: model.errors
+    errors: Callable[[Model], AnyErrors] = lambda model: model.errors
 
     def key(self, part: str) -> str:
         """The name of one end of its range, such as ``injured_low``. Those of the deaths have no prefix."""

@@ -5,7 +5,7 @@ coefficient × value over the terms.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -35,6 +35,14 @@ class Effect(Enum):
         return {Effect.SHIFT: "shifts", Effect.GAIN: "gains"}.get(self, "factors")
 
 
+class Basis(Enum):
+    """What the shaking is worked out from."""
+
+    ORIGIN = auto()
+    RUPTURE = auto()
+    MAP = auto()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Circumstances:
     """What a term may read, as arrays by earthquake.
@@ -48,14 +56,13 @@ class Circumstances:
     regimes: np.ndarray
     solar_hour: np.ndarray
     year: np.ndarray
-    has_rupture: np.ndarray
 
     @classmethod
     def round_the_clock(cls) -> "Circumstances":
         """One earthquake at every quarter of an hour, to find the worst time of day."""
         hours = np.arange(0, 24, 0.25)
         unread = np.full(len(hours), np.nan)
-        return cls(mw=unread, depth_km=unread, regimes=unread, solar_hour=hours, year=unread, has_rupture=unread)
+        return cls(mw=unread, depth_km=unread, regimes=unread, solar_hour=hours, year=unread)
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,7 @@ class Term:
     value
         What the coefficient multiplies, for each earthquake.
     prior
-        The standard deviation of the coefficient about zero, before the fit. None if the regression leaves it alone.
+        The standard deviation of the coefficient about zero, before the fit. With None, it stays zero.
     group
         The terms of a group are left out together, to show what they are worth.
     never_negative
@@ -78,6 +85,8 @@ class Term:
         Whether it also applies to observed shaking. A map needs no correction for the source or the path.
     reads_regime
         Whether an earthquake between two regimes must be run in each.
+    only_with, in_place_of
+        For a term that applies only with a rupture or only with a map, and the term that then gives way to it.
     """
 
     name: str
@@ -88,6 +97,14 @@ class Term:
     never_negative: bool = False
     on_maps: bool = False
     reads_regime: bool = False
+    only_with: Basis | None = None
+    in_place_of: str = ""
+
+    def applies_to(self, basis: Basis) -> bool:
+        """Unless another takes its place."""
+        if self.only_with:
+            return basis is self.only_with
+        return self.on_maps or basis is not Basis.MAP
 
 
 def size_above_six(mw: np.ndarray) -> np.ndarray:
@@ -128,31 +145,53 @@ def _gain(name: str, value: Callable[[Circumstances], np.ndarray], prior: float)
     return Term(name, Effect.GAIN, value, prior, "near-fault gain", never_negative=True, reads_regime=True)
 
 
-LEVEL = Term("level", Effect.SHIFT, _always, prior=1.0, on_maps=True)
-"""The shift that all earthquakes share. Unlike the others, it does not move the intensity at which harm begins."""
+def _again(term: Term, name: str, basis: Basis) -> Term:
+    """The same term with a coefficient of its own, for one basis."""
+    return replace(term, name=name, only_with=basis, in_place_of=term.name)
 
-# Thousands of small events would bend the overall factor, the duration and the era to their own ends, so those three
-# have narrow priors. So has the slab, since a deeper earthquake should not be deadlier than a shallower one.
+
+LEVEL = Term("level", Effect.SHIFT, _always, prior=2.0)
+"""The shift that all earthquakes share. Unlike the others, it does not move the intensity at which harm begins."""
+LEVEL_ON_MAPS = _again(LEVEL, "observed", Basis.MAP)
+RUPTURE_SHIFT = Term("rupture", Effect.SHIFT, _always, prior=1.0, only_with=Basis.RUPTURE)
+_CRUST_GAIN = _gain("crust", _breaks_the_crust, prior=1.0)
+_SUBDUCTION_GAIN = _gain("subduction", lambda quakes: 1 - _in_crust(quakes), prior=0.3)
+_DURATION = Term(
+    "duration",
+    Effect.DAMAGE,
+    lambda quakes: size_above_six(quakes.mw),
+    prior=0.5,
+    group="magnitude",
+    never_negative=True,
+    on_maps=True,
+)
+
 TERMS = [
     LEVEL,
     Term("size", Effect.SHIFT, _shaking_time, prior=0.3, group="magnitude", never_negative=True, on_maps=True),
     _regime_shift("stable", STABLE, prior=0.3),
     _regime_shift("interface", INTERFACE, prior=0.3),
+    # Narrow, since a deeper earthquake should not be deadlier than the same one nearer the surface.
     _regime_shift("slab", SLAB, prior=0.1),
-    Term("rupture", Effect.SHIFT, lambda quakes: quakes.has_rupture),
-    _gain("crust", _breaks_the_crust, prior=0.6),
-    _gain("subduction", lambda quakes: 1 - _in_crust(quakes), prior=0.3),
-    Term("overall", Effect.DAMAGE, _always, prior=0.1, on_maps=True),
-    Term(
-        "duration",
-        Effect.DAMAGE,
-        lambda quakes: size_above_six(quakes.mw),
-        prior=0.05,
-        group="magnitude",
-        never_negative=True,
-        on_maps=True,
-    ),
+    _CRUST_GAIN,
+    _SUBDUCTION_GAIN,
+    Term("overall", Effect.DAMAGE, _always, prior=0.5, on_maps=True),
+    _DURATION,
     Term("midnight", Effect.OCCUPANCY, _nearness_to(0), prior=0.3, group="hour", on_maps=True),
     Term("dawn", Effect.OCCUPANCY, _nearness_to(6), prior=0.3, group="hour", on_maps=True),
-    Term("decade", Effect.ERA, lambda quakes: (quakes.year - REFERENCE_YEAR) / 10, 0.04, "era", on_maps=True),
+    Term("decade", Effect.ERA, lambda quakes: (quakes.year - REFERENCE_YEAR) / 10, 0.1, "era", on_maps=True),
+    # A gain makes up for a field that is averaged over many ruptures. Beside a known one, it would make the toll hang
+    # on the depth of the top edge, which nobody knows so well.
+    replace(_again(_CRUST_GAIN, "crust_with_rupture", Basis.RUPTURE), prior=None),
+    replace(_again(_SUBDUCTION_GAIN, "subduction_with_rupture", Basis.RUPTURE), prior=None),
+    RUPTURE_SHIFT,
+    LEVEL_ON_MAPS,
+    _again(_DURATION, "duration_on_maps", Basis.MAP),
 ]
+
+
+def terms_for(basis: Basis) -> list[Term]:
+    """Those that apply, without those that give way to another."""
+    applying = [term for term in TERMS if term.applies_to(basis)]
+    replaced = {term.in_place_of for term in applying}
+    return [term for term in applying if term.name not in replaced]

@@ -82,13 +82,16 @@ def _zone_sums(scenario: Scenario, path: PathLike, counts: list[str]) -> ZoneSum
     zones = read_zones(Path(path), scenario.options.text_format)
     if not len(zones.polygons.near(scenario.setup.region.grid)[0]):
         raise InputError(f"{path} does not overlap the region: check its place and its CRS.")
-    return ZoneSums(zones, counts)
+    return ZoneSums(zones, counts, scenario.grid)
 
 
 def _stale(folder: Path) -> set[str]:
     """What an earlier run wrote goes, even if this one writes no such file. A user's file of the same name stays."""
     earlier = (folder / SUMMARY).read_bytes() if (folder / SUMMARY).is_file() else b""
-    return set(_our_files() if b'"quakegrid":' in earlier else ()) - ({ZONES} if b'"zones":' not in earlier else set())
+    stale = set(_our_files() if b'"quakegrid":' in earlier else ())
+    if b'"zones":' not in earlier:
+        stale.discard(ZONES)
+    return stale
 
 
 def write_folder(
@@ -136,7 +139,7 @@ def write_folder(
                 if whole:
                     whole.write(place, tile)
                 if zone_sums and "deaths" in tile:
-                    zone_sums.add(scenario.grid.window(place), tile)
+                    zone_sums.add(place, tile)
         table = table_of(scenario, tally, compute, zone_sums.places() if zone_sums else None)
         summary = summarise(scenario, tally, table)
         summary["warnings"] += notes
@@ -144,6 +147,8 @@ def write_folder(
             write_zones_csv(draft / ZONES, summary["zones"])
         if whole:
             whole.describe(summary)
+        writers[geotiffs.CHANCE] = stack.enter_context(CogWriter(draft, scenario.grid, geotiffs.CHANCE_CONTENT))
+        geotiffs.write_chance(writers[geotiffs.CHANCE], table)
         looks = {name: geotiffs.style_of(name, writer) for name, writer in writers.items()}
         for name, writer in writers.items():
             writer.finish(draft / f"{name}.tif", tags_of(scenario))

@@ -100,7 +100,7 @@ def _stacked(vectors: list[VectorLayer], looks: dict[str, list[Element]], summar
     }
     land = [drawn.pop("land")] if "land" in drawn else []
     # Where nobody dies the deaths layer is blank, and the shaking is what there is to see.
-    shown = {"deaths", *(() if summary["deaths"] >= 1 else ("intensity",))}
+    shown = {"deaths", *(() if summary["alert"] != "green" else ("intensity",))}
     grids = [
         MapLayer(title, f"{name}.tif", looks[name], visible=name in shown)
         for name, title in titles().items()

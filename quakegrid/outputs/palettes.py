@@ -41,6 +41,12 @@ PERCENT = [
     Band(0.25, "#02818a", "25 – 50 %"),
     Band(0.50, "#014636", "50 % or more"),
 ]
+CHANCE = [
+    Band(0.05, "#fcc5c0", "5 – 10 %"),
+    Band(0.10, "#fa9fb5", "10 – 25 %"),
+    Band(0.25, "#dd3497", "25 – 50 %"),
+    Band(0.50, "#7a0177", "50 % or more"),
+]
 ALERT_COLOURS = {"green": "#1a7f37", "yellow": "#f5cd00", "orange": "#f07c00", "red": "#c81414"}
 LAND, SEA, BORDER, INK = "#f6f4ee", "#d9e8f2", "#8c8c8c", "#1c1c1c"
 RUPTURE = "#00695c"

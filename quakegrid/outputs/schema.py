@@ -58,6 +58,8 @@ class Counts(TypedDict):
 class Toll(Counts):
     alert: str
     median: float
+    meaning: str
+    extrapolated: bool
     range: str
     alert_probabilities: dict[str, float]
     decade_probabilities: list[Decade]
@@ -73,6 +75,7 @@ class Method(TypedDict):
 
 class Place(Counts):
     name: str
+    chance_worst: float
 
 
 class Country(Place):
@@ -92,7 +95,15 @@ class Town(Place):
     longitude: float
 
 
-class Summary(Toll, Method):
+class Area(TypedDict):
+    reconnaissance_radius_km: float | None
+    reconnaissance_from_rupture_km: float | None
+    reconnaissance_area_km2: float | None
+    reconnaissance_rule: str | None
+    reconnaissance_outlines: list[list[list[float]]] | None
+
+
+class Summary(Toll, Area, Method):
     format_version: int
     headline: str
     event: Origin
@@ -101,8 +112,6 @@ class Summary(Toll, Method):
     rupture: Fault | None
     read: str
     warnings: list[str]
-    reconnaissance_radius_km: float | None
-    reconnaissance_from_rupture_km: float | None
     deaths_by_building_type: dict[str, float] | None
     deaths_by_country: list[Country]
     deaths_by_province: list[Province]

@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import cast
 
 import numpy as np
+import shapely
 
 from quakegrid import world
 from quakegrid.engine.caveats import caveats
@@ -11,13 +12,13 @@ from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import LOWEST_LEVEL, Scenario
 from quakegrid.event import REGIMES
 from quakegrid.forecast.places import ranked
-from quakegrid.forecast.table import Table
+from quakegrid.forecast.reconnaissance import DEVASTATION_ODDS, reconnaissance_of
+from quakegrid.forecast.table import SEVERE_RATE, Table
 from quakegrid.grid import parse_crs
 from quakegrid.models.quantities import DEATHS
-from quakegrid.models.ranges import ALERTS, DECADES, alert_colour
+from quakegrid.models.ranges import ALERTS, DECADES, RECORD_TOLL
 from quakegrid.models.scales import ROMAN
-from quakegrid.outputs.schema import Country, Fault, Method, Origin, Place, Province, Setting, Summary, Toll, Town
-from quakegrid.outputs.vectors import reconnaissance
+from quakegrid.outputs.schema import Area, Country, Fault, Method, Origin, Place, Province, Setting, Summary, Toll, Town
 from quakegrid.outputs.words import event_line, headline, printable
 from quakegrid.region.region import DOUBT
 from quakegrid.rupture import Rupture
@@ -117,21 +118,42 @@ def tags_of(scenario: Scenario) -> dict[str, str]:
 
 
 def _toll(scenario: Scenario, table: Table) -> Toll:
-    """The row of the whole event, and the chance of each class of toll."""
-    deaths = table.totals[DEATHS.name]
-    basis = deaths.errors.basis
-    if scenario.setup.model.is_changed_since_fit:
+    """The row of the whole event, the alert, and the chance of each class of toll."""
+    model = scenario.setup.model
+    basis = model.errors.basis
+    if model.is_changed_since_fit:
         basis = "the model before its curves were changed; not fitted to this model"
     decade_ends = [start - 1 for start in DECADES[1:]]
-    decades = zip(DECADES, [*decade_ends, None], deaths.chances(DECADES), strict=True)
-    chances = {
-        "alert": str(alert_colour(deaths.estimate)),
-        "median": float(np.round(deaths.quantile(0.5))),
+    decades = zip(DECADES, [*decade_ends, None], table.chances(DECADES), strict=True)
+    whole = table.whole()
+    about = {
+        "alert": table.alert,
+        "median": float(np.round(whole["deaths"] if model.estimates_the_median else table.toll_at(0.5))),
+        "meaning": "median" if model.estimates_the_median else "planning figure",
+        "extrapolated": whole["high"] > RECORD_TOLL,
         "range": f"low to high is a 90 % range, from {basis}",
-        "alert_probabilities": dict(zip(ALERTS, deaths.chances(tuple(ALERTS.values())), strict=True)),
+        "alert_probabilities": dict(zip(ALERTS, table.chances(tuple(ALERTS.values())), strict=True)),
         "decade_probabilities": [{"from": start, "to": end, "probability": chance} for start, end, chance in decades],
     }
-    return cast(Toll, table.whole() | chances)
+    return cast(Toll, whole | about)
+
+
+def _area(scenario: Scenario, table: Table) -> Area:
+    area = reconnaissance_of(scenario, table)
+    if area is None:
+        return cast(Area, dict.fromkeys(Area.__annotations__))
+    rule = "collapse is expected"
+    if scenario.setup.model.is_calibrated:
+        severe = f"1 person in {1 / SEVERE_RATE:,.0f} died"
+        rule = f"the death rate is highest, or the chance is at least 1 in {DEVASTATION_ODDS} that {severe}"
+    outlines = shapely.get_exterior_ring(shapely.get_parts(area.outline)) if area.area_km2 else []
+    return {
+        "reconnaissance_radius_km": area.radius_km,
+        "reconnaissance_from_rupture_km": area.from_rupture_km,
+        "reconnaissance_area_km2": round(area.area_km2, 1),
+        "reconnaissance_rule": rule,
+        "reconnaissance_outlines": [shapely.get_coordinates(ring).round(5).tolist() for ring in outlines],
+    }
 
 
 def _layers(scenario: Scenario) -> dict[str, str | int | None]:
@@ -149,7 +171,6 @@ def summarise(scenario: Scenario, tally: Tally, table: Table) -> Summary:
     toll = _toll(scenario, table)
     by_type = sums["by_type"] * tally.deaths / max(sums["by_type"].sum(), 1e-300)  # They differ by rounding alone.
     levels = sums["people_by_level"]
-    collapses = setup.model.has_collapse
     summary: Summary = {
         "format_version": FORMAT_VERSION,
         "headline": headline(toll),
@@ -160,10 +181,7 @@ def summarise(scenario: Scenario, tally: Tally, table: Table) -> Summary:
         "rupture": describe_rupture(setup.rupture) if setup.rupture else None,
         "read": describe_reading(scenario),
         "warnings": caveats(scenario, tally),
-        "reconnaissance_radius_km": reconnaissance.radius(tally, scenario.event) if collapses else None,
-        "reconnaissance_from_rupture_km": reconnaissance.margin(tally, setup.rupture)
-        if collapses and setup.rupture
-        else None,
+        **_area(scenario, table),
         "deaths_by_building_type": {setup.tables.types[k]: float(by_type[k]) for k in ranked(by_type)}
         if setup.model.uses_mix
         else None,
@@ -186,6 +204,11 @@ def summarise(scenario: Scenario, tally: Tally, table: Table) -> Summary:
         "credits": world.CREDITS,
         "quakegrid": __version__,
     }
+    if toll["extrapolated"]:
+        summary["warnings"].insert(
+            0,
+            f"No earthquake since 1960 has killed more than {RECORD_TOLL:,}, so any figure above that is extrapolated.",
+        )
     if "zone" in table.places:
         inside = table.places["zone"].amounts[DEATHS.name].sum()
         summary["zones"] = cast(list[Place], table.rows("zone"))

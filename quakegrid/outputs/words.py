@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
-from quakegrid.outputs.schema import Fault, Origin, Summary, Toll
+from quakegrid.outputs.schema import Fault, Origin, Place, Summary, Toll
+
+AnyPlace = TypeVar("AnyPlace", bound=Place)
 
 BUILDING_NAMES = {
     "rubble": "Rubble stone",
@@ -37,26 +39,60 @@ def count(value: float) -> str:
     return "<1" if 0 < value < 1 else rounded(value)
 
 
-def _span(low: float, high: float) -> str:
-    """Small numbers in full, and others to one digit, or two where one would say nothing."""
-    ends = [[rounded(end, digits) for end in (low, high)] for digits in (1, 2)]
-    return " to ".join(dict.fromkeys(ends[ends[0][0] == ends[0][1] or high >= 1e5]))
+def span(low: float, high: float) -> str:
+    """The ends are rounded as a figure is, so that one inside them is never shown outside."""
+    return " to ".join(dict.fromkeys([rounded(low), rounded(high)]))
+
+
+def odds(chance: float) -> str:
+    """A chance in the words that people weigh best."""
+    if chance > 0.93:
+        return "over 9 in 10"
+    if chance > 0.55:
+        return f"{round(10 * chance)} in 10"
+    if 0.36 < chance < 0.45:
+        return "2 in 5"
+    return f"1 in {round(1 / chance)}" if chance > 0.05 else "under 1 in 20"
+
+
+def may_have_killed(summary: Summary) -> bool:
+    return summary["alert"] != "green" and summary["deaths"] > 0
 
 
 def headline(summary: Toll) -> str:
-    if not summary["likely_high"]:
-        return "Deaths are unlikely" if summary["high"] >= 1 else "No deaths expected"
-    span = _span(summary["likely_low"], summary["likely_high"])
-    return f"Likely {span} death{'' if span == '1' else 's'}"
+    if summary["likely_high"] < 0.5:
+        return "Deaths are unlikely" if summary["high"] >= 0.5 else "No deaths expected"
+    likely = span(summary["likely_low"], summary["likely_high"])
+    figure = rounded(summary["deaths"])
+    if figure == "0" or not summary["likely_low"] <= summary["deaths"] <= summary["likely_high"]:
+        return f"Likely {likely} death{'' if likely == '1' else 's'}"
+    return f"About {figure} death{'' if figure == '1' else 's'}, likely {likely}"
 
 
 def range_sentence(summary: Summary) -> str:
-    low = rounded(summary["low"])
-    high = rounded(summary["high"])
-    if high == "0":
+    if summary["high"] < 0.5:
         return "More than 9 in 10 earthquakes like this kill nobody by shaking."
-    planned = f" The map shows a planning figure of {rounded(summary['deaths'])}." * (summary["deaths"] >= 1)
-    return f"It could be as bad as {high}: 9 in 10 earthquakes like this kill between {low} and {high}.{planned}"
+    worst = rounded(summary["high"])
+    if summary["high"] > summary["likely_high"] >= 0.5:
+        sentence = f"Half of all earthquakes like this end in that range, and 1 in 20 kills more than {worst}."
+    else:
+        sentence = f"About 1 in 20 earthquakes like this kills {worst} or more."
+    if summary["meaning"] != "median" and summary["deaths"] >= 1:
+        sentence += f" The map shows a planning figure of {rounded(summary['deaths'])}."
+    return sentence
+
+
+def alert_sentence(summary: Summary) -> str:
+    """The chance behind the colour."""
+    from quakegrid.models.ranges import ALERT_CHANCE, ALERTS  # It needs NumPy, which the help does without.
+
+    alert = summary["alert"]
+    if alert == "green":
+        return f"Green: the chance that anyone died is under {odds(ALERT_CHANCE)}."
+    start = ALERTS[alert]
+    chance = sum(share for colour, share in summary["alert_probabilities"].items() if ALERTS[colour] >= start)
+    who = "someone" if start == 1 else f"{start:,} or more"
+    return f"{alert.capitalize()}: the chance that {who} died is {odds(chance)}."
 
 
 def number_in(row: Mapping[str, Any], key: str) -> float:
@@ -65,24 +101,24 @@ def number_in(row: Mapping[str, Any], key: str) -> float:
 
 def count_sentences(summary: Summary) -> list[str]:
     """One for each count but the deaths."""
-    from quakegrid.models.quantities import DEATHS, every_count  # It needs NumPy, which --help does without.
+    from quakegrid.models.quantities import DEATHS, every_count  # It needs NumPy, which the help does without.
 
     sentences = []
     for quantity in every_count():
         if quantity is DEATHS:
             continue
         noun = quantity.heading.lower()
+        figure = number_in(summary, quantity.name)
+        low = number_in(summary, quantity.key("likely_low"))
+        high = number_in(summary, quantity.key("likely_high"))
         if summary.get(quantity.name) is None:
             sentences.append(f"This model does not estimate the {noun}.")
-        elif number_in(summary, quantity.name) < 1:
+        elif high < 0.5:
             sentences.append(f"{quantity.heading}: probably none.")
+        elif figure < 0.5 or not low <= figure <= high:
+            sentences.append(f"Likely {span(low, high)} {noun}.")
         else:
-            likely = _span(
-                number_in(summary, quantity.key("likely_low")), number_in(summary, quantity.key("likely_high"))
-            )
-            sentences.append(
-                f"Likely {likely} {noun}, and possibly {rounded(number_in(summary, quantity.key('high')))}."
-            )
+            sentences.append(f"About {rounded(figure)} {noun}, likely {span(low, high)}.")
     return sentences
 
 
@@ -94,7 +130,25 @@ def reconnaissance_sentence(summary: Summary) -> str:
         return "No widespread collapse is expected."
     km = summary["reconnaissance_from_rupture_km"]
     reach = f"{rounded(km)} km from the rupture" if km else f"{rounded(radius)} km from the epicentre"
-    return f"Collapse is expected up to {reach}: the area to reconnoitre."
+    return f"The area to reconnoitre is {rounded(summary['reconnaissance_area_km2'] or 0)} km², up to {reach}."
+
+
+def percent(share: float) -> str:
+    return "<1 %" if share < 0.01 else ">99 %" if share > 0.99 else f"{100 * share:.0f} %"
+
+
+PLACE_HEADINGS = ("Deaths", "Likely", "Worst hit")
+
+
+def place_cells(place: Place) -> tuple[str, str, str]:
+    """Under ``PLACE_HEADINGS``."""
+    return rounded(place["deaths"]), span(place["likely_low"], place["likely_high"]), percent(place["chance_worst"])
+
+
+def worth_listing(places: Sequence[AnyPlace], most: int) -> list[AnyPlace]:
+    """Worst first: those that may well have deaths, or be the worst hit."""
+    ranked = sorted(places, key=lambda place: -place["deaths"])[:most]
+    return [place for place in ranked if place["likely_high"] >= 0.5 or place["chance_worst"] >= 0.1]
 
 
 def rupture_sentence(rupture: Fault) -> str:

@@ -30,7 +30,7 @@ class Filters:
         """An earthquake is a country's if it lies there, is worst there, or kills there from across a border."""
         event = summary["event"]
         zone = tracts_on(Grid(1, 1, Affine(1e-6, 0, event["longitude"], 0, -1e-6, event["latitude"])))
-        harmed = [c["code"] for k, c in enumerate(summary["deaths_by_country"]) if k == 0 or c["deaths"] >= 1]
+        harmed = [c["code"] for k, c in enumerate(summary["deaths_by_country"]) if k == 0 or c["likely_high"] >= 1]
         concerned = {world.country_code(int(world.tract_tables()[0][zone.item()])), *harmed}
         return not self.countries or not concerned.isdisjoint(self.countries)
 

@@ -12,15 +12,15 @@ from helpers import FIXTURES, MIX, array, even, random_catalog, toll
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from scipy.stats import logistic
+from scipy.stats import logistic, norm
 
 import quakegrid as qg
 from quakegrid.calibration.errors import fit_errors
 from quakegrid.calibration.records import folds, sequences, stand_alone
-from quakegrid.calibration.scores import score
+from quakegrid.calibration.scores import quantile_loss, score
 from quakegrid.event import Catalog
 from quakegrid.models.library import built_in_model, document
-from quakegrid.models.ranges import DECADES, ErrorModel, Forecast, alert_colour
+from quakegrid.models.ranges import ErrorModel, colour_of
 
 NEPAL = qg.Event(magnitude=7, latitude=28.2, longitude=84.7, depth_km=10)
 
@@ -62,43 +62,39 @@ def test_a_users_mix_takes_no_country_or_era_terms():
     assert at(59, 2015, buildings=None) == at(59, 2030, buildings=None)
 
 
-def test_alert_colours():
-    assert alert_colour([0, 0.99, 1, 99.9, 100, 999, 1000]).tolist() == ["green"] * 2 + ["yellow"] * 2 + [
-        "orange"
-    ] * 2 + ["red"]
+def test_a_toll_takes_the_colour_of_its_nearest_whole_number():
+    colours = ["green", "green", "yellow", "yellow", "orange", "orange", "red"]
+    assert colour_of([0, 0.49, 0.5, 99.4, 99.5, 999, 1000]).tolist() == colours
 
 
-@given(st.floats(0, 1e6), st.floats(1, 10))
-def test_ranges_hold_the_estimate_and_move_with_it(estimate, times):
+@given(st.floats(1e-6, 1e6), st.floats(1, 10), st.floats(0.002, 0.998))
+def test_quantiles_move_with_the_estimate_and_invert(estimate, times, share):
     errors = built_in_model("global").errors
-    (low, high), (higher_low, higher_high) = errors.range(estimate), errors.range(estimate * times)
-    assert 0 <= low <= estimate <= high
-    assert higher_low >= low
-    assert higher_high >= high
-    chances = Forecast(errors, estimate, np.array([estimate])).chances(DECADES)
-    assert min(chances) >= 0
-    assert sum(chances) == approx(1)
+    toll = errors.quantile(share, estimate)
+    assert (toll - estimate) * (share - 0.5) >= 0
+    assert errors.quantile(share, estimate * times) >= toll
+    assert errors.below(toll, estimate) == approx(share)
 
 
 def test_the_error_model_is_recovered_and_covers_nine_in_ten():
     random = np.random.default_rng(0)
-    estimated = 10 ** random.uniform(-1, 4, 20_000)
-    recorded = np.round(10 ** (-0.5 + 1.1 * np.log10(estimated) + random.normal(0, 0.9, 20_000)))
-    errors = fit_errors(estimated, recorded)
-    assert (errors.bias, errors.slope, errors.sigma) == approx((-0.5, 1.1, 0.9), abs=0.04)
-    low, high = ErrorModel(-0.5, 1.1, 0.9).range(estimated)
-    likely_low, likely_high = ErrorModel(-0.5, 1.1, 0.9).likely(estimated)
-    shares = [(recorded < end)[estimated > 1000].mean() for end in (low, likely_low, likely_high, high)]
+    x = random.uniform(-1, 4, 20_000)
+    z = random.normal(size=len(x))
+    above = 0.9 * np.exp(-0.15 * np.maximum(x - 2, 0))
+    below = 1.4 * np.exp(-0.2 * np.maximum(x, 0)) * (1 - 0.3 * z)
+    recorded = np.round(10 ** (x + z * np.where(z > 0, above, below)))
+    errors = fit_errors(10**x, recorded)
+    found = (errors.sigma, errors.narrowing, errors.lower_sigma, errors.lower_narrowing, errors.lower_tail)
+    assert found == approx((0.9, 0.15, 1.4, 0.2, 0.3), abs=0.06)
+    shares = [(recorded < errors.quantile(share, 10**x))[x > 3].mean() for share in (0.05, 0.25, 0.75, 0.95)]
     assert shares == approx([0.05, 0.25, 0.75, 0.95], abs=0.015)
-    assert (recorded > high)[(low == 0) & (estimated > 10)].mean() == approx(0.05, abs=0.01)
+    assert ErrorModel().quantile(0.85, 100) == approx(100 * 10 ** (0.724 * norm.ppf(0.85)))
 
 
-@pytest.mark.parametrize("doubt", [{"magnitude_error": 0.3}, {"location_error_km": 40}])
-def test_doubt_about_the_origin_widens_the_range(doubt):
-    sure, unsure = (qg.estimate(replace(NEPAL, magnitude=7.6), **options).summary() for options in ({}, doubt))
-    assert unsure["deaths"] == sure["deaths"]
-    assert unsure["low"] <= sure["low"]
-    assert unsure["high"] > sure["high"]
+def test_the_quantile_loss():
+    """The toll is one tenfold above three of the ends, and one under the last."""
+    ends = {"low": 9.5, "likely_low": 9.5, "likely_high": 9.5, "high": 999.5}
+    assert quantile_loss(ends, np.array([99.5])) == approx((0.05 + 0.25 + 0.75 + 0.05) / 4)
 
 
 def test_the_four_scores():
@@ -131,8 +127,8 @@ def test_a_hindcast(cli):
 
 def test_calibration_recovers_a_planted_model(cli):
     Path("true.toml").write_text(
-        'format_version = 2\nextends = "shiono1991"\nscatter = 0.85\nheavy_tails = true\n'
-        "possible_ruptures = {steepness = 2.3, crust_km = 7, trust_in_depth = 0.2}\n"
+        'format_version = 3\nextends = "shiono1991"\nscatter = 0.72\nheavy_tails = true\n'
+        "possible_ruptures = {steepness = 2.9, crust_km = 7, trust_in_depth = 0.2}\n"
         "[adjustments]\nharmless_below = 4\ngains = {crust = 0.5}\n"
         "shifts = {level = -1.5}\nfactors = {midnight = 0.8}\n"
     )
@@ -168,14 +164,14 @@ def test_the_shared_catalogue(shared):
 
 @pytest.mark.parametrize("level", [4.0, 4.5, 5.0, 7.0])
 def test_on_observed_shaking_rates_fade_between_v_and_iv(level):
-    """At sea too, and with the model's common level, since its regimes and gains correct only a computed field."""
+    """At sea too, and with the level for maps, since regimes and gains correct only a computed field."""
     terms = document("global")["adjustments"]
     people = array(np.ones((4, 4)), -130, -45, 0.1)
     layers = qg.Layers(population=people, population_unit="count", buildings=MIX)
     z, size = np.linspace(-12, 12, 4001), -np.log(np.exp(-4 * 6) + np.exp(-4 * 7)) / 4 - 6
     felt = level + terms["shifts"]["size"] * size
-    rates = oracle.death_rate(oracle.msk(felt + terms["shifts"]["level"] + z), MIX)
-    mean = np.average(rates, weights=logistic.pdf(z, scale=0.85 * 3**0.5 / np.pi))
+    rates = oracle.death_rate(oracle.msk(felt + terms["shifts"]["observed"] + z), MIX)
+    mean = np.average(rates, weights=logistic.pdf(z, scale=0.72 * 3**0.5 / np.pi))
     expected = mean * np.exp(terms["factors"]["overall"]) * np.clip(felt - 4, 0, 1)
     event = qg.Event(magnitude=6, latitude=-45, longitude=-130)
     assert toll(event, layers, "global", shakemap=people * level) / 16 == approx(expected, rel=0.01, abs=1e-12)
@@ -205,26 +201,22 @@ def width(summary):
     return summary["likely_high"] / summary["likely_low"]
 
 
-def test_a_toll_that_hangs_on_one_town_is_less_sure():
+def test_in_format_2_a_toll_that_hangs_on_one_town_is_less_sure():
     event, town = replace(NEPAL, magnitude=7.5), np.zeros((61, 61))
     town[30, 30] = 1e6
-    one = qg.estimate(
-        event, layers=even(84.7, 28.2, 0.04, 61, population=array(town, 84.7, 28.2, 0.04), population_unit="count")
-    )
-    density = 100 * one.summary()["deaths"] / toll(event, even(84.7, 28.2, 0.04, 61), "global")
-    many = qg.estimate(event, layers=even(84.7, 28.2, 0.04, 61, density=density))
-    assert width(one.summary()) > 1.5 * width(many.summary())
+    layers = even(84.7, 28.2, 0.04, 61, population=array(town, 84.7, 28.2, 0.04), population_unit="count")
+    one = qg.estimate(event, layers=layers, model="global-v2").summary()
+    density = 100 * one["deaths"] / toll(event, even(84.7, 28.2, 0.04, 61), "global-v2")
+    many = qg.estimate(event, layers=even(84.7, 28.2, 0.04, 61, density=density), model="global-v2").summary()
+    assert width(one) > 1.5 * width(many)
 
 
-def test_knowing_the_source_narrows_the_range():
-    errors = built_in_model("global").errors
-    widths = [np.divide(*errors.given(np.nan, known).likely(1e5)[::-1]) for known in (0, 0.5, 1)]
-    assert widths[0] > widths[1] > widths[2]
+def test_in_format_2_a_rupture_narrows_the_range():
+    options = {"layers": even(85, 28, 0.05, 120), "model": "global-v2"}  # So that neither toll hangs on one town.
     line = shapely.LineString([(84.7, 28.2), (85.6, 27.7)])
-    layers = even(85, 28, 0.05, 120)  # So that neither toll hangs on one town.
-    summary = qg.estimate(replace(NEPAL, magnitude=7.6), layers=layers, rupture=line).summary()
-    unknown = qg.estimate(replace(NEPAL, magnitude=7.6), layers=layers).summary()
-    assert width(summary) < width(unknown)
+    known = qg.estimate(replace(NEPAL, magnitude=7.6), rupture=line, **options).summary()
+    unknown = qg.estimate(replace(NEPAL, magnitude=7.6), **options).summary()
+    assert width(known) < width(unknown)
 
 
 @pytest.mark.parametrize("line", [((-71.9, -33), (-69.9, -33)), ((68, 24), (68, 28)), ((135, 32.6), (135, 35.4))])

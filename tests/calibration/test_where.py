@@ -32,7 +32,7 @@ def test_an_origin_is_the_average_over_its_possible_ruptures():
         place, z = (s + 1j * t * np.cos(dip)) * np.exp(1j * strike), depth + t * np.sin(dip)
         levels.append(oracle.allen_by_rupture(7.5, np.hypot(np.abs(place - km[:, None, None]), z).min(axis=(1, 2))))
     assert result.intensity.values[30, 30::3] == approx(
-        np.log(np.exp(2.3 * np.array(levels)).mean(axis=0)) / 2.3, abs=0.05
+        np.log(np.exp(2.9 * np.array(levels)).mean(axis=0)) / 2.9, abs=0.05
     )
 
 

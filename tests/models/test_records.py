@@ -12,14 +12,15 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
-from helpers import KATHMANDU, MIX, array, random_catalog, read_tif, total, write_geojson
+from helpers import FIXTURES, KATHMANDU, MIX, array, random_catalog, read_tif, total, write_geojson
 from pytest import approx
 
 import quakegrid as qg
 from quakegrid.api.common import make_setup
 from quakegrid.api.estimate import plan
 from quakegrid.calibration.design import Design
-from quakegrid.calibration.evidence import collect
+from quakegrid.calibration.evidence import Observations, collect
+from quakegrid.calibration.impacts import read_impacts
 from quakegrid.calibration.injuries import InjuryFit
 from quakegrid.calibration.places import read_province_tolls
 from quakegrid.calibration.records import read_records
@@ -95,15 +96,16 @@ def evidence_of(folder, count=60):
     events = events.assign(country="IR", **{f"mmi{level}": 10 ** (11 - level) for level in range(5, 10)})
     origin = {"magnitude": [7.8] * 2, "latitude": [28.2] * 2, "longitude": [84.7] * 2, "deaths": [70, 30]}
     provinces = read_province_tolls(origin | {"province": ["Bagmati", "Gandaki"], "country": ["NP"] * 2})
+    impacts = read_impacts(FIXTURES / "impacts.csv", FIXTURES / "districts.csv", None, qg.TextFormat())
     setup = make_setup(None, qg.Layers(), "global", "allen2012", None, qg.TextFormat())
     setup = replace(setup, model=replace(setup.model, injuries=None))
-    return setup, collect(setup, read_records(events), provinces, None)
+    return setup, collect(setup, Observations(read_records(events), provinces, impacts=impacts))
 
 
 def assert_gradient(objective, point, steps):
     """Against central differences, along each of the first coefficients and along some random directions."""
     gradient = objective(point)[1]
-    directions = [*np.eye(len(point))[:16], *np.random.default_rng(1).normal(size=(4, len(point)))] * steps
+    directions = [*np.eye(len(point))[:20], *np.random.default_rng(1).normal(size=(4, len(point)))] * steps
     slopes = [(objective(point + step)[0] - objective(point - step)[0]) / 2 for step in directions]
     assert directions @ gradient == approx(slopes, rel=0.01, abs=1e-3 * np.median(np.abs(slopes)))
 
@@ -118,7 +120,10 @@ def test_gradients_match_finite_differences_with_a_new_term(tmp_path, add_to, ov
     names = [term.name for term in design.terms]
     point[[names.index("level"), names.index("overall")]] = -2, overall
     assert "shallow" in design.adjustments(point, (1960, 2010)).shifts
-    assert_gradient(Regression(design, evidence).objective(everything), point, design.prior * 1e-3)
+    regression = Regression(design, evidence)
+    point[names.index("observed")] = -2
+    for objective in (regression.objective, regression.objective_on_maps):
+        assert_gradient(objective(everything), point, design.prior * 1e-3)
 
     injuries = InjuryFit(design, evidence, point, evidence.deaths, everything)
     start = np.full(len(injuries.prior_mean), 0.3)

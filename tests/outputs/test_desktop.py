@@ -43,7 +43,7 @@ def test_qgis_opens_and_draws_everything(results, qgis_python, tmp_path):
     project, dragged = found["project"], found["dragged"]
 
     assert found["title"].startswith(NAME)
-    assert (len(project), len(dragged)) == (12, 14)
+    assert (len(project), len(dragged)) == (13, 15)
     assert all(layer["valid"] for layer in [*project.values(), *dragged.values()])
     assert all(layer["classes"][0] == ["", 0] for name, layer in dragged.items() if name.endswith(".tif"))
     assert all(layer == project[name] for name, layer in dragged.items() if name in project)

@@ -111,8 +111,10 @@ def test_zones_add_up_however_they_cut_the_cells(x, lean, lon):
 
     cut = [(lon + x - lean, 37), (lon + x + lean, 39)]
     shapes = np.array([shapely.Polygon([*cut, (lon + side, 39), (lon + side, 37)]) for side in (-3, 3)])
-    zones, deaths = ZoneSums(Zones(Polygons(shapes, LONLAT), ["w", "e"]), ["deaths"]), np.ones((10, 10))
-    zones.add(open_raster(array(deaths, -lon if lon == 180 else lon, 38, 0.1)).grid, {"deaths": deaths})
+    deaths = np.ones((10, 10))
+    grid = open_raster(array(deaths, -lon if lon == 180 else lon, 38, 0.1)).grid
+    zones = ZoneSums(Zones(Polygons(shapes, LONLAT), ["w", "e"]), ["deaths"], grid)
+    zones.add(grid.whole, {"deaths": deaths})
     assert zones.amounts["deaths"] == approx(
         100 * shapely.area(shapely.intersection(shapes, shapely.box(lon - 0.5, 37.5, lon + 0.5, 38.5)))
     )
@@ -145,6 +147,8 @@ def test_results_are_replaced_only_with_overwrite(cli):
         "features.gpkg",
         "deaths.tif",
         "deaths.qml",
+        "chance.tif",
+        "chance.qml",
         "intensity.tif",
         "intensity.qml",
     }

@@ -12,7 +12,7 @@ from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, REGIMES, Catalog
 from quakegrid.models import format1
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.scales import convert_magnitude, rupture_axis_ratio
-from quakegrid.models.terms import Effect
+from quakegrid.models.terms import Basis, Effect
 from quakegrid.world.setting import regimes_at, sea_at
 
 
@@ -88,8 +88,9 @@ def _distinct_rows(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _with_terms(setup: Setup, origins: Origins) -> Sources:
     """Still without a curve or a reach."""
-    adjustments = setup.model.adjustments
-    quakes = origins.circumstances(has_rupture=setup.rupture is not None)
+    # The model of a run on a map has been given that basis already.
+    adjustments = setup.model.adjustments.given(Basis.RUPTURE if setup.rupture else Basis.ORIGIN)
+    quakes = origins.circumstances()
     gain = adjustments.total(Effect.GAIN, quakes)
     if setup.relation.rupture is None:
         gain[:] = 0  # Relations for epicentral distance do not level off, so they need none.

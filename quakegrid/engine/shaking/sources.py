@@ -53,14 +53,9 @@ class Origins:
         names = [field.name for field in fields(cls)]
         return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
-    def circumstances(self, has_rupture: bool) -> Circumstances:
+    def circumstances(self) -> Circumstances:
         return Circumstances(
-            mw=self.mw,
-            depth_km=self.depth_km,
-            regimes=self.regimes,
-            solar_hour=self.solar_hour,
-            year=self.year,
-            has_rupture=np.full(len(self), has_rupture),
+            mw=self.mw, depth_km=self.depth_km, regimes=self.regimes, solar_hour=self.solar_hour, year=self.year
         )
 
 

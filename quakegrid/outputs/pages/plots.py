@@ -90,7 +90,7 @@ def plot_scene(scene: Scene, summary: Summary, ax: Axes | None = None) -> Axes:
         )
     ax.set(xlim=(0, WIDTH), ylim=(HEIGHT, 0), xticks=[], yticks=[], facecolor=palettes.SEA)
     ax.set_title(
-        f"{words.title_of(summary)}\n{words.headline(summary)}. The map shows {words.count(summary['deaths'])}.",
+        f"{words.title_of(summary)}\n{words.headline(summary)}.",
         fontsize=10,
         parse_math=False,
     )

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from quakegrid.models.quantities import every_count
-from quakegrid.models.ranges import alert_colour
+from quakegrid.models.quantities import DEATHS, every_count
+from quakegrid.models.ranges import ALERT_CHANCE, colour_of
 from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import palettes, words
 from quakegrid.outputs.pages.scene import Scene
 from quakegrid.outputs.pages.svg_map import svg_map
-from quakegrid.outputs.schema import Summary
+from quakegrid.outputs.schema import Summary, Town
 
 _ROWS = 7
-_NOTHING = "<p>No deaths expected.</p>"
+_NOTHING = "<p>Deaths are unlikely.</p>"
 
 
 def _table(rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> str:
@@ -32,7 +32,7 @@ def _section(title: str, content: str, kind: str = "") -> str:
 
 
 def _percent(share: float) -> str:
-    return "&lt;1 %" if share < 0.01 else "&gt;99 %" if share > 0.99 else f"{100 * share:.0f} %"
+    return escape(words.percent(share))
 
 
 def _chances(summary: Summary) -> str:
@@ -44,67 +44,58 @@ def _chances(summary: Summary) -> str:
         end = decade["to"]
         chance = decade["probability"]
         label = "None" if end == 0 else f"{start:,} or more" if end is None else f"{start:,} – {end:,}"
-        rows.append(
-            (label, _bar(chance / likeliest, palettes.ALERT_COLOURS[str(alert_colour(start))]), _percent(chance))
-        )
+        rows.append((label, _bar(chance / likeliest, palettes.ALERT_COLOURS[str(colour_of(start))]), _percent(chance)))
     return _table(rows)
 
 
+def _numeral(town: Town) -> str:
+    return ROMAN[min(int(town["intensity"] + 0.5), 12)]
+
+
 def _towns(summary: Summary) -> str:
-    towns = summary["towns"][:_ROWS]
-    if summary["deaths"] < 1:
-        towns = sorted(summary["towns"], key=lambda town: -town["intensity"])[:_ROWS]
-    rows = [
-        (
-            escape(town["name"]),
-            f"{town['distance_km']:.0f}",
-            ROMAN[min(int(town["intensity"] + 0.5), 12)],
-            escape(words.count(town["deaths"])),
-        )
-        for town in towns
-    ]
-    if not rows:
-        return "<p>No listed town is strongly shaken.</p>"
+    towns = words.worth_listing(summary["towns"], _ROWS) if words.may_have_killed(summary) else []
+    if not towns:
+        shaken = sorted(summary["towns"], key=lambda town: -town["intensity"])[:_ROWS]
+        rows = [(escape(town["name"]), f"{town['distance_km']:.0f}", _numeral(town)) for town in shaken]
+        table = _table(rows, ("", "km", "Shaking")) if rows else "<p>No listed town is strongly shaken.</p>"
+        return _section("Most shaken towns", table, "half")
+    cells = [[town["name"], f"{town['distance_km']:.0f}", _numeral(town), *words.place_cells(town)] for town in towns]
+    table = _table(([escape(text) for text in row] for row in cells), ("", "km", "Shaking", *words.PLACE_HEADINGS))
     elsewhere = 1 - sum(town["deaths"] for town in towns) / summary["deaths"]
-    table = _table(rows, ("", "km", "Shaking", "Deaths"))
-    if summary["deaths"] < 1:
-        return table
-    return f'{table}<p class="small">{_percent(elsewhere)} of the toll is in villages and other towns.</p>'
-
-
-def _shares(parts: list[tuple[str, float]], total: float) -> str:
-    shown = [(name, deaths) for name, deaths in parts[:_ROWS] if deaths >= 0.005 * total]
-    if total < 1 or not shown:
-        return _NOTHING
-    return _table((escape(name), _bar(deaths / shown[0][1]), escape(words.count(deaths))) for name, deaths in shown)
+    rest = f'<p class="small">{_percent(elsewhere)} of the toll is in villages and other towns.</p>'
+    return _section("Worst-hit towns", table + rest, "half")
 
 
 def _provinces(summary: Summary) -> str:
-    if summary["deaths"] < 1:
+    provinces = words.worth_listing(summary["deaths_by_province"], _ROWS)
+    if not (provinces and words.may_have_killed(summary)):
         return _NOTHING
-    provinces = [one for one in summary["deaths_by_province"][:_ROWS] if one["deaths"] >= 0.005 * summary["deaths"]]
     crosses_border = len({province["country"] for province in provinces}) > 1
-    counts = [quantity for quantity in every_count() if summary.get(quantity.name) is not None]
+    others = [one for one in every_count() if one is not DEATHS and summary.get(one.name) is not None]
     rows = []
     for province in provinces:
         name = f"{province['name']}, {province['country']}" if crosses_border else province["name"]
-        amounts = [words.count(words.number_in(province, quantity.name)) for quantity in counts]
-        rows.append([escape(text) for text in (name, *amounts)])
-    return _table(rows, ["", *(quantity.heading for quantity in counts)])
+        amounts = [words.rounded(words.number_in(province, quantity.name)) for quantity in others]
+        rows.append([escape(text) for text in (name, *words.place_cells(province), *amounts)])
+    table = _table(rows, ["", *words.PLACE_HEADINGS, *(quantity.heading for quantity in others)])
+    return table + '<p class="small">“Worst hit” is the chance that a place has the most deaths of its list.</p>'
 
 
 def _buildings(summary: Summary) -> str:
     by_type = summary["deaths_by_building_type"]
     if by_type is None:
         return "<p>This model does not tell building types apart.</p>"
-    table = _shares(
-        [(words.BUILDING_NAMES.get(kind, kind), deaths) for kind, deaths in by_type.items()], summary["deaths"]
-    )
-    if summary["deaths"] < 1:
-        return table
-    concrete = sum(deaths for kind, deaths in by_type.items() if kind.startswith("rc_")) / summary["deaths"]
+    if not words.may_have_killed(summary):
+        return _NOTHING
+    shares = {kind: deaths / summary["deaths"] for kind, deaths in by_type.items()}
+    rows = [
+        (escape(words.BUILDING_NAMES.get(kind, kind)), _bar(share / max(shares.values())), _percent(share))
+        for kind, share in list(shares.items())[:_ROWS]
+        if share >= 0.01
+    ]
+    concrete = sum(share for kind, share in shares.items() if kind.startswith("rc_"))
     advice = f"{_percent(concrete)} are in concrete, which needs heavy rescue teams. The rest need many light ones."
-    return f'{table}<p class="small">{advice}</p>'
+    return f'{_table(rows)}<p class="small">{advice}</p>'
 
 
 def _people(summary: Summary) -> str:
@@ -139,12 +130,18 @@ def _inputs(summary: Summary) -> str:
     event = summary["event"]
     layers = summary["layers"]
     year = layers["population_scaled_to"]
+    rule = summary["reconnaissance_rule"]
     sentences = [
         f"Model: {summary['model']}. Shaking: {summary['intensity_model']}. Regime: {summary['regime']}.",
         f"Strike {event['strike']:.0f}°, axis ratio {event['axis_ratio']:.1f}." if event["strike"] is not None else "",
         words.rupture_sentence(summary["rupture"]) if summary["rupture"] else "",
         f"The population is scaled to {year}." if year else "",
         f"The {summary['range'].removeprefix('low to high is a ').replace(', from', ' comes from', 1)}.",
+        "The figure is the median: the real toll is as likely to be higher as lower."
+        if summary["meaning"] == "median"
+        else "",
+        f"The alert is the highest colour that has a chance of at least {words.percent(ALERT_CHANCE)}.",
+        f"The area to reconnoitre takes in all ground where {rule}." if summary["reconnaissance_radius_km"] else "",
         "Deaths by tsunami, landslide and fire are not included.",
         f"quakegrid {summary['quakegrid']}.",
     ]
@@ -161,10 +158,10 @@ def report_html(summary: Summary, figure: str) -> str:
     sections = [
         figure,
         _section("Chance of each toll", _chances(summary)),
-        _section("Worst-hit towns" if summary["deaths"] >= 1 else "Most shaken towns", _towns(summary)),
-        _section("By province", _provinces(summary)),
-        _section("Deaths by building type", _buildings(summary)),
         _section(f"People by intensity ({summary['intensity_scale']})", _people(summary)),
+        _section("Deaths by building type", _buildings(summary)),
+        _towns(summary),
+        _section("By province", _provinces(summary), "half"),
         _section("Warnings", f"<ul>{warnings}</ul>", "wide first") if warnings else "",
         _section("Inputs, model and credits", _inputs(summary), "wide small"),
     ]
@@ -179,6 +176,7 @@ def report_html(summary: Summary, figure: str) -> str:
 <p class="alert">{alert} alert · estimate, not a count</p>
 <h1>{words.headline(summary)}</h1>
 <p class="range">{words.range_sentence(summary)}</p>
+<p class="range">{words.alert_sentence(summary)}</p>
 {"".join(f"<p>{sentence}</p>" for sentence in words.count_sentences(summary))}
 <p>{words.reconnaissance_sentence(summary)}</p>
 <p>{title}</p></header>

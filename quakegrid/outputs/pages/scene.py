@@ -16,7 +16,7 @@ from quakegrid.inputs.polygons import clipped, valid
 from quakegrid.inputs.rasters import ArrayRaster
 from quakegrid.outputs import palettes
 from quakegrid.outputs.schema import Summary
-from quakegrid.outputs.vectors import features, reconnaissance
+from quakegrid.outputs.vectors import features
 from quakegrid.region import sampling
 from quakegrid.world import places
 
@@ -62,12 +62,12 @@ def _radius_km(summary: Summary, tally: Tally, longitude: float, latitude: float
     """Far enough to show the rupture, most deaths and the area to reconnoitre; or else where it was felt."""
     deaths = tally.preview["deaths"]
     wanted = [_SMALLEST_RADIUS_KM]
-    outlines = [*reconnaissance.area(summary, tally.grid)]
+    outlines = [*features.reconnaissance_in(summary, tally.grid)]
     if rupture := features.rupture_in(summary, tally.grid):
         outlines.append(rupture.surroundings(10))
     east, north = earth.offsets(longitude, latitude, *shapely.get_coordinates(outlines).T)
     wanted += [np.abs(east).max(initial=0) * HEIGHT / WIDTH, np.abs(north).max(initial=0)]
-    if summary["deaths"] >= 1:
+    if summary["alert"] != "green" and deaths.any():
         notable = deaths > 1e-4 * deaths.max()
         distances = features.distances_of(notable, tally.grid, longitude, latitude)
         wanted.append(np.quantile(distances, 0.9, weights=deaths[notable], method="inverted_cdf"))
@@ -166,7 +166,7 @@ def scene_of(
         legend,
         drawn(places.land_within(*view.lonlat_bounds(margin=10 * view.transform.a))),
         {level: outline for level, area in isoseismals.items() if len(outline := drawn(area))},
-        drawn(shapely.MultiPolygon(reconnaissance.area(summary, tally.grid))),
+        drawn(shapely.MultiPolygon(features.reconnaissance_in(summary, tally.grid))),
         np.dstack(view.to_pixels(corners[:, :2, 0], corners[:, :2, 1])),
         drawn(rupture.surroundings(0.01) if rupture else shapely.Polygon()),
         (x, y),

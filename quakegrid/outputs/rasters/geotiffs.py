@@ -2,16 +2,28 @@
 
 from xml.etree.ElementTree import Element
 
+import numpy as np
+
+from quakegrid.engine.losses.tally import preview_factor
 from quakegrid.engine.scenario import Scenario
+from quakegrid.forecast.table import SEVERE_RATE, Table
 from quakegrid.models.quantities import QUANTITIES
 from quakegrid.outputs import palettes, styles
 from quakegrid.outputs.rasters.cog import CogWriter, Content
+
+CHANCE = "chance"
+_CHANCE_WORDS = f"chance that 1 person in {1 / SEVERE_RATE:,.0f} or more died"
+CHANCE_CONTENT = Content([_CHANCE_WORDS], "fraction")
 
 
 def titles() -> dict[str, str]:
     """The rasters that are written as files, in the order of a map's layers."""
     by_name = {quantity.name: quantity.title for quantity in QUANTITIES}
-    return by_name | {"deaths_by_type": "Deaths by building type", "intensity": "Intensity"}
+    return by_name | {
+        "deaths_by_type": "Deaths by building type",
+        CHANCE: _CHANCE_WORDS.capitalize(),
+        "intensity": "Intensity",
+    }
 
 
 def contents(scenario: Scenario) -> dict[str, Content]:
@@ -23,6 +35,17 @@ def contents(scenario: Scenario) -> dict[str, Content]:
     return {name: every[name] for name in scenario.rasters}
 
 
+def write_chance(writer: CogWriter, table: Table) -> None:
+    """It is known for the cells of the preview. On a larger raster, each of those is a block of cells."""
+    whole = writer.grid.whole
+    factor = preview_factor(whole)
+    for tile in whole.tiles():
+        rows = np.arange(tile.row, tile.row + tile.height) // factor
+        cols = np.arange(tile.col, tile.col + tile.width) // factor
+        if table.chance[rows[0] : rows[-1] + 1, cols[0] : cols[-1] + 1].any():
+            writer.write(tile, table.chance[rows][:, cols])
+
+
 def deaths_style(writer: CogWriter, faintest: float | None = None) -> list[Element]:
     faintest = faintest or palettes.faintest_deaths(writer.grid.cell_km)
     return styles.raster_style(palettes.death_bands(writer.highest.max(), faintest), opacity=0.9)
@@ -31,6 +54,8 @@ def deaths_style(writer: CogWriter, faintest: float | None = None) -> list[Eleme
 def style_of(name: str, writer: CogWriter) -> list[Element]:
     if name == "intensity":
         return styles.raster_style(palettes.INTENSITY, opacity=0.7)
+    if name == CHANCE:
+        return styles.raster_style(palettes.CHANCE, opacity=0.8)
     is_share = any(quantity.name == name and not quantity.is_count for quantity in QUANTITIES)
     return styles.raster_style(palettes.PERCENT, opacity=0.9) if is_share else deaths_style(writer)
 

@@ -39,6 +39,12 @@ def rupture_in(summary: Summary, grid: Grid) -> Rupture | None:
     return Rupture(corners)
 
 
+def reconnaissance_in(summary: Summary, grid: Grid) -> list[shapely.Polygon]:
+    longitude = summary["event"]["longitude"]
+    turn = np.array([same_turn(longitude, grid) - longitude, 0])
+    return [shapely.Polygon(ring + turn) for ring in summary["reconnaissance_outlines"] or []]
+
+
 def rupture_shapes(rupture: Rupture) -> tuple[np.ndarray, np.ndarray]:
     """The top edge of each plane, and the ground above it."""
     corners = rupture.corners[..., :2]

@@ -8,11 +8,12 @@ import numpy as np
 import shapely
 
 from quakegrid.engine.losses.tally import Tally
-from quakegrid.forecast.table import Table, count_columns
+from quakegrid.forecast.table import CHANCE_WORST, Table
+from quakegrid.forecast.totals import count_columns
 from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import styles
 from quakegrid.outputs.schema import Summary
-from quakegrid.outputs.vectors import features, reconnaissance
+from quakegrid.outputs.vectors import features
 from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
 from quakegrid.world import places
 
@@ -34,13 +35,14 @@ def columns_of(records: Sequence[Mapping[str, object]], **kinds: type) -> dict[s
 
 def place_columns(rows: Sequence[Mapping[str, object]], **kinds: type) -> dict[str, np.ndarray]:
     """Some columns that describe the places, and then every number of the table."""
-    return columns_of(rows, **kinds, **dict.fromkeys(count_columns(), float))
+    return columns_of(rows, **kinds, **dict.fromkeys([*count_columns(), CHANCE_WORST], float))
 
 
 def _epicentre(result: Result) -> VectorLayer:
     event = result.summary["event"]
     row = {**event, **result.summary}
-    about = place_columns([row], id=str, name=str, time=str, magnitude=float, depth_km=float, alert=str)
+    numbers = dict.fromkeys(["magnitude", "depth_km", *count_columns()], float)
+    about = columns_of([row], id=str, name=str, time=str, **numbers, alert=str)
     point = shapely.Point(features.same_turn(event["longitude"], result.tally.grid), event["latitude"])
     return VectorLayer("epicentre", "Point", [point], about)
 
@@ -54,7 +56,7 @@ def _towns(result: Result) -> VectorLayer:
 
 
 def _reconnaissance(result: Result) -> VectorLayer:
-    parts = reconnaissance.area(result.summary, result.tally.grid)
+    parts = features.reconnaissance_in(result.summary, result.tally.grid)
     km = result.summary["reconnaissance_from_rupture_km"] or result.summary["reconnaissance_radius_km"]
     return VectorLayer("reconnaissance", "Polygon", parts, {"radius_km": np.array([km] * len(parts), float)})
 

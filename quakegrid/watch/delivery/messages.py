@@ -54,6 +54,7 @@ def alert_text(summary: Summary, basis: str, told: str, other_ids: Sequence[str]
     if towns:
         listed = ", ".join(f"{town['name']} {words.count(town['deaths'])}" for town in towns)
         lines.append(f"Worst towns: {listed}.")
+    lines.append(words.alert_sentence(summary))
     if summary["injured"] is not None:
         lines += words.count_sentences(summary)
     # A degree sign is not in the alphabet of an SMS, and would halve what one holds.
