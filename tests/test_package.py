@@ -168,10 +168,14 @@ def test_what_version_2_stored_still_opens():
     assert summary["likely_high"] == approx(deaths * 10 ** (0.6745 * 0.4), abs=2)
 
 
-@pytest.mark.parametrize("row", list(csv.DictReader((FIXTURES / "stored-v2/tolls.csv").read_text().splitlines())))
-def test_a_calibrated_model_of_version_2_keeps_its_tolls(row):
+def stored_tolls(folder):
+    return [(folder, row) for row in csv.DictReader((FIXTURES / folder / "tolls.csv").read_text().splitlines())]
+
+
+@pytest.mark.parametrize(("folder", "row"), [*stored_tolls("stored-v2"), *stored_tolls("stored-v3")])
+def test_a_stored_calibrated_model_keeps_its_tolls(folder, row):
     origin = {key: float(row[key]) for key in ("magnitude", "latitude", "longitude", "depth_km")}
-    options = {"region": FIXTURES / "released-v1/haiti.zarr", "model": FIXTURES / "stored-v2/global.toml"}
+    options = {"region": FIXTURES / "released-v1/haiti.zarr", "model": FIXTURES / folder / "global.toml"}
     summary = qg.estimate(**origin, time=row["time"], **options).summary()
     assert (summary["deaths"], summary["injured"]) == approx((float(row["deaths"]), float(row["injured"])), rel=5e-3)
 
