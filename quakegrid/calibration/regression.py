@@ -36,6 +36,9 @@ _WHERE = {PROVINCES: 30.0, IMPACT: 40.0}
 _ABOVE = 1.1
 _BELOW = 1.4
 _BLEND = 0.5
+# They are those of the world's catalogues. Where tolls scatter by less than this, they shrink in proportion.
+_USUAL_SCATTER = 0.7
+_NARROWEST = 0.2
 # The chance that a record is simply wrong, so that no one event can rule the fit.
 _WILD = 1e-5
 
@@ -51,22 +54,27 @@ class Hindcast(NamedTuple):
     where: np.ndarray
 
 
-def _below(toll: np.ndarray, log_estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _below(toll: np.ndarray, log_estimate: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
     """The chance of less than ``toll``, and its slope with respect to ``log_estimate``."""
-    gap = np.log10(np.maximum(toll, 1e-300)) - log_estimate
+    gap = (np.log10(np.maximum(toll, 1e-300)) - log_estimate) / width
     side = np.tanh(gap / _BLEND)
     deviation = (_ABOVE + _BELOW + (_ABOVE - _BELOW) * side) / 2
     deviation_slope = (_ABOVE - _BELOW) * (1 - side**2) / _BLEND / 2
     z = gap / deviation
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    return ndtr(z), -density * (1 - z * deviation_slope) / deviation
+    return ndtr(z), -density * (1 - z * deviation_slope) / deviation / width
 
 
-def misfit(estimated: np.ndarray, recorded: np.ndarray, weight: np.ndarray) -> tuple[float, np.ndarray]:
-    """Minus the log likelihood of whole-number tolls, and its slope with respect to each estimate."""
+def misfit(
+    estimated: np.ndarray, recorded: np.ndarray, weight: np.ndarray, width: float = 1.0
+) -> tuple[float, np.ndarray]:
+    """Minus the log likelihood of whole-number tolls, and its slope with respect to each estimate.
+
+    ``width`` multiplies the deviations.
+    """
     estimated = estimated + 1e-9
-    upper, upper_slope = _below(recorded + HALF_A_DEATH, np.log10(estimated))
-    lower, lower_slope = _below(recorded - HALF_A_DEATH, np.log10(estimated))
+    upper, upper_slope = _below(recorded + HALF_A_DEATH, np.log10(estimated), width)
+    lower, lower_slope = _below(recorded - HALF_A_DEATH, np.log10(estimated), width)
     chance = upper - lower + _WILD / (recorded + 1)
     slope = -weight * (upper_slope - lower_slope) / chance / estimated / np.log(10)
     return -float(weight @ np.log(chance)), slope
@@ -131,7 +139,7 @@ class Regression:
         by_total = np.bincount(event, overlap / totals / 2, self.count)
         return float((weight[event] * shares - overlap).sum()), -overlap / parts / 2, by_total
 
-    def objective(self, events: np.ndarray, left_out: Collection[str] = ()) -> Objective:
+    def objective(self, events: np.ndarray, left_out: Collection[str] = (), width: float = 1.0) -> Objective:
         """The misfit of the chosen ``events``, from their origins."""
         computed = self.evidence.computed.take(events[self.evidence.computed.event])
         matrices = self.design.matrices(computed, self.years(events))
@@ -142,7 +150,7 @@ class Regression:
             deaths, gradient_from = self.design.deaths(coefficients, matrices)
             totals = self._by_event(computed, deaths)
             parts = self._by_part(computed.part, deaths)
-            total_loss, by_total = misfit(totals, self.evidence.deaths, weight)
+            total_loss, by_total = misfit(totals, self.evidence.deaths, weight, width)
             place_loss, by_part, place_by_total = self._misplaced(parts, totals, weight_of_shares)
             by_part = np.append(by_part, 0)  # An entry in no part has the number −1.
             by_deaths = (by_total + place_by_total)[computed.event] + by_part[computed.part]
@@ -163,6 +171,15 @@ class Regression:
             return loss, gradient_from(by_total[observed.event])
 
         return loss_and_gradient
+
+    def _width(self, coefficients: np.ndarray, events: np.ndarray) -> float:
+        """The deviations are lopsided, so ones that are far too wide would pull the fit under the median."""
+        estimated = self.predict(coefficients, events).deaths
+        telling = events & (self.evidence.kind == TOTAL) & (estimated >= 3)
+        if telling.sum() < 10:
+            return 1.0
+        scatter = np.std(log_toll(self.evidence.deaths[telling]) - log_toll(estimated[telling]))
+        return float(np.clip(scatter / _USUAL_SCATTER, _NARROWEST, 1))
 
     def _most_probable(
         self, objective: Objective, is_free: np.ndarray, expected: np.ndarray, start: np.ndarray
@@ -221,6 +238,8 @@ class Regression:
         objective = self.objective(events, left_out)
         is_common = np.array([one.only_with is None for one in design.coefficients])
         found = self._most_probable(objective, is_kept & is_common, zeros, zeros if start is None else start)
+        if (width := self._width(found, events)) < 1:
+            found = self._most_probable(self.objective(events, left_out, width), is_kept & is_common, zeros, found)
         found = design.handed_on(found)
         if MAPS not in left_out:
             found = self._most_probable(self.objective_on_maps(events), is_kept & (basis == Basis.MAP), found, found)
