@@ -165,6 +165,7 @@ def estimate(event, files, folder, review):
     tolls = dict.fromkeys(("deaths", "low", "high", "likely_low", "likely_high"), 0)
     towns = [{"name": f"map{version}", "deaths": 1}]
     summary = tolls | {"alert": alert, "event": origin, "towns": towns, "injured": None, "rupture": None}
+    summary["alert_probabilities"] = {alert: 1}
     review(summary)
     return summary
 

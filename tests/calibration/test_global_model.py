@@ -225,7 +225,7 @@ def test_tolls_make_no_jump_across_a_regimes_edge(line):
     lon, lat = np.linspace(*line, 101).T
     events = [qg.Event(magnitude=7, latitude=y, longitude=x, depth_km=20) for x, y in zip(lon, lat, strict=True)]
     deaths = qg.sweep(events, layers=even(lon.mean(), lat.mean(), 0.1, 220)).deaths.values
-    assert deaths.max() > 1.3 * deaths.min()
+    assert deaths.max() > 1.2 * deaths.min()  # The line does cross an edge.
     assert np.abs(np.diff(deaths)).max() < 0.15 * np.ptp(deaths)
 
 

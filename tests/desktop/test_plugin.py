@@ -105,7 +105,7 @@ def test_a_second_run_releases_the_files_and_replaces_the_group(ran):
 
 
 def test_the_log_rounds_as_the_report_does(ran, folder):
-    (likely,) = set(re.findall(r"Likely [\d,]+ to [\d,]+ deaths", " ".join(ran["point"]["told"])))
+    (likely,) = set(re.findall(r"About [\d,]+ deaths, likely [\d,]+ to [\d,]+", " ".join(ran["point"]["told"])))
     assert likely in (folder / "point é/report.html").read_text(encoding="utf-8")
 
 

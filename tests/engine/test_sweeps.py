@@ -126,8 +126,10 @@ def test_zonation_agrees_with_estimates(area, model):
 @pytest.mark.parametrize(("longitude", "latitude"), [(64.52, 19.98), (2.94, 1.19)])
 def test_zonation_far_offshore_where_the_last_of_the_shaking_is_the_whole_toll(longitude, latitude):
     box = (longitude - 3, latitude - 3, longitude + 3, latitude + 3)
-    cell = qg.zonation(7, bounds=box)[0].sel(x=longitude, y=latitude, method="nearest")
-    exact = qg.estimate(magnitude=7, latitude=float(cell.y), longitude=float(cell.x)).summary()["deaths"]
+    far_reaching = "global-v2"
+    cell = qg.zonation(7, bounds=box, model=far_reaching)[0].sel(x=longitude, y=latitude, method="nearest")
+    event = qg.Event(magnitude=7, latitude=float(cell.y), longitude=float(cell.x))
+    exact = qg.estimate(event, model=far_reaching).summary()["deaths"]
     assert 0.1 < exact < 2
     assert float(cell) == approx(exact, rel=0.01)
 

@@ -102,7 +102,10 @@ def test_the_draws_match_the_closed_form_of_a_sweep(event):
     summary = qg.estimate(event).summary()
     row = qg.sweep([event]).squeeze()
     for name in ("deaths", "injured", *ENDS, "injured_likely_low", "injured_likely_high"):
-        assert summary[name] == approx(row[name].item(), rel=0.02, abs=1), name
+        if summary["deaths"] > 1e4 and name.endswith("high"):  # The draws stop at the record, and the formula does not.
+            assert summary[name] <= 1.02 * row[name].item(), name
+        else:
+            assert summary[name] == approx(row[name].item(), rel=0.02, abs=1), name
 
 
 def test_each_file_gives_a_place_the_same_numbers(cli):

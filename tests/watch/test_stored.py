@@ -40,7 +40,7 @@ def test_no_message_is_lost_or_repeated(cli, server, monkeypatch, folder):
         mapped["geometry"]["coordinates"][2] = depth_km
         mapped = server.detailed(mapped, grid_xml="/grid")
         server.list(as_then("old", 5, **OCEAN, updated=1), mapped, as_then("20261224_01", 7, 51.4, 35.7, updated=3))
-        cli.json(f"watch --once -o w --feed {server.root}/feed")
+        cli.json(f"watch --once -o w --feed {server.root}/feed --model global-v2")  # The model of the day.
 
     poll(depth_km=10)
     assert sent == [(2, "RED alert: M7.0, 20261224 01")]

@@ -43,13 +43,12 @@ def alert_text(summary: Summary, basis: str, told: str, other_ids: Sequence[str]
     place = _plain_place(words.place_of(summary))
     title = f"{summary['alert'].upper()} alert: M{event['magnitude']:.1f}, {place}".rstrip(", ")
 
-    deaths = words.headline(summary)
-    if summary["high"] >= 1:
-        deaths += f", and possibly {words.rounded(summary['high'])}"
-    lines = [f"{deaths}.", _change(summary["alert"], told)]
+    lines = [f"{words.headline(summary)}.", _change(summary["alert"], told)]
     if moved_km:
         lines.append(f"Moved {words.rounded(moved_km)} km.")
     lines += [f"Event {_plain_id(event['id'] or '')}.", *_also(other_ids)]
+    if summary["high"] >= 1:
+        lines.append(f"Possibly {words.rounded(summary['high'])} dead.")
     towns = [town for town in summary["towns"][:_TOWNS] if town["deaths"] >= 0.5]
     if towns:
         listed = ", ".join(f"{town['name']} {words.count(town['deaths'])}" for town in towns)
