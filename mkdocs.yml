@@ -49,6 +49,7 @@ nav:
   - Home: index.md
   - Using it:
       - First estimate: first-estimate.md
+      - The first three days: three-days.md
       - Your own data: data.md
       - Event files: events.md
       - Ruptures: ruptures.md
@@ -64,6 +65,7 @@ nav:
   - Methods and evidence:
       - Models: models.md
       - One forecast: forecast.md
+      - How it learns: learning.md
       - Accuracy: accuracy.md
       - The papers' cases: papers.md
       - The built-in world: world.md

@@ -6,6 +6,7 @@ import logging
 import tempfile
 from pathlib import Path
 
+import learning
 import own
 import peers
 import release
@@ -13,7 +14,7 @@ import watching
 
 ALL = {
     **{f.__name__: f for f in (own.kernel, own.rupture, own.startup, own.sweep, own.zonation, own.regrid, own.reading)},
-    **{f.__name__: f for f in (peers.pager, peers.openquake)},
+    **{f.__name__: f for f in (learning.learning, peers.pager, peers.openquake)},
     **{f.__name__: f for f in (release.readme, release.country, release.catalogue, release.globe, watching.watch)},
 }
 

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
         validate_papers,
         validate_provinces,
         validate_ratios,
+        validate_reports,
     )
     from quakegrid.api.watch import send_test_message, watch_feed
     from quakegrid.api.zonation import write_zonation, zonation
@@ -73,7 +74,9 @@ _HOMES = {
     "api.build": "build_region open_region",
     "api.result": "Estimate",
     "api.sweep": "sweep write_sweep",
-    "api.validate": "validate_catalog validate_districts validate_papers validate_provinces validate_ratios",
+    "api.validate": (
+        "validate_catalog validate_districts validate_papers validate_provinces validate_ratios validate_reports"
+    ),
     "api.watch": "send_test_message watch_feed",
     "api.plugin": "write_plugin",
     "api.zonation": "write_zonation zonation",
@@ -127,6 +130,7 @@ __all__ = [
     "validate_papers",
     "validate_provinces",
     "validate_ratios",
+    "validate_reports",
     "watch_feed",
     "write_estimate",
     "write_plugin",

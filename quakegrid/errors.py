@@ -26,6 +26,10 @@ class OutOfReachError(InputError):
     """An earthquake that is too far from the region to shake it."""
 
 
+class NoRowsError(InputError):
+    """A table that has only its header, or a list of no events."""
+
+
 class WriteError(InputError, OSError):
     """An output that could not be written."""
 

@@ -160,11 +160,14 @@ def readable(use, path):
 
 def estimate(event, files, folder, review):
     """The alert is the ShakeMap's, or else follows the magnitude."""
-    alert, version = files["shakemap"].read_text().split("/") if files else (alert_for(event.magnitude), "0")
+    alert, version = (
+        files["shakemap"].read_text().split("/") if "shakemap" in files else (alert_for(event.magnitude), "0")
+    )
     origin = vars(event) | {"time": None, "magnitude_type": "mw"}
     tolls = dict.fromkeys(("deaths", "low", "high", "likely_low", "likely_high"), 0)
     towns = [{"name": f"map{version}", "deaths": 1}]
     summary = tolls | {"alert": alert, "event": origin, "towns": towns, "injured": None, "rupture": None}
+    summary |= {"aftershocks": files.get("aftershocks", []), "reports": [], "worst_hit": None, "warnings": []}
     summary["alert_probabilities"] = {alert: 1}
     review(summary)
     return summary

@@ -10,7 +10,9 @@ from quakegrid.api.common import make_setup
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError
 from quakegrid.event import Event
+from quakegrid.inputs.aftershocks import NO_AFTERSHOCKS, read_aftershocks
 from quakegrid.inputs.earthquake import resolve
+from quakegrid.inputs.reports import NO_REPORTS, read_reports
 from quakegrid.inputs.request import Request, options
 from quakegrid.outputs.folder import check_folder, write_folder
 from quakegrid.region.sampling import overlaps
@@ -25,10 +27,16 @@ if TYPE_CHECKING:
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def plan(request: Request) -> Scenario:
+def plan(request: Request, skips_faulty_reports: bool = False) -> Scenario:
     """Read and check all that a request names."""
     with collecting() as notes:
         quake = resolve(request)
+        reports = NO_REPORTS
+        if request.reports is not None:
+            reports = read_reports(request.reports, request.text_format, skips_faulty_reports)
+        aftershocks = NO_AFTERSHOCKS
+        if request.aftershocks is not None:
+            aftershocks = read_aftershocks(request.aftershocks, quake.event, request.text_format)
         setup = make_setup(
             request.region, request.layers, request.model, request.intensity_model, request.scatter, request.text_format
         )
@@ -43,7 +51,7 @@ def plan(request: Request) -> Scenario:
         raise InputError(
             f"The model {setup.model.name} does not tell building types apart: leave out {option('--by-type')}."
         )
-    scenario = Scenario(setup, event, quake.observed, request.plain(), tuple(notes))
+    scenario = Scenario(setup, event, quake.observed, request.plain(), tuple(notes), reports, aftershocks)
     ground = setup.region.site.raster
     if ground and not quake.observed and not overlaps(ground.grid, scenario.grid):
         raise InputError(f"{ground.name} does not overlap the area that this earthquake shakes: check both places.")
@@ -53,7 +61,7 @@ def plan(request: Request) -> Scenario:
 def _shows_options(function: Function) -> Function:
     """Put the fields of `Request` into a function's signature and docstring, where editors and ``help`` find them."""
     signature = inspect.signature(function)
-    event, rest = signature.parameters.values()
+    *own, rest = signature.parameters.values()
     shown = []
     described = []
     for field in fields(Request):
@@ -64,13 +72,13 @@ def _shows_options(function: Function) -> Function:
         if not about.of_origin:
             kind = inspect.Parameter.KEYWORD_ONLY
             shown.append(inspect.Parameter(field.name, kind, default=field.default, annotation=field.type))
-    function.__signature__ = signature.replace(parameters=[event, *shown, rest])  # type: ignore[attr-defined]
+    function.__signature__ = signature.replace(parameters=[*own, *shown, rest])  # type: ignore[attr-defined]
     function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{options}", "\n".join(described))
     return function
 
 
 @_shows_options
-def estimate(event: Event | PathLike | None = None, **origin: Any) -> "Estimate":
+def estimate(event: Event | PathLike | None = None, *, zones: PathLike | None = None, **origin: Any) -> "Estimate":
     """Deaths, injuries, intensity, collapse and people on the cells that an earthquake reaches.
 
     Parameters
@@ -78,6 +86,8 @@ def estimate(event: Event | PathLike | None = None, **origin: Any) -> "Estimate"
     event
         An `Event`, or a file that holds one. A ShakeMap also supplies its shaking, and a rupture file its rupture.
         The keywords from ``magnitude`` on choose, fetch, complete or replace it.
+    zones
+        A file of polygons to total the losses over. Reports may name them.
     {options}
 
     Returns
@@ -93,8 +103,8 @@ def estimate(event: Event | PathLike | None = None, **origin: Any) -> "Estimate"
     """
     from quakegrid.api.result import result_of
 
-    request = Request.of(event, origin)
-    return result_of(plan(request), request.compute)
+    request = Request.of(event, origin, zones=zones)
+    return result_of(plan(request), request.compute, zones)
 
 
 def write_estimate(

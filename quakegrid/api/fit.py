@@ -11,7 +11,7 @@ from quakegrid.errors import InputError
 from quakegrid.event import check_value
 from quakegrid.fitting import chance_fit, curve_fits, field_fits, observations, rate_fits
 from quakegrid.fitting.fit import Fit
-from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike, TableLike
+from quakegrid.inputs.accepted import CatalogLike, ModelLike, RegionLike, RelationLike, TableLike
 from quakegrid.inputs.events import event_tables
 from quakegrid.inputs.events.origin_times import times_of
 from quakegrid.inputs.layers import NO_LAYERS, Layers
@@ -288,6 +288,7 @@ def fit_catalog(
     impacts: TableLike | None = None,
     districts: TableLike | None = None,
     ruptures: PathLike | None = None,
+    aftershocks: CatalogLike | None = None,
     seed: int = 0,
     split_year: int | None = None,
     ablate: bool = False,
@@ -307,6 +308,8 @@ def fit_catalog(
         A table of events with ``deaths``, or a list of such tables.
     provinces, towns
         Tables of deaths by place, which teach it where people die.
+    aftershocks
+        As for `validate_provinces`. They are scored, and nothing is fitted to them.
     impacts, districts, ruptures
         Earthquakes that are known in detail, as for `validate_districts`.
     seed
@@ -332,6 +335,7 @@ def fit_catalog(
     from quakegrid.calibration.impacts import read_impacts
     from quakegrid.calibration.places import read_province_tolls, read_town_tolls
     from quakegrid.calibration.records import Records, read_records
+    from quakegrid.inputs.aftershocks import read_events
 
     setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
     tables = catalog if isinstance(catalog, list | tuple) else [catalog]
@@ -343,6 +347,7 @@ def fit_catalog(
         provinces=None if provinces is None else read_province_tolls(provinces, text_format),
         towns=None if towns is None else read_town_tolls(towns, text_format),
         impacts=[] if impacts is None else read_impacts(impacts, districts, ruptures, text_format),
+        aftershocks=None if aftershocks is None else read_events(aftershocks, text_format),
     )
     calibration = Calibration(setup, observed, seed)
     fitted, goodness = calibration.run(split_year, ablate, progress or (lambda done: None))

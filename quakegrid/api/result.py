@@ -14,10 +14,12 @@ from quakegrid.api.alignment import onto
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError, unknown
+from quakegrid.forecast.evidence.learning import Lesson
+from quakegrid.forecast.passes import learn, plain_table
 from quakegrid.forecast.table import table_of
 from quakegrid.grid import Window
 from quakegrid.keywords import checks_keywords
-from quakegrid.outputs.folder import write_folder
+from quakegrid.outputs.folder import write_folder, zones_for
 from quakegrid.outputs.pages.report import map_figure, report_html
 from quakegrid.outputs.pages.scene import Scene, scene_of
 from quakegrid.outputs.rasters.geotiffs import contents, variable_attrs
@@ -38,8 +40,13 @@ _EAGER_CELLS = 25_000_000
 
 @dataclass
 class _Run:
+    """``scenario`` has the ``lesson``'s correction, and ``asked`` does not."""
+
     scenario: Scenario
     compute: Compute
+    asked: Scenario
+    zones: PathLike | None
+    lesson: Lesson | None
     tally: Tally | None = None
 
     def __deepcopy__(self, memo: object) -> "_Run":
@@ -72,8 +79,14 @@ class _Run:
 
     @cached_property
     def summary(self) -> Summary:
-        tally = self.tally or self.go({})
-        return summarise(self.scenario, tally, table_of(self.scenario, tally, self.compute))
+        zones = zones_for(self.scenario, self.zones)
+        if self.lesson:
+            table = self.lesson.table_with(self.tally or self.go({}))
+        elif zones:
+            table = plain_table(self.scenario, self.compute, zones)
+        else:
+            table = table_of(self.scenario, self.tally or self.go({}), self.compute)
+        return summarise(self.scenario, table, zones)
 
     def scene(self, variable: str = "deaths") -> Scene:
         tally = self.tally or self.go({})
@@ -123,14 +136,13 @@ class Estimate(xr.Dataset):
         folder, overwrite
             Where to write, and whether earlier results there may be replaced.
         zones
-            A file of polygons to total the losses over.
+            A file of polygons to total the losses over. By default, those that the estimate was given.
         netcdf
             Also write the whole result as one CF file.
         """
         run = self._whole_run()
-        return dict(
-            write_folder(run.scenario, Path(folder), run.compute, zones=zones, netcdf=netcdf, overwrite=overwrite)
-        )
+        zones = zones or run.zones
+        return dict(write_folder(run.asked, Path(folder), run.compute, zones=zones, netcdf=netcdf, overwrite=overwrite))
 
     @checks_keywords
     def plot(self, ax: "Axes | str | None" = None, variable: "str | Axes | None" = None) -> "Axes":  # type: ignore[override]
@@ -171,8 +183,10 @@ class Estimate(xr.Dataset):
         )
 
 
-def result_of(scenario: Scenario, compute: Compute) -> Estimate:
-    run = _Run(scenario, compute)
+def result_of(asked: Scenario, compute: Compute, zones: PathLike | None = None) -> Estimate:
+    lesson = learn(asked, compute, zones_for(asked, zones))
+    scenario = lesson.scenario if lesson else asked
+    run = _Run(scenario, compute, asked, zones, lesson)
     window = scenario.window
     attrs = {name: variable_attrs(name, content) for name, content in contents(scenario).items()}
     attrs["intensity"]["scale"] = scenario.setup.relation.scale

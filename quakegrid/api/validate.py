@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from quakegrid import world
 from quakegrid.api.common import make_setup
 from quakegrid.calibration.impact_scores import impact_row, impact_scores
 from quakegrid.calibration.impacts import read_impacts
 from quakegrid.calibration.places import read_province_tolls
+from quakegrid.calibration.province_scores import HOURS, aftershock_scores, province_row
 from quakegrid.calibration.records import EXPOSURE_LEVELS, Records, read_records
-from quakegrid.calibration.scores import injury_score, log_toll, median_ratio, range_scores, score
+from quakegrid.calibration.report_scores import TRIALS, report_scores, report_trials
+from quakegrid.calibration.scores import injury_score, log_toll, mean_of, median_ratio, range_scores, score
 from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
-from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.sweep import tolls_of
 from quakegrid.errors import require_between
-from quakegrid.event import Catalog, Event
+from quakegrid.event import Catalog
 from quakegrid.fitting.papers import cases
 from quakegrid.forecast.totals import Totals
-from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike, TableLike
+from quakegrid.inputs.accepted import CatalogLike, ModelLike, RegionLike, RelationLike, TableLike
+from quakegrid.inputs.aftershocks import read_events
 from quakegrid.inputs.layers import NO_LAYERS, Layers
 from quakegrid.inputs.tables.table import read_table
 from quakegrid.inputs.text import DETECT, TextFormat
@@ -135,6 +136,8 @@ def _note_if_seen(model: Model, events: Catalog) -> None:
 def validate_provinces(
     table: TableLike,
     *,
+    aftershocks: CatalogLike | None = None,
+    hours: float = HOURS,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
     model: ModelLike = DEFAULT_MODEL,
@@ -149,6 +152,8 @@ def validate_provinces(
     ----------
     table
         Rows of an origin, a ``province`` and its recorded ``deaths``.
+    aftershocks, hours
+        Any list of events. Each earthquake is scored again with those that follow it within so many hours.
     region, layers, model, intensity_model, scatter, compute, text_format
         As for `estimate`.
 
@@ -163,37 +168,23 @@ def validate_provinces(
     >>> 0 < qg.validate_provinces("fixtures/provinces.csv")["where"] < 1
     True
     """
+    require_between(option("--hours"), hours, 0, 24 * 30)
     with collecting() as notes:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
         recorded = read_province_tolls(table, text_format)
         _note_if_seen(setup.model, events := recorded.catalog)
-    estimated = np.zeros(len(recorded.deaths) + 1)
-    totals = np.zeros(len(events))
-    worst = []
-    for k, rows in enumerate(recorded.row_of):
-        by_province = Scenario(setup, Event(**events.fields_of(k))).sums().sums["deaths_by_province"]
-        np.add.at(estimated, rows, by_province)  # Provinces that are not listed go to the spare last place.
-        totals[k] = by_province.sum()
-        worst.append(world.provinces()[0][by_province.argmax()])
+        later = None if aftershocks is None else read_events(aftershocks, text_format)
+    rows = []
+    for number in range(len(events)):
+        rows.append(province_row(setup, recorded, number, later, hours))
         if compute.progress:
-            compute.progress((k + 1) / len(events))
-    where = recorded.where(estimated[:-1], totals)
-    by_event = [
-        {
-            "id": events.id[k] or events.name[k] or str(k + 1),
-            "where": float(where[k]),
-            "estimated": float(totals[k]),
-            "recorded": float(recorded.deaths[recorded.event == k].sum()),
-            "worst_estimated": worst[k],
-            "worst_recorded": recorded.name[(recorded.deaths * (recorded.event == k)).argmax()],
-        }
-        for k in range(len(events))
-    ]
+            compute.progress(len(rows) / len(events))
     return {
         "model": setup.model.name,
         "events": len(events),
-        "where": float(where.mean()),
-        "by_event": by_event,
+        "where": mean_of([row["where"] for row in rows]),
+        "with_aftershocks": None if later is None else aftershock_scores(rows, events),
+        "by_event": rows,
         "warnings": notes,
     }
 
@@ -247,6 +238,54 @@ def validate_districts(
         if compute.progress:
             compute.progress(len(rows) / len(known))
     return {"model": setup.model.name, **impact_scores(rows), "by_event": rows, "warnings": notes}
+
+
+@checks_keywords
+def validate_reports(
+    impacts: TableLike,
+    districts: TableLike,
+    *,
+    trials: int = TRIALS,
+    region: RegionLike | None = None,
+    layers: Layers = NO_LAYERS,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
+    scatter: float | None = None,
+    compute: Compute = DEFAULT,
+    text_format: TextFormat = DETECT,
+) -> dict[str, Any]:
+    """Score the forecast once it is given the recorded deaths of 1, 2 or 5 districts.
+
+    Parameters
+    ----------
+    impacts, districts
+        As for `validate_districts`.
+    trials
+        How many times the districts are drawn, for each earthquake and number of reports.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Returns
+    -------
+    dict
+        ``scores`` has a row for each number of reports that are final, that are so far, or that are not given.
+
+    Examples
+    --------
+    >>> qg.validate_reports("fixtures/impacts.csv", "fixtures/districts.csv", trials=1)["events"]
+    1
+    """
+    require_between(option("--trials"), trials, 1, 1000)
+    with collecting() as notes:
+        setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
+        known = read_impacts(impacts, districts, None, text_format)
+        _note_if_seen(setup.model, Catalog.from_events([impact.event for impact in known]))
+    found = []
+    for done, impact in enumerate(known, start=1):
+        found += report_trials(setup, impact, trials)
+        if compute.progress:
+            compute.progress(done / len(known))
+    return {"model": setup.model.name, "events": len(known), "scores": report_scores(found), "warnings": notes}
 
 
 @checks_keywords

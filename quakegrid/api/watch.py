@@ -15,7 +15,7 @@ from quakegrid.api.estimate import plan
 from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.event import Event
-from quakegrid.forecast.table import table_of
+from quakegrid.forecast.passes import learn, plain_table
 from quakegrid.grid import Grid
 from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike
 from quakegrid.inputs.events.fdsn import USGS_FEED
@@ -25,7 +25,7 @@ from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.inputs.zones import read_zones
 from quakegrid.keywords import checks_keywords
 from quakegrid.models.ranges import ALERTS
-from quakegrid.outputs.folder import write_folder
+from quakegrid.outputs.folder import write_folder, zones_for
 from quakegrid.outputs.maps import PICTURE
 from quakegrid.outputs.pages.board import BOARD
 from quakegrid.outputs.schema import Summary
@@ -55,7 +55,7 @@ def _listed(values: str | Sequence[str] | None) -> list[str]:
 
 def _estimate(
     event: Event,
-    files: dict[str, Path],
+    files: dict[str, Any],
     folder: Path | None,
     review: Callable[[Summary], bool],
     *,
@@ -63,12 +63,14 @@ def _estimate(
     zones: PathLike | None = None,
 ) -> Summary:
     """``shared`` holds the options that all events have."""
-    scenario = plan(replace(shared, event=event, shakemap=files.get("shakemap"), rupture=files.get("rupture")))
+    scenario = plan(replace(shared, event=event, **files), skips_faulty_reports=True)
     compute = shared.compute
     if folder is not None:
         return write_folder(scenario, folder, compute, zones=zones, netcdf=False, overwrite=True, wants_picture=review)
-    tally = scenario.sums()
-    summary = summarise(scenario, tally, table_of(scenario, tally, compute))
+    polygons = zones_for(scenario, zones)
+    lesson = learn(scenario, compute, polygons)
+    table = lesson.table_with(lesson.scenario.sums()) if lesson else plain_table(scenario, compute, polygons)
+    summary = summarise(scenario, table, polygons)
     review(summary)
     return summary
 

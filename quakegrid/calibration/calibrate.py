@@ -11,13 +11,17 @@ from quakegrid.calibration.errors import fit_errors, fit_injury_errors
 from quakegrid.calibration.evidence import IMPACT, PROVINCES, TOTAL, Observations, collect
 from quakegrid.calibration.impact_scores import impact_row, impact_scores
 from quakegrid.calibration.injuries import FEWEST_COUNTS, InjuryFit
+from quakegrid.calibration.places import ProvinceTolls
+from quakegrid.calibration.province_scores import aftershock_scores, province_row
 from quakegrid.calibration.records import folds, sequences
 from quakegrid.calibration.regression import EMPHASIS, OVERSHADOWED, Hindcast, Regression
+from quakegrid.calibration.report_scores import report_scores, report_trials
 from quakegrid.calibration.scores import injury_score, mean_of, median_ratio, quantile_loss, range_scores, score
 from quakegrid.defaults import DEFAULT_MODEL
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.sweep import tolls_of
 from quakegrid.errors import InputError
+from quakegrid.event import Catalog
 from quakegrid.forecast.totals import Totals
 from quakegrid.models.library import built_in_model
 from quakegrid.models.model import Model
@@ -64,7 +68,7 @@ class Calibration:
             raise InputError("No earthquake of the catalogue reaches the region's people: check both places.")
         self.design = Design(setup, evidence)
         self.records = records
-        self.impacts = observations.impacts
+        self.observations = observations
         self.seed = seed
         self.regression = Regression(self.design, evidence)
         self.sequence = sequences(evidence.catalog)
@@ -132,11 +136,22 @@ class Calibration:
         model = self._with_errors(model, self._out_of_fold(earlier, (), coefficients).columns, earlier)
         return self._scores(self._with_ranges(model, found), later)
 
+    def _setups_without(self, held_out: OutOfFold, kind: int) -> list[Setup]:
+        """For each event of a kind, with the model that has not seen it."""
+        setups = [replace(self.setup, model=model) for model in held_out.models]
+        return [setups[fold] for fold in held_out.fold[self.evidence.kind == kind]]
+
     def _on_impacts(self, held_out: OutOfFold) -> dict[str, Any]:
         """By the engine itself, since the ranges of places come from its draws."""
-        setups = [replace(self.setup, model=model) for model in held_out.models]
-        fold_of_each = held_out.fold[self.evidence.kind == IMPACT]
-        return impact_scores([impact_row(setups[k], one) for k, one in zip(fold_of_each, self.impacts, strict=True)])
+        pairs = list(zip(self._setups_without(held_out, IMPACT), self.observations.impacts, strict=True))
+        trials = [trial for pair in pairs for trial in report_trials(*pair)]
+        with_reports = {f"{row.pop('status')} {row.pop('reports')}": row for row in report_scores(trials)}
+        return impact_scores([impact_row(*pair) for pair in pairs]) | {"with_reports": with_reports}
+
+    def _with_aftershocks(self, held_out: OutOfFold, provinces: ProvinceTolls, later: Catalog) -> dict[str, Any]:
+        setups = self._setups_without(held_out, PROVINCES)
+        rows = [province_row(setup, provinces, number, later) for number, setup in enumerate(setups)]
+        return {"with_aftershocks": aftershock_scores(rows, provinces.catalog)}
 
     def _ablation(self, everything: np.ndarray, start: np.ndarray) -> dict[str, Any]:
         """Scores out of fold with every group, with none, and with each one left out."""
@@ -164,8 +179,10 @@ class Calibration:
         goodness: dict[str, Any] = {"seed": self.seed, "ideas_kept": self.regression.groups, "emphasis": EMPHASIS}
         goodness["largest_gap_to_engine"] = gaps.max()
         goodness["out_of_fold"] = self._scores(held_out.columns, everything)
-        if self.impacts:
+        if self.observations.impacts:
             goodness["out_of_fold"] |= self._on_impacts(held_out)
+        if (provinces := self.observations.provinces) and (later := self.observations.aftershocks):
+            goodness["out_of_fold"] |= self._with_aftershocks(held_out, provinces, later)
         if len(names := dict.fromkeys(self.records.source)) > 1:
             source = np.pad(self.records.source, (0, len(everything) - len(self.records.source)))
             goodness["by_catalog"] = {name: self._scores(held_out.columns, source == name) for name in names}

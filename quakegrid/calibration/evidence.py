@@ -33,6 +33,7 @@ class Observations:
     provinces: ProvinceTolls | None = None
     towns: TownTolls | None = None
     impacts: list[Impact] = field(default_factory=list)
+    aftershocks: Catalog | None = None
 
 
 @dataclass(frozen=True)

@@ -9,30 +9,17 @@ import shapely
 from quakegrid import earth
 from quakegrid.calibration.impacts import Districts, Impact
 from quakegrid.calibration.scores import log_toll, mean_of
-from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
 from quakegrid.errors import OutOfReachError
+from quakegrid.forecast.passes import plain_table
 from quakegrid.forecast.reconnaissance import reconnaissance_of
-from quakegrid.forecast.table import Table, table_of
-from quakegrid.forecast.zones import ZoneSums
+from quakegrid.forecast.table import Table
 from quakegrid.models.quantities import DEATHS
 from quakegrid.models.ranges import ENDS
 from quakegrid.runtime.compute import DEFAULT
 
 BASES = ("origin", "rupture")
-
-
-def table_by_district(scenario: Scenario, districts: Districts) -> Table:
-    """As an estimate with the districts as its zones."""
-    tally = Tally.for_window(scenario.setup, scenario.window)
-    zones = ZoneSums(districts.zones(), tally.counts, scenario.grid)
-    for window in scenario.tiles():
-        tile = scenario(window)
-        tally.add(tile)
-        if DEATHS.name in tile:
-            zones.add(window.relative_to(scenario.window), tile)
-    return table_of(scenario, tally, DEFAULT, zones.places())
 
 
 def _in_the_area(scenario: Scenario, table: Table, districts: Districts) -> dict[str, float]:
@@ -59,7 +46,7 @@ def _held_given_the_toll(table: Table, districts: Districts) -> int:
 def _scored(scenario: Scenario, districts: Districts | None) -> dict[str, Any]:
     if districts is None:
         return {"estimated": scenario.sums().deaths}
-    table = table_by_district(scenario, districts)
+    table = plain_table(scenario, DEFAULT, districts.zones())
     rows = table.rows("zone")
     deaths, low, high = (np.array([row[key] for row in rows]) for key in (DEATHS.name, "low", "high"))
     return {

@@ -80,6 +80,7 @@ def _print_summary(summary: Summary, output: Path) -> None:
         words.alert_sentence(summary),
         *words.count_sentences(summary),
         words.reconnaissance_sentence(summary),
+        *words.learnt_sentences(summary),
         words.title_of(summary),
         "",
     )
@@ -107,6 +108,7 @@ def _print_summary(summary: Summary, output: Path) -> None:
     terminal.show(
         Columns(tables, padding=(1, 5)),
         "",
+        *filter(None, [words.look_sentence(summary)]),
         f"Model: {summary['model']}. Shaking: {summary['intensity_model']}. Regime: {summary['regime']}.",
         *([words.rupture_sentence(summary["rupture"])] if summary["rupture"] else []),
         summary["read"],

@@ -12,6 +12,7 @@ from quakegrid.cli.options import (
     EVENT,
     MODEL,
     OUTPUT,
+    Aftershocks,
     Districts,
     Json,
     LayerOptions,
@@ -254,6 +255,7 @@ def catalog(
     ] = None,
     districts: Districts = None,
     ruptures: Ruptures = None,
+    aftershocks: Aftershocks = None,
     seed: Seed = 0,
     split_year: Annotated[
         int | None, option(MODEL, "Also fit up to this year, and score on the years after.", metavar="YEAR")
@@ -270,5 +272,5 @@ def catalog(
     with terminal.progress("Calibrating") as report:
         options: dict[str, object] = {"seed": seed, "split_year": split_year, "ablate": ablate, "progress": report}
         options |= {"provinces": provinces, "towns": towns, "impacts": impacts}
-        options |= {"districts": districts, "ruptures": ruptures}
+        options |= {"districts": districts, "ruptures": ruptures, "aftershocks": aftershocks}
         _fit("fit_catalog", output, overwrite, json, catalog, **options, **gridded(layers, models, text))

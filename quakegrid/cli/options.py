@@ -37,6 +37,9 @@ Plot = Annotated[Path | None, option(OUTPUT, "Draw it in this PNG, SVG or PDF fi
 Districts = Annotated[
     Path | None, option(MODEL, "Recorded deaths by district, with a point for each.", metavar="TABLE")
 ]
+Aftershocks = Annotated[
+    Path | None, option(MODEL, "Any file of events, to score the provinces with aftershocks too.", metavar="FILE")
+]
 Ruptures = Annotated[Path | None, option(MODEL, "Real ruptures, each in a file named by its id.", metavar="FOLDER")]
 MagnitudeType = Annotated[
     str | None,

@@ -9,6 +9,7 @@ import quakegrid
 from quakegrid.cli import terminal
 from quakegrid.cli.group import Command, group
 from quakegrid.cli.options import (
+    Aftershocks,
     Districts,
     Json,
     LayerOptions,
@@ -130,6 +131,8 @@ def catalog(
 def provinces(
     *,
     table: Annotated[Path, typer.Argument(help="Rows of an origin, a province and its deaths.")],
+    aftershocks: Aftershocks = None,
+    hours: Annotated[float, option(None, "How many hours of aftershocks to use.", metavar="H")] = 3.0,
     json: Json = False,
     layers: LayerOptions,
     models: ModelOptions,
@@ -138,7 +141,9 @@ def provinces(
 ) -> None:
     """Score where a model puts the deaths of past earthquakes."""
     with run.compute("Hindcasting") as compute:
-        result = quakegrid.validate_provinces(table, compute=compute, **gridded(layers, models, text))
+        result = quakegrid.validate_provinces(
+            table, aftershocks=aftershocks, hours=hours, compute=compute, **gridded(layers, models, text)
+        )
     terminal.warn(result["warnings"])
     if json:
         return terminal.print_json(result)
@@ -157,7 +162,15 @@ def provinces(
         terminal.table(("Event", "Worst hit", "Worst estimated", "Where", "Estimated", "Recorded"), rows, 3),
         "",
         f"Where: {result['model']} puts {_percent(result['where'])} of deaths in the right province.",
+        *(["", _aftershock_table(result["with_aftershocks"])] if aftershocks else []),
     )
+
+
+def _aftershock_table(scores: dict[str, dict[str, Any]]) -> "RenderableType":
+    names = {"all": "All", "large": "M6.8 or more", "great_and_modern": "Shallow, M7.4 or more, since 2004"}
+    shares = ("where", "where_with_aftershocks", "largest_fall")
+    rows = [(names[group], one["events"], *(_percent(one[key]) for key in shares)) for group, one in scores.items()]
+    return terminal.table(("", "Events", "Where", "With aftershocks", "Largest fall"), rows)
 
 
 def _district_tables(result: dict[str, Any]) -> list["RenderableType"]:
@@ -225,6 +238,43 @@ def districts(
         ]
         shown.append(terminal.table(("Totals", "Events", "RMS log error", "Within ×10"), rows))
     return terminal.show(*shown)
+
+
+@app.command(cls=Command)
+@grouped
+def reports(
+    *,
+    impacts: Annotated[Path, typer.Argument(help="A table of earthquakes, each with an id and an origin.")],
+    districts: Annotated[Path, typer.Argument(help="Rows of an event's id, and a district's place and deaths.")],
+    trials: Annotated[int, option(None, "How many times the reporting districts are drawn.", metavar="N")] = 8,
+    json: Json = False,
+    layers: LayerOptions,
+    models: ModelOptions,
+    text: TextOptions,
+    run: RunOptions,
+) -> None:
+    """Score the forecast once it is given the deaths of a few districts."""
+    with run.compute("Hindcasting") as compute:
+        result = quakegrid.validate_reports(
+            impacts, districts, trials=trials, compute=compute, **gridded(layers, models, text)
+        )
+    terminal.warn(result["warnings"])
+    if json:
+        return terminal.print_json(result)
+    rows = [
+        (
+            one["status"].capitalize(),
+            one["reports"],
+            _percent(one["sum_within_3x"]),
+            f"{one['rest_rms_log_error']:.2f}",
+            _percent(one["sum_range_holds"]),
+            _percent(one["district_range_holds"]),
+            one["red_wrongly_lowered"],
+        )
+        for one in result["scores"]
+    ]
+    headings = ("Counts", "Reports", "Sum within ×3", "RMS of the rest", "Sum in range", "Districts in range")
+    return terminal.show(terminal.table((*headings, "Red lowered wrongly"), rows))
 
 
 @app.command(cls=Command)

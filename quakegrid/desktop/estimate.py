@@ -13,6 +13,7 @@ _BOXES = json.loads((Path(__file__).parent / "boxes.json").read_text(encoding="u
 _LAYER_KINDS = {
     "lines": core.QgsProcessing.SourceType.TypeVectorLine,
     "points": core.QgsProcessing.SourceType.TypeVectorPoint,
+    "rows": core.QgsProcessing.SourceType.TypeVector,
 }
 
 

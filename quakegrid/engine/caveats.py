@@ -108,6 +108,8 @@ def _source(scenario: Scenario) -> Iterator[str]:
         yield f"The epicentre is outside {ground.name}; ground that it does not cover was taken as average."
     if scenario.setup.rupture and relation.rupture is None:
         yield f"{relation.name} has no form for ruptures, so it was given the distance to the rupture's outline."
+    if len(scenario.aftershocks) and not (scenario.likely_ruptures or scenario.setup.rupture or scenario.observed):
+        yield f"{scenario.setup.model.name} with {relation.name} has a point source, so the aftershocks are only drawn."
     if event.depth_km is None and not (scenario.setup.rupture and relation.rupture):
         yield f"No depth was given, so {DEFAULT_DEPTH_KM:g} km was assumed."
     if source.mw[0] >= _TSUNAMI_MAGNITUDE and sea_at(source.longitude, source.latitude)[0, 0] > 0.3:

@@ -6,17 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from quakegrid.engine.losses import tally
+from quakegrid.engine.losses.correction import Correction
 from quakegrid.engine.losses.tiles import bare_intensity, losses_on, mean_intensity
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.shaking.fields import ComputedField, IntensityField, ObservedField
+from quakegrid.engine.shaking.fields import AftershockField, ComputedField, IntensityField, ObservedField
 from quakegrid.engine.shaking.geometry import pieces_on
 from quakegrid.engine.shaking.intensity import intensity_at
-from quakegrid.engine.shaking.preparing import branches_of, sources_of
-from quakegrid.engine.shaking.reach import RING_KM, boxes_within_reach
+from quakegrid.engine.shaking.likely_ruptures import LikelyRuptures, likely_ruptures
+from quakegrid.engine.shaking.preparing import branches_of, source_known, sources_of
+from quakegrid.engine.shaking.reach import MAX_REACH_KM, RING_KM, boxes_within_reach
 from quakegrid.engine.shaking.sources import Sources
 from quakegrid.errors import InputError, OutOfReachError
 from quakegrid.event import Catalog, Event
 from quakegrid.grid import Grid, Window
+from quakegrid.inputs.aftershocks import NO_AFTERSHOCKS, Aftershocks
+from quakegrid.inputs.reports import NO_REPORTS, Reports
 from quakegrid.inputs.request import Request
 from quakegrid.inputs.shaking import ShakingMap
 from quakegrid.models.quantities import quantities_of
@@ -33,7 +37,8 @@ _LARGEST_FELT_KM = 1200.0
 class Scenario:
     """Calling it with a window of the region's grid works out that tile.
 
-    ``options`` are the plain values of the request. Its files have been read into the other fields.
+    ``options`` are the plain values of the request. Its files have been read into the other fields. The forecast
+    works out the ``correction`` from the ``reports``.
     """
 
     setup: Setup
@@ -41,6 +46,9 @@ class Scenario:
     observed: ShakingMap | None = None
     options: Request = field(default_factory=Request)
     notes: tuple[str, ...] = ()
+    reports: Reports = NO_REPORTS
+    aftershocks: Aftershocks = NO_AFTERSHOCKS
+    correction: Correction | None = None
 
     @cached_property
     def source(self) -> Sources:
@@ -50,7 +58,23 @@ class Scenario:
     def branches(self) -> list[Sources]:
         """One for each regime that the event may be of."""
         every = self._widened(branches_of(self.setup, self.source)[0])
+        if likely := self.likely_ruptures:
+            every = replace(every, reach_km=np.minimum(every.reach_km + likely.extent_km, MAX_REACH_KM / every.stretch))
         return [every.take(slice(k, k + 1)) for k in range(len(every))]
+
+    @cached_property
+    def likely_ruptures(self) -> LikelyRuptures | None:
+        if self.observed:
+            return None
+        return likely_ruptures(self.setup, self.source, self.event.location_error_km or 0, self.aftershocks)
+
+    @property
+    def source_known(self) -> float:
+        """The share of the doubt about the rupture that is gone."""
+        if self.observed:
+            return 1.0
+        by_aftershocks = self.likely_ruptures.known if self.likely_ruptures else 0.0
+        return max(float(source_known(self.setup, self.source)[0]), by_aftershocks)
 
     def _widened(self, sources: Sources) -> Sources:
         """To where the earthquake is felt."""
@@ -110,20 +134,25 @@ class Scenario:
             whole.add(self(window))
         return whole
 
+    def _field(self, source: Sources, tile: Grid) -> IntensityField:
+        if self.observed:
+            return ObservedField(self.observed.raster, source, tile)
+        if self.likely_ruptures:
+            return AftershockField(self.setup, source, tile, self.likely_ruptures)
+        return ComputedField(self.setup, source, tile)
+
     def __call__(self, window: Window) -> Arrays:
         """The rasters of ``rasters`` and the sums of ``tally``. Where nobody lives, there is only intensity."""
         setup = self.setup
         tile = setup.region.grid.window(window)
         cells = setup.region.inhabited_cells(window)
-        shaking: list[IntensityField] = [
-            ObservedField(self.observed.raster, source, tile) if self.observed else ComputedField(setup, source, tile)
-            for source in self.branches
-        ]
+        shaking = [self._field(source, tile) for source in self.branches]
         if cells is None:
             site = setup.region.site.on(tile)
             result = {"intensity": mean_intensity(shaking, [bare_intensity(one, site) for one in shaking])}
         else:
-            result = losses_on(setup, cells, shaking, self.options.by_type)
+            correction = self.correction and self.correction.on(window.relative_to(self.window))
+            result = losses_on(setup, cells, shaking, self.options.by_type, correction)
         return result | tally.preview_of(
             setup.model, result, window.relative_to(self.window), tally.preview_factor(self.window)
         )

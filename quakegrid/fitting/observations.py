@@ -15,7 +15,7 @@ from quakegrid.grid import LONLAT
 from quakegrid.inputs import polygons, vectors
 from quakegrid.inputs.accepted import TableLike
 from quakegrid.inputs.tables.headings import simplified
-from quakegrid.inputs.tables.numbers import tidy
+from quakegrid.inputs.tables.intensities import read_roman_numerals
 from quakegrid.inputs.tables.table import Table, read_table
 from quakegrid.inputs.text import TextFormat
 from quakegrid.models.scales import ROMAN
@@ -44,16 +44,6 @@ def within(table: Table, key: str, low: float, high: float, *, large: bool = Fal
         allowed = f"{low:g} or more" if high == np.inf else f"{low:g} to {high:g}"
         raise InputError(f"{table.where(wrong[0])}: '{table.heading(key)}' is {values[wrong[0]]:g}; give {allowed}.")
     return values
-
-
-def read_roman_numerals(table: Table) -> None:
-    """VII, or VII-VIII for the half step between."""
-
-    def arabic(text: str) -> str:
-        parts = re.split("[-–/]", tidy(text).upper())
-        return str(np.mean([ROMAN.index(part) for part in parts])) if all(part in ROMAN[1:] for part in parts) else text
-
-    table.columns[table.places["intensity"]] = list(map(arabic, table.texts("intensity")))
 
 
 def intensities(table: Table) -> np.ndarray:

@@ -8,24 +8,20 @@ import numpy as np
 
 from quakegrid import earth
 from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.shaking.planes import possible_planes
 from quakegrid.forecast.patches import Patches
-from quakegrid.models.possible_ruptures import DIPS, distances_to_planes
 from quakegrid.models.quantities import DEATHS
-from quakegrid.models.regimes import ACTIVE, STABLE
-from quakegrid.models.scales import rupture_size_km
 from quakegrid.rupture import Rupture
-from quakegrid.world import setting
 
 # The local error has a short range, as of ground and villages, and a long one, as of the waves' path.
-_RANGES_KM = (15.0, 150.0)
-_SHARE_OF_LONG = 0.35
+_RANGES_KM = (20.0, 150.0)
+_SHARE_OF_LONG = 0.2
 _WAVES = 64
-_DEVIATION = 0.9
+_DEVIATION = 1.3
 """In log10, where the death rate is that of the average victim's place."""
 # The map is less sure on its fringe. The deviation grows by this share for each tenfold lower rate, up to three.
-_ON_THE_FRINGE = 0.15
+_ON_THE_FRINGE = 0.1
 
-_STRIKE_ERROR_DEGREES = 15.0
 # Of a drawn rupture, across the ground and in depth.
 _PLACE_ERROR_KM = 5.0
 _DEPTH_ERROR_KM = 3.0
@@ -37,6 +33,14 @@ def local_deviations(patches: Patches) -> np.ndarray:
     log_rate = np.log10(deaths / patches.people + 1e-30)
     tenfolds_lower = np.clip(np.average(log_rate, weights=deaths) - log_rate, 0, 3)
     return _DEVIATION * (1 + _ON_THE_FRINGE * tenfolds_lower)
+
+
+def local_covariance(patches: Patches) -> np.ndarray:
+    """Of `local_errors`."""
+    km = np.hypot(patches.east_km[:, None] - patches.east_km, patches.north_km[:, None] - patches.north_km)
+    short, long = (np.exp(-km / range_km) for range_km in _RANGES_KM)
+    deviations = local_deviations(patches)
+    return ((1 - _SHARE_OF_LONG) * short + _SHARE_OF_LONG * long) * np.outer(deviations, deviations)
 
 
 def local_errors(patches: Patches, draws: int, random: np.random.Generator) -> np.ndarray:
@@ -54,46 +58,6 @@ def local_errors(patches: Patches, draws: int, random: np.random.Generator) -> n
     of_cosines, of_sines = (random.standard_normal((2, draws, len(sizes))) * sizes).astype(np.float32)
     field = of_cosines @ np.cos(phases) + of_sines @ np.sin(phases)
     return field * local_deviations(patches)
-
-
-def _strikes(scenario: Scenario, draws: int, random: np.random.Generator) -> np.ndarray:
-    """About the event's own. Or else about the usual one there, as often as past earthquakes agree with it."""
-    event = scenario.event
-    source = scenario.source
-    strike = 0.0
-    agreement = 0.0
-    usual = setting.usual_mechanism(event.longitude, event.latitude)
-    if source.stretch[0] != 1:
-        strike = source.strike[0]
-        agreement = 1.0
-    elif usual and source.depth_km[0] <= setting.MECHANISMS_TO_KM:
-        strike, _, agreement = usual
-    near_it = random.normal(strike, _STRIKE_ERROR_DEGREES, draws) + random.choice([0, 180], draws)
-    return np.where(random.random(draws) < agreement, near_it, random.uniform(0, 360, draws))
-
-
-def _to_possible_ruptures(scenario: Scenario, patches: Patches, draws: int, random: np.random.Generator) -> np.ndarray:
-    """Km to one rupture for each draw, of the kind that the map is an average over."""
-    source = scenario.source
-    possible = scenario.setup.model.possible_ruptures
-    assert possible
-    regime = int(source.regimes[0].argmax())
-    depth_km = possible.crustal_depth(source.depth_km) if regime in (ACTIVE, STABLE) else source.depth_km
-    strike = np.radians(_strikes(scenario, draws, random))[:, None]
-    moved_east, moved_north = random.standard_normal((2, draws, 1)) * (scenario.event.location_error_km or 0)
-    east = patches.east_km - moved_east
-    north = patches.north_km - moved_north
-    length_km, width_km = rupture_size_km(source.mw[0], regime)
-    return distances_to_planes(
-        along_km=east * np.sin(strike) + north * np.cos(strike),
-        across_km=east * np.cos(strike) - north * np.sin(strike),
-        length_km=length_km,
-        width_km=width_km,
-        dip=np.radians(random.uniform(*DIPS[regime], (draws, 1))),
-        depth_km=depth_km[0],
-        share_before=random.random((draws, 1)),
-        share_above=np.sqrt(random.random((draws, 1))),
-    )
 
 
 def _to_shifted_ruptures(
@@ -116,7 +80,10 @@ def source_errors(scenario: Scenario, patches: Patches, draws: int, random: np.r
         return np.zeros((draws, len(patches)))
     if setup.rupture:
         km = _to_shifted_ruptures(scenario, setup.rupture, patches, draws, random)
+    elif likely := scenario.likely_ruptures:
+        km = likely.planes.distances(patches.east_km, patches.north_km)[np.arange(draws) % len(likely.planes)]
     else:
-        km = _to_possible_ruptures(scenario, patches, draws, random)
+        planes = possible_planes(scenario.source, possible, scenario.event.location_error_km or 0, draws, random)
+        km = planes.distances(patches.east_km, patches.north_km)
     intensity = setup.relation.rupture(scenario.source.mw, km)
     return possible.steepness / np.log(10) * (intensity - np.median(intensity, axis=0))

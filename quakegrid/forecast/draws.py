@@ -8,12 +8,14 @@ The common factor is what gives the draws' totals the distribution that was fitt
 and each gets that distribution's quantile for its rank.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from quakegrid.engine.scenario import Scenario
-from quakegrid.forecast.doubts import local_errors, source_errors
+from quakegrid.forecast.doubts import local_covariance, local_errors, source_errors
 from quakegrid.forecast.patches import Patches
 from quakegrid.forecast.totals import Totals, own_part
 from quakegrid.models.quantities import DEATHS, Quantity, counts_of
@@ -37,12 +39,78 @@ _OF_LIGHTER_HARM = 0.5
 
 
 @dataclass(frozen=True)
+class Counted:
+    """Counts from the field, of one quantity.
+
+    Attributes
+    ----------
+    spread
+        Of (count, part): the share of the count's place that lies in each part.
+    numbers, added
+        Each count, and how much of it is surely not in the smaller counts too.
+    """
+
+    spread: csr_array
+    numbers: np.ndarray
+    added: np.ndarray
+
+    def within(self, cover: csr_array) -> np.ndarray:
+        """How many are known to be in each place."""
+        holds = (cover @ self.spread.T) > 1 - 1e-6
+        largest = np.zeros(cover.shape[0])
+        places, counts = holds.nonzero()
+        np.maximum.at(largest, places, self.numbers[counts])
+        return np.maximum(np.floor(holds @ self.added + 1e-6), largest)
+
+
+@dataclass(frozen=True)
 class Draws:
-    """For each count by name: ``ratios`` to the map, of (draw, patch), and the ``totals`` of the draws."""
+    """For each count by name: ``ratios`` to the map, of (draw, patch).
+
+    Without reports from the field, ``counted`` is empty.
+    """
 
     patches: Patches
     ratios: dict[str, np.ndarray]
     totals: dict[str, np.ndarray]
+    counted: dict[str, Counted] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The draws before any limit is applied.
+
+    Attributes
+    ----------
+    errors, of_source
+        In log10, of (draw, patch): the source's and the local errors together, and the source's alone.
+    shares
+        For each draw, the share of the fitted distribution of totals that lies under its total.
+    """
+
+    patches: Patches
+    totals: Totals
+    errors: np.ndarray
+    of_source: np.ndarray
+    shares: np.ndarray
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the errors. A few hundred draws would give that of the local ones too roughly."""
+        return local_covariance(self.patches) + np.cov(self.of_source, rowvar=False)
+
+    def ratios(self) -> np.ndarray:
+        """Of the deaths."""
+        tolls = self.totals.quantile(DEATHS, self.shares)
+        return _scaled_to(tolls, 10**self.errors, self.patches.amounts[DEATHS.name])
+
+
+def prior_of(scenario: Scenario, patches: Patches, totals: Totals) -> Prior:
+    for_source, for_places, for_event = np.random.default_rng(_SEED).spawn(3)
+    of_source = source_errors(scenario, patches, DRAWS, for_source)
+    errors = of_source + local_errors(patches, DRAWS, for_places)
+    severity = np.log10(10**errors @ patches.amounts[DEATHS.name]) + for_event.normal(0, _COMMON_DEVIATION, DRAWS)
+    return Prior(patches, totals, errors, of_source, SHARES[severity.argsort().argsort()])
 
 
 def _scaled_to(totals: np.ndarray, pattern: np.ndarray, amounts: np.ndarray) -> np.ndarray:
@@ -50,52 +118,55 @@ def _scaled_to(totals: np.ndarray, pattern: np.ndarray, amounts: np.ndarray) -> 
     return pattern * (totals / np.maximum(pattern @ amounts, 1e-300))[:, None]
 
 
-def _reaching_the_map(pattern: np.ndarray, totals: np.ndarray, deaths: np.ndarray) -> np.ndarray:
-    """Ratios that sum to ``totals``, with each patch raised until enough of its draws are as bad as the map."""
+def reaching_the_map(ratios: np.ndarray, amounts: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """With each patch raised until enough of its draws are as bad as the map. Each group of patches keeps its sums."""
     rank = int(DRAWS * (1 - _REACHING_THE_MAP))
     # In a model file of format 2 the map lies above the median, and a patch is held to its share of that.
-    the_map = np.median(totals) / deaths.sum()
-    ratios = _scaled_to(totals, pattern, deaths)
+    the_map = min(np.median(ratios @ amounts) / amounts.sum(), 1)
+    by_group = csr_array((amounts, (groups, np.arange(len(groups)))))
+    ratios = ratios.T.copy()
+    sums = by_group @ ratios
     for _ in range(_MOST_RAISINGS):
-        reached = np.partition(ratios, rank, axis=0)[rank]
-        if reached.min() >= the_map:
+        reached = np.maximum(np.partition(ratios, rank, axis=1)[:, rank, None], 1e-300)
+        if reached.min() >= 0.999 * the_map:
             break
         aim = _MARGIN * the_map
-        raised = np.maximum(ratios, np.minimum(ratios * aim / reached, aim))
-        ratios = _scaled_to(totals, raised, deaths)
-    return ratios
+        ratios = np.maximum(ratios, np.minimum(ratios * aim / reached, aim))
+        ratios *= (sums / np.maximum(by_group @ ratios, 1e-300))[groups]
+    return ratios.T
 
 
-def _held_to_the_record(ratios: np.ndarray, patches: Patches) -> np.ndarray:
-    """No draw kills more of a patch than the record, unless the map itself does."""
-    deaths = patches.amounts[DEATHS.name]
-    highest = np.maximum(record_deaths(patches.people) / np.maximum(deaths, 1e-300), 1)
+def held_under(ratios: np.ndarray, amounts: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """No draw takes a patch past its ``most``, unless the map itself does."""
+    highest = np.broadcast_to(np.maximum(most / np.maximum(amounts, 1e-300), 1), ratios.shape)
     over = np.flatnonzero((ratios > highest).any(axis=1))
+    highest = highest[over]
     free = ratios[over]
-    totals = free @ deaths
+    totals = free @ amounts
     # The capped total is concave in the factor, so Newton's steps rise to it from below.
     factor = np.ones(len(over))
     for _ in range(6):
         scaled = factor[:, None] * free
-        missing = totals - np.minimum(scaled, highest) @ deaths
-        slope = np.where(scaled < highest, free, 0) @ deaths
+        missing = totals - np.minimum(scaled, highest) @ amounts
+        slope = np.where(scaled < highest, free, 0) @ amounts
         factor = np.minimum(factor + missing / np.maximum(slope, 1e-9 * totals), _MOST_MADE_UP)
     held = ratios.copy()
     held[over] = np.minimum(factor[:, None] * free, highest)
     return held
 
 
-def _other_count(
+def other_count(
     quantity: Quantity, totals: Totals, shares: np.ndarray, pattern: np.ndarray, dead: np.ndarray, patches: Patches
 ) -> np.ndarray:
-    """Its ratios. ``dead`` are the deaths of (draw, patch)."""
+    """Its amounts of (draw, patch), given the ``dead`` of the same."""
     own = own_part(totals.model, quantity, patches.amounts)
     own_ratios = _scaled_to(totals.own_quantile(quantity, shares), pattern**_OF_LIGHTER_HARM, own)
     drawn = quantity.per_death(totals.model) * dead + own_ratios * own
-    amounts = patches.amounts[quantity.name]
     if quantity.of_survivors:
-        drawn = np.minimum(drawn, np.maximum(patches.people - dead, amounts))
-    return drawn / np.maximum(amounts, 1e-300)
+        amounts = np.maximum(patches.amounts[quantity.name], 1e-300)
+        survivors = np.maximum(patches.people - dead, amounts)
+        drawn = held_under(drawn / amounts, amounts, survivors) * amounts
+    return drawn
 
 
 def draw(scenario: Scenario, patches: Patches, totals: Totals) -> Draws:
@@ -105,17 +176,11 @@ def draw(scenario: Scenario, patches: Patches, totals: Totals) -> Draws:
         unchanged = {quantity.name: np.ones((DRAWS, len(patches))) for quantity in counts}
         return Draws(patches, unchanged, {quantity.name: totals.quantile(quantity, SHARES) for quantity in counts})
 
-    of_source, of_places, of_event = np.random.default_rng(_SEED).spawn(3)
-    pattern = 10 ** (source_errors(scenario, patches, DRAWS, of_source) + local_errors(patches, DRAWS, of_places))
-    severity = np.log10(pattern @ deaths) + of_event.normal(0, _COMMON_DEVIATION, DRAWS)
-    shares = SHARES[severity.argsort().argsort()]
-    tolls = totals.quantile(DEATHS, shares)
-
-    unheld = _reaching_the_map(pattern, tolls, deaths)
-    ratios = {DEATHS.name: _held_to_the_record(unheld, patches)}
+    prior = prior_of(scenario, patches, totals)
+    unheld = reaching_the_map(prior.ratios(), deaths, groups=np.zeros(len(patches), int))
+    ratios = {DEATHS.name: held_under(unheld, deaths, record_deaths(patches.people))}
     for quantity in counts:
         if quantity is not DEATHS:
-            ratios[quantity.name] = _other_count(
-                quantity, totals, shares, unheld, ratios[DEATHS.name] * deaths, patches
-            )
+            drawn = other_count(quantity, totals, prior.shares, unheld, ratios[DEATHS.name] * deaths, patches)
+            ratios[quantity.name] = drawn / np.maximum(patches.amounts[quantity.name], 1e-300)
     return Draws(patches, ratios, {name: ratio @ patches.amounts[name] for name, ratio in ratios.items()})

@@ -4,13 +4,15 @@ Patches are small where many die and large where few do. They are the leaves of 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from quakegrid import earth
-from quakegrid.engine.losses.tally import Tally
 from quakegrid.event import Event
+from quakegrid.forecast.parts import PEOPLE, Parts
+from quakegrid.grid import Grid
 from quakegrid.models.quantities import DEATHS
 
 _MOST_SPLITS = 180
@@ -22,32 +24,50 @@ _WEIGHT_OF_DEATHS = 0.3
 
 @dataclass(frozen=True)
 class Patches:
-    """Only cells where someone is harmed belong to a patch.
+    """Only parts where someone is harmed belong to a patch.
 
     Attributes
     ----------
-    cells, patch_of_cell
-        Those cells, as positions in the flattened preview, and the patch of each.
+    harmed, patch_of_harmed
+        Those parts, as positions in ``parts``, and the patch of each.
     east_km, north_km
         From the epicentre to the middle of each patch's deaths.
-    amounts, people
-        Each count by name, and the population, of each patch.
     """
 
-    cells: np.ndarray
-    patch_of_cell: np.ndarray
+    parts: Parts
+    harmed: np.ndarray
+    patch_of_harmed: np.ndarray
     east_km: np.ndarray
     north_km: np.ndarray
-    amounts: dict[str, np.ndarray]
-    people: np.ndarray
 
     def __len__(self) -> int:
-        return len(self.people)
+        return len(self.east_km)
 
-    def footprints(self, cover: csr_array, preview: np.ndarray) -> csr_array:
-        """How much of a preview lies in each (place, patch), given the share of each cell that each place covers."""
-        by_cell = csr_array((preview.ravel()[self.cells], (self.cells, self.patch_of_cell)), (preview.size, len(self)))
-        return cover @ by_cell
+    @cached_property
+    def amounts(self) -> dict[str, np.ndarray]:
+        """Each count by name, and the people, of each patch."""
+        by_part = self.parts.amounts
+        return {name: np.bincount(self.patch_of_harmed, by_part[name][self.harmed], len(self)) for name in by_part}
+
+    @property
+    def people(self) -> np.ndarray:
+        return self.amounts[PEOPLE]
+
+    def footprints(self, cover: csr_array, name: str) -> csr_array:
+        """How much of a count lies in each (place, patch), given the share of each part that each place covers."""
+        amounts = self.parts.amounts[name][self.harmed]
+        return cover @ csr_array((amounts, (self.harmed, self.patch_of_harmed)), (len(self.parts), len(self)))
+
+    def split(self, cover: csr_array) -> tuple["Patches", np.ndarray]:
+        """Patches that each lie wholly inside or outside each place of ``cover``, and the patch that each came from."""
+        marks = np.random.default_rng(0).integers(0, 2**63, cover.shape[0], np.uint64)
+        entries = cover.tocoo()
+        of_places = np.zeros(len(self.parts), np.uint64)
+        np.bitwise_xor.at(of_places, entries.col, marks[entries.row])
+        kinds = np.unique(of_places[self.harmed], return_inverse=True)[1]
+        keys, patch_of_harmed = np.unique(kinds * len(self) + self.patch_of_harmed, return_inverse=True)
+        parent = keys % len(self)
+        return Patches(self.parts, self.harmed, patch_of_harmed, self.east_km[parent], self.north_km[parent]), parent
 
 
 def _halved(values: np.ndarray) -> np.ndarray:
@@ -80,23 +100,20 @@ def _leaves(deaths: np.ndarray, cell_km: float) -> np.ndarray:
     return labels
 
 
-def patches_of(tally: Tally, event: Event) -> Patches:
-    preview = tally.preview
-    deaths = preview[DEATHS.name]
-    cells = np.flatnonzero(np.any([preview[name] > 0 for name in tally.counts], axis=0))
-    labels = _leaves(deaths, tally.grid.cell_km).ravel()[cells]
+def patches_of(parts: Parts, grid: Grid, event: Event) -> Patches:
+    """``grid`` is the preview's."""
+    counts = [values for name, values in parts.amounts.items() if name != PEOPLE]
+    harmed = np.flatnonzero(np.any([values > 0 for values in counts], axis=0))
+    cells = parts.cell[harmed]
+    labels = _leaves(parts.by_cell(DEATHS.name).reshape(grid.shape), grid.cell_km).ravel()[cells]
     is_used = np.bincount(labels) > 0
-    patch_of_cell = (np.cumsum(is_used) - 1)[labels]
+    patch_of_harmed = (np.cumsum(is_used) - 1)[labels]
+    weight = parts.amounts[DEATHS.name][harmed] + 1e-30
 
-    def summed(by_cell: np.ndarray) -> np.ndarray:
-        return np.bincount(patch_of_cell, by_cell, is_used.sum())
+    def middle(position: np.ndarray) -> np.ndarray:
+        return np.bincount(patch_of_harmed, weight * (position + 0.5)) / np.bincount(patch_of_harmed, weight)
 
-    weight = deaths.ravel()[cells] + 1e-30
-    rows, cols = np.divmod(cells, tally.grid.width)
-    middle_col = summed(weight * (cols + 0.5)) / summed(weight)
-    middle_row = summed(weight * (rows + 0.5)) / summed(weight)
-    east, north = np.nan_to_num(
-        earth.offsets(event.longitude, event.latitude, *tally.grid.to_lonlat(middle_col, middle_row))
-    )
-    amounts = {name: summed(preview[name].ravel()[cells]) for name in tally.counts}
-    return Patches(cells, patch_of_cell, east, north, amounts, summed(preview["population"].ravel()[cells]))
+    rows, cols = np.divmod(cells, grid.width)
+    middles = grid.to_lonlat(middle(cols), middle(rows))
+    east, north = np.nan_to_num(earth.offsets(event.longitude, event.latitude, *middles))
+    return Patches(parts, harmed, patch_of_harmed, east, north)

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from quakegrid import world
 from quakegrid.engine.losses.tally import Tally
+from quakegrid.forecast.parts import Parts
 from quakegrid.models.quantities import DEATHS
 
 _LISTED_FROM = 1e-8
@@ -26,13 +27,22 @@ class Places:
     amounts
         For each count that the model has, by name, the amount in each place.
     cover
-        Of (place, cell of the flattened preview): the share of the cell that lies in the place.
+        Of (place, one of the `Parts`): the share of the part that lies in the place.
     """
 
     numbers: np.ndarray
     about: list[dict[str, Any]]
     amounts: dict[str, np.ndarray]
     cover: csr_array
+
+    def take(self, rows: np.ndarray) -> "Places":
+        amounts = {name: values[rows] for name, values in self.amounts.items()}
+        return Places(self.numbers[rows], [self.about[row] for row in rows], amounts, self.cover[rows])
+
+    def on(self, parts: Parts) -> "Places":
+        """The same places, with the amounts of other parts."""
+        cover = parts.covered_by(self.cover)
+        return Places(self.numbers, self.about, {name: cover @ parts.amounts[name] for name in self.amounts}, cover)
 
 
 def ranked(deaths: np.ndarray) -> np.ndarray:

@@ -5,25 +5,30 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
-from quakegrid.engine.shaking.preparing import source_known
 from quakegrid.engine.trials import trial_tolls
 from quakegrid.forecast.draws import DRAWS, SHARES, Draws, draw
+from quakegrid.forecast.parts import PEOPLE, Parts
 from quakegrid.forecast.patches import patches_of
 from quakegrid.forecast.places import Places, countries, provinces
 from quakegrid.forecast.totals import Totals, count_columns
-from quakegrid.forecast.towns import worst_towns
+from quakegrid.forecast.towns import shaken_towns, worst_towns
 from quakegrid.models.quantities import DEATHS, Quantity, counts_of
-from quakegrid.models.ranges import HALF_A_DEATH, Quantile, alert_of, record_deaths
+from quakegrid.models.ranges import ENDS, HALF_A_DEATH, Quantile, alert_of, record_deaths
 from quakegrid.region.region import tracts_on
 from quakegrid.runtime.compute import Compute
 
 SEVERE_RATE = 1e-3
 """The death rate whose chance `Table.chance` gives."""
 CHANCE_WORST = "chance_worst"
+COUNTED = "counted"
+REPORTED = "reported"
 _PLACES_AT_A_TIME = 4096
+# A number this near a count is that count.
+_ROUNDING = 1e-4
 
 
 def _quantile_of(drawn: np.ndarray) -> Quantile:
@@ -40,23 +45,41 @@ def _quantile_of(drawn: np.ndarray) -> Quantile:
 
 @dataclass(frozen=True)
 class Table:
-    """``places`` are by kind: country, province, town or zone."""
+    """``places`` are by kind: country, province, town, zone, or reported.
+
+    After reports, ``before`` is the table as it was without them, and ``warnings`` name those that are in doubt.
+    """
 
     tally: Tally
     totals: Totals
     draws: Draws
     places: dict[str, Places]
+    before: "Table | None" = None
+    warnings: tuple[str, ...] = ()
 
-    def _numbers(self, quantity: Quantity, amount: np.ndarray, drawn: np.ndarray) -> dict[str, np.ndarray]:
+    def _numbers(
+        self, quantity: Quantity, amount: np.ndarray, drawn: np.ndarray, counted: np.ndarray | None
+    ) -> dict[str, np.ndarray]:
+        """``drawn`` has the draws along its last axis."""
         ends = self.totals.errors(quantity).ends(_quantile_of(drawn), amount)
-        return {quantity.name: amount} | {quantity.key(end): values for end, values in ends.items()}
+        if self.totals.model.estimates_the_median or counted is not None:
+            # Under 1 % of the places' figures fall just outside the quartiles of their draws.
+            ends = {end: (np.minimum if ENDS[end] < 0.5 else np.maximum)(ends[end], amount) for end in ends}
+        numbers = {quantity.name: amount} | {quantity.key(end): values for end, values in ends.items()}
+        if counted is None:
+            return numbers
+        numbers = {key: np.where(values < counted + _ROUNDING, counted, values) for key, values in numbers.items()}
+        return numbers | {quantity.key(COUNTED): counted}
 
     def whole(self) -> dict[str, Any]:
         """The row of the whole event. A count that the model lacks is None."""
         row: dict[str, Any] = dict.fromkeys(count_columns())
+        everywhere = csr_array(np.ones((1, len(self.draws.patches.parts) if self.draws.counted else 0)))
         for quantity in counts_of(self.totals.model):
-            numbers = self._numbers(quantity, self.totals.amounts[quantity.name], self.draws.totals[quantity.name])
-            row |= {key: float(value) for key, value in numbers.items()}
+            name = quantity.name
+            counted = self._counted(name, everywhere)
+            numbers = self._numbers(quantity, self.totals.amounts[name], self.draws.totals[name], counted)
+            row |= {key: value.item() for key, value in numbers.items()}
         return row
 
     def drawn(self, places: Places, name: str, some: slice = slice(None)) -> np.ndarray:
@@ -64,15 +87,18 @@ class Table:
         patches = self.draws.patches
         totals = self.draws.totals[name]
         amounts = places.amounts[name][some]
-        footprints = patches.footprints(places.cover[some], self.tally.preview[name])
+        footprints = patches.footprints(places.cover[some], name)
         covered = footprints.sum(axis=1)
         ratios = footprints @ self.draws.ratios[name].T / np.maximum(covered, 1e-300)[:, None]
         ratios[covered == 0] = totals / max(self.tally.total(name), 1e-300)  # It is too small for the preview.
         drawn = np.minimum(amounts[:, None] * ratios, totals)
         if name != DEATHS.name:
             return drawn
-        record = record_deaths(places.cover[some] @ self.tally.preview["population"].ravel())
+        record = record_deaths(places.cover[some] @ patches.parts.amounts[PEOPLE])
         return np.minimum(drawn, np.where(covered > 0, np.maximum(record, amounts), np.inf)[:, None])
+
+    def _counted(self, name: str, cover: csr_array) -> np.ndarray | None:
+        return self.draws.counted[name].within(cover) if self.draws.counted else None
 
     def rows(self, kind: str) -> list[dict[str, Any]]:
         """A row for each place, with the chance that it has the most deaths among them."""
@@ -84,7 +110,8 @@ class Table:
             some = slice(start, start + _PLACES_AT_A_TIME)
             for quantity in counts_of(self.totals.model):
                 drawn = self.drawn(places, quantity.name, some)
-                for key, values in self._numbers(quantity, places.amounts[quantity.name][some], drawn).items():
+                counted = self._counted(quantity.name, places.cover[some])
+                for key, values in self._numbers(quantity, places.amounts[quantity.name][some], drawn, counted).items():
                     for row, value in zip(rows[some], values.tolist(), strict=True):
                         row[key] = value
                 if quantity is DEATHS:
@@ -113,37 +140,41 @@ class Table:
     def chance(self) -> np.ndarray:
         """For each cell of the preview, the share of the draws in which its death rate is ``SEVERE_RATE`` or more."""
         patches = self.draws.patches
-        preview = self.tally.preview
-        rate = preview[DEATHS.name].ravel()[patches.cells] / preview["population"].ravel()[patches.cells]
+        parts = patches.parts
+        rate = parts.amounts[DEATHS.name][patches.harmed] / parts.amounts[PEOPLE][patches.harmed]
         ordered = np.sort(self.draws.ratios[DEATHS.name], axis=0)
-        possible = np.flatnonzero(rate * ordered[-1, patches.patch_of_cell] >= SEVERE_RATE)
-        chance = np.zeros(self.tally.grid.shape, np.float32)
-        for patch in np.unique(patches.patch_of_cell[possible]):
-            own = possible[patches.patch_of_cell[possible] == patch]
+        possible = np.flatnonzero(rate * ordered[-1, patches.patch_of_harmed] >= SEVERE_RATE)
+        chance = np.zeros(self.tally.grid.whole.size, np.float32)
+        for patch in np.unique(patches.patch_of_harmed[possible]):
+            own = possible[patches.patch_of_harmed[possible] == patch]
             milder = np.searchsorted(ordered[:, patch], SEVERE_RATE / rate[own])
-            chance.flat[patches.cells[own]] = 1 - milder / DRAWS
-        return chance
+            np.maximum.at(chance, parts.cell[patches.harmed[own]], 1 - milder / DRAWS)
+        return chance.reshape(self.tally.grid.shape)
 
 
 def _totals(scenario: Scenario, tally: Tally, compute: Compute) -> Totals:
     event = scenario.event
-    is_in_doubt = event.magnitude_error or event.location_error_km
+    amounts = {name: np.array(tally.total(name)) for name in tally.counts}
+    trials = trial_tolls(scenario, compute).counts if event.magnitude_error or event.location_error_km else None
+    if trials and scenario.likely_ruptures:  # They are run without the aftershocks, so only their spread holds.
+        trials = {name: one * amounts[name] / max(np.median(one), 1e-300) for name, one in trials.items()}
     return Totals(
         scenario.setup.model,
-        amounts={name: np.array(tally.total(name)) for name in tally.counts},
+        amounts=amounts,
         spread_km2=tally.spread_km2,
-        source_known=1.0 if scenario.observed else source_known(scenario.setup, scenario.source)[0],
-        trials=trial_tolls(scenario, compute).counts if is_in_doubt else None,
+        source_known=scenario.source_known,
+        trials=trials,
     )
 
 
 def table_of(scenario: Scenario, tally: Tally, compute: Compute, zones: Places | None = None) -> Table:
-    patches = patches_of(tally, scenario.event)
+    """Without the scenario's reports."""
+    patches = patches_of(Parts.of(tally), tally.grid, scenario.event)
     tracts = tracts_on(tally.grid)
     places = {
-        "country": countries(tally, tracts, patches.cells),
-        "province": provinces(tally, tracts, patches.cells),
-        "town": worst_towns(tally, tracts, scenario.event),
+        "country": countries(tally, tracts, patches.harmed),
+        "province": provinces(tally, tracts, patches.harmed),
+        "town": worst_towns(shaken_towns(tally, tracts, scenario.event)),
     }
     if zones:
         places["zone"] = zones

@@ -1,5 +1,7 @@
 """The towns on a grid, and the losses in and round each."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from quakegrid import earth, world
@@ -27,9 +29,13 @@ def towns_on(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return near[inside], col[inside], row[inside]
 
 
-def _surroundings(grid: Grid, row: float, col: float, population: int, latitude: float) -> tuple[Window, np.ndarray]:
-    """The cells round a town, and their distances from it as shares of its radius; zero for its own cell."""
-    down = max(np.sqrt(population / _TOWN_PEOPLE_PER_KM2 / np.pi), 1.5) / grid.cell_km
+def town_radius_km(population: int) -> float:
+    return max(float(np.sqrt(population / _TOWN_PEOPLE_PER_KM2 / np.pi)), 1.5)
+
+
+def surroundings(grid: Grid, row: float, col: float, radius_km: float, latitude: float) -> tuple[Window, np.ndarray]:
+    """The cells round a point, and their distances from it as shares of the radius; zero for its own cell."""
+    down = radius_km / grid.cell_km
     across = down / max(np.cos(np.radians(latitude)), 0.1) if grid.is_lonlat else down
     window = Window(int(row), int(col), 1, 1).grown(int(down) + 1, int(across) + 1).overlap(grid.whole)
     rows, cols = np.ogrid[window.slices]
@@ -48,28 +54,30 @@ def _owners(grid: Grid, tracts: np.ndarray, numbers: np.ndarray, rows: np.ndarra
     nearest = np.ones(grid.shape)
     province = tracts >> 1
     for k, (number, row, col) in enumerate(zip(numbers, rows, cols, strict=True), start=1):
-        window, distance = _surroundings(grid, row, col, towns.population[number], towns.latitude[number])
+        radius_km = town_radius_km(towns.population[number])
+        window, distance = surroundings(grid, row, col, radius_km, towns.latitude[number])
         won = (distance < nearest[window.slices]) & (province[window.slices] == province[int(row), int(col)])
         owner[window.slices][won] = k
         nearest[window.slices][won] = distance[won]
     return owner
 
 
-def worst_towns(tally: Tally, tracts: np.ndarray, event: Event) -> Places:
-    """Towns by the deaths in and round them. A cell belongs to one town at most, so they never exceed the toll."""
+def shaken_towns(tally: Tally, tracts: np.ndarray, event: Event, also: Sequence[int] = ()) -> Places:
+    """Those that may have the most deaths, and ``also`` some by number.
+
+    A cell belongs to one town at most, so they never exceed the toll.
+    """
     towns = places.towns()
     numbers, col, row = towns_on(tally.grid)
     intensity = tally.preview["intensity"][row.astype(int), col.astype(int)]
     # Deaths grow about tenfold with each level of intensity.
     rough_log_toll = np.nan_to_num(np.log10(towns.population[numbers]) + intensity)
-    candidates = np.argsort(-rough_log_toll, kind="stable")[:_CANDIDATE_TOWNS]
-    candidates = np.sort(candidates[intensity[candidates] >= LOWEST_LEVEL - 1.5])
+    chosen = np.argsort(-rough_log_toll, kind="stable")[:_CANDIDATE_TOWNS]
+    chosen = np.union1d(chosen[intensity[chosen] >= LOWEST_LEVEL - 1.5], np.flatnonzero(np.isin(numbers, also)))
 
-    owner = _owners(tally.grid, tracts, numbers[candidates], row[candidates], col[candidates]).ravel()
-    amounts = {name: np.bincount(owner, tally.preview[name].ravel(), len(candidates) + 1)[1:] for name in tally.counts}
-    deaths = amounts[DEATHS.name]
-    worst = np.argsort(-deaths, kind="stable")[: min(np.count_nonzero(deaths), _LISTED_TOWNS)]
-    listed = numbers[candidates[worst]]
+    listed = numbers[chosen]
+    owner = _owners(tally.grid, tracts, listed, row[chosen], col[chosen]).ravel()
+    cover = cover_of(np.arange(len(listed)) + 1, owner, np.flatnonzero(owner))
     distances = earth.distance(event.longitude, event.latitude, towns.longitude[listed], towns.latitude[listed])
     about = [
         {
@@ -81,7 +89,14 @@ def worst_towns(tally: Tally, tracts: np.ndarray, event: Event) -> Places:
             "latitude": float(towns.latitude[number]),
             "longitude": float(towns.longitude[number]),
         }
-        for number, level, km in zip(listed, intensity[candidates[worst]], distances, strict=True)
+        for number, level, km in zip(listed, np.nan_to_num(intensity[chosen]), distances, strict=True)
     ]
-    cover = cover_of(worst + 1, owner, np.flatnonzero(owner))
-    return Places(listed, about, {name: amount[worst] for name, amount in amounts.items()}, cover)
+    return Places(listed, about, {name: cover @ tally.preview[name].ravel() for name in tally.counts}, cover)
+
+
+def worst_towns(towns: Places, also: Sequence[int] = ()) -> Places:
+    """Worst first."""
+    deaths = towns.amounts[DEATHS.name]
+    order = np.argsort(-deaths, kind="stable")
+    is_among_the_worst = np.arange(len(order)) < min(int(np.count_nonzero(deaths)), _LISTED_TOWNS)
+    return towns.take(order[is_among_the_worst | np.isin(towns.numbers[order], also)])

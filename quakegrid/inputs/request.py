@@ -24,14 +24,22 @@ from quakegrid.wording import flag_of, option
 
 if TYPE_CHECKING:
     from quakegrid.event import Event
-    from quakegrid.inputs.accepted import ModelLike, RasterLike, RegionLike, RelationLike, RuptureLike
+    from quakegrid.inputs.accepted import (
+        CatalogLike,
+        ModelLike,
+        RasterLike,
+        RegionLike,
+        RelationLike,
+        RuptureLike,
+        TableLike,
+    )
     from quakegrid.runtime.files import PathLike
 
 
 class Dialog(NamedTuple):
     """An option's box in the QGIS plugin.
 
-    ``name`` is by default the keyword in capitals. ``layer`` is ``lines`` or ``points`` if the box takes a layer.
+    ``name`` is by default the keyword in capitals. A box may take a ``layer`` of ``lines``, ``points`` or ``rows``.
     """
 
     label: str
@@ -119,6 +127,20 @@ class Request:
         float,
         "KM",
         dialog=Dialog("Depth of the rupture's bottom in km"),
+    )
+    reports: TableLike | None = _option(
+        None,
+        "A table of counts and other reports from the field.",
+        Path,
+        "FILE",
+        dialog=Dialog("Reports from the field", is_advanced=False, layer="rows"),
+    )
+    aftershocks: CatalogLike | None = _option(
+        None,
+        "Any file of events. The aftershocks in it show where the rupture lies.",
+        Path,
+        "FILE",
+        dialog=Dialog("Aftershocks", is_advanced=False, layer="points"),
     )
     by_type: bool = _option(
         False,

@@ -95,10 +95,10 @@ def distances_to_planes(
     *,
     along_km: np.ndarray,
     across_km: np.ndarray,
-    length_km: float,
-    width_km: float,
+    length_km: float | np.ndarray,
+    width_km: float | np.ndarray,
     dip: np.ndarray,
-    depth_km: float,
+    depth_km: float | np.ndarray,
     share_before: np.ndarray,
     share_above: np.ndarray,
 ) -> np.ndarray:

@@ -9,11 +9,13 @@ from pathlib import Path
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError
+from quakegrid.forecast.passes import learn
 from quakegrid.forecast.table import table_of
 from quakegrid.forecast.zones import ZoneSums
 from quakegrid.grid import Window
-from quakegrid.inputs.zones import read_zones
+from quakegrid.inputs.zones import Zones, read_zones
 from quakegrid.outputs import styles
+from quakegrid.outputs.blank_reports import remove_blank, write_blank
 from quakegrid.outputs.maps import GEOPACKAGE, PICTURE, PROJECT, REPORT, write_maps
 from quakegrid.outputs.rasters import geotiffs
 from quakegrid.outputs.rasters.blocks import BLOCK, Content, pack
@@ -56,6 +58,7 @@ def remove_folder(folder: Path) -> None:
     """Our own files, and then the folder unless a user has put something in it."""
     for name in (*_our_files(), PICTURE):
         (folder / name).unlink(missing_ok=True)
+    remove_blank(folder)
     with suppress(OSError):
         folder.rmdir()
 
@@ -78,11 +81,13 @@ class _TilePacker:
         return result
 
 
-def _zone_sums(scenario: Scenario, path: PathLike, counts: list[str]) -> ZoneSums:
+def zones_for(scenario: Scenario, path: PathLike | None) -> Zones | None:
+    if not path:
+        return None
     zones = read_zones(Path(path), scenario.options.text_format)
     if not len(zones.polygons.near(scenario.setup.region.grid)[0]):
         raise InputError(f"{path} does not overlap the region: check its place and its CRS.")
-    return ZoneSums(zones, counts, scenario.grid)
+    return zones
 
 
 def _stale(folder: Path) -> set[str]:
@@ -107,7 +112,11 @@ def write_folder(
     check_folder(folder, overwrite)
     tally = Tally.for_window(scenario.setup, scenario.window)
     with collecting(apart=True) as notes:
-        zone_sums = _zone_sums(scenario, zones, tally.counts) if zones else None
+        polygons = zones_for(scenario, zones)
+    lesson = learn(scenario, compute, polygons)
+    if lesson:
+        scenario = lesson.scenario
+    zone_sums = ZoneSums(polygons, tally.counts, scenario.grid) if polygons and not lesson else None
     contents = {name: content for name, content in geotiffs.contents(scenario).items() if name in geotiffs.titles()}
     are_blocks = scenario.options.compute.tile == BLOCK
     kept = tuple(tally.counts) if zone_sums else ()
@@ -140,10 +149,13 @@ def write_folder(
                     whole.write(place, tile)
                 if zone_sums and "deaths" in tile:
                     zone_sums.add(place, tile)
-        table = table_of(scenario, tally, compute, zone_sums.places() if zone_sums else None)
-        summary = summarise(scenario, tally, table)
+        if lesson:
+            table = lesson.table_with(tally)
+        else:
+            table = table_of(scenario, tally, compute, zone_sums.places() if zone_sums else None)
+        summary = summarise(scenario, table, polygons)
         summary["warnings"] += notes
-        if zone_sums:
+        if polygons:
             write_zones_csv(draft / ZONES, summary["zones"])
         if whole:
             whole.describe(summary)
@@ -153,16 +165,10 @@ def write_folder(
         for name, writer in writers.items():
             writer.finish(draft / f"{name}.tif", tags_of(scenario))
             styles.write_qml(draft / f"{name}.tif", looks[name])
-        write_maps(
-            draft,
-            scenario,
-            Result(summary, tally, table),
-            looks,
-            zone_sums.zones if zone_sums else None,
-            wants_picture(summary),
-        )
+        write_maps(draft, scenario, Result(summary, table.tally, table), looks, polygons, wants_picture(summary))
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
         commit.vouch_by(folder / SUMMARY)
         for name in sorted(_stale(folder)):
             commit.remove(folder / name)
+    write_blank(folder, summary)
     return summary

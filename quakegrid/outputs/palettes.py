@@ -49,6 +49,7 @@ CHANCE = [
 ]
 ALERT_COLOURS = {"green": "#1a7f37", "yellow": "#f5cd00", "orange": "#f07c00", "red": "#c81414"}
 LAND, SEA, BORDER, INK = "#f6f4ee", "#d9e8f2", "#8c8c8c", "#1c1c1c"
+REPORTED = "#0b4fa8"
 RUPTURE = "#00695c"
 
 

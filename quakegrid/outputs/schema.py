@@ -53,6 +53,8 @@ class Counts(TypedDict):
     injured_high: float | None
     injured_likely_low: float | None
     injured_likely_high: float | None
+    counted: NotRequired[float]
+    injured_counted: NotRequired[float]
 
 
 class Toll(Counts):
@@ -95,6 +97,37 @@ class Town(Place):
     longitude: float
 
 
+class ReportedPlace(Place):
+    kind: str
+    latitude: float | None
+    longitude: float | None
+    radius_km: float | None
+    reported: dict[str, float | None]
+    status: str
+    time: str | None
+    use: str
+
+
+class Earlier(Counts):
+    alert: str
+    headline: str
+    worst_hit: str | None
+
+
+class Look(TypedDict):
+    name: str
+    kind: str
+    place: str
+    settles: float
+
+
+class Aftershock(TypedDict):
+    longitude: float
+    latitude: float
+    magnitude: float
+    hours: float | None
+
+
 class Area(TypedDict):
     reconnaissance_radius_km: float | None
     reconnaissance_from_rupture_km: float | None
@@ -110,12 +143,19 @@ class Summary(Toll, Area, Method):
     regime: str
     setting: Setting
     rupture: Fault | None
+    aftershocks: list[Aftershock]
+    likely_rupture: Fault | None
+    rupture_known: float
     read: str
     warnings: list[str]
     deaths_by_building_type: dict[str, float] | None
     deaths_by_country: list[Country]
     deaths_by_province: list[Province]
     towns: list[Town]
+    worst_hit: str | None
+    reports: list[ReportedPlace]
+    before_reports: Earlier | None
+    look_next: list[Look]
     people_by_intensity: dict[str, float]
     layers: dict[str, str | int | None]
     grid: dict[str, str | float]

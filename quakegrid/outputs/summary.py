@@ -1,6 +1,7 @@
 """The content of ``summary.json``. See docs/formats.md."""
 
 from datetime import datetime
+from math import isnan
 from typing import cast
 
 import numpy as np
@@ -8,25 +9,46 @@ import shapely
 
 from quakegrid import world
 from quakegrid.engine.caveats import caveats
-from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import LOWEST_LEVEL, Scenario
 from quakegrid.event import REGIMES
+from quakegrid.forecast.gazetteer import Gazetteer
+from quakegrid.forecast.next_look import places_to_look
 from quakegrid.forecast.places import ranked
 from quakegrid.forecast.reconnaissance import DEVASTATION_ODDS, reconnaissance_of
-from quakegrid.forecast.table import SEVERE_RATE, Table
+from quakegrid.forecast.table import REPORTED, SEVERE_RATE, Table
 from quakegrid.grid import parse_crs
+from quakegrid.inputs.zones import Zones
 from quakegrid.models.quantities import DEATHS
 from quakegrid.models.ranges import ALERTS, DECADES, RECORD_TOLL
 from quakegrid.models.scales import ROMAN
-from quakegrid.outputs.schema import Area, Country, Fault, Method, Origin, Place, Province, Setting, Summary, Toll, Town
+from quakegrid.outputs.schema import (
+    Aftershock,
+    Area,
+    Country,
+    Counts,
+    Earlier,
+    Fault,
+    Look,
+    Method,
+    Origin,
+    Place,
+    Province,
+    ReportedPlace,
+    Setting,
+    Summary,
+    Toll,
+    Town,
+)
 from quakegrid.outputs.words import event_line, headline, printable
-from quakegrid.region.region import DOUBT
+from quakegrid.region.region import DOUBT, tracts_on
 from quakegrid.rupture import Rupture
 from quakegrid.version import __version__
 from quakegrid.world import setting
 
 FORMAT_VERSION = 1
 
+# Until aftershocks have removed this share of the doubt, one rupture on the map would mislead.
+_DRAWN_FROM = 0.4
 _LAYER_NAMES = {"population": "population", "buildings": "buildings", "site": "ground"}
 
 
@@ -79,6 +101,20 @@ def describe_rupture(rupture: Rupture) -> Fault:
     }
 
 
+def _aftershocks(scenario: Scenario) -> list[Aftershock]:
+    found = scenario.aftershocks
+    rows = np.column_stack([found.longitude, found.latitude, found.magnitude, found.hours.round(3)]).tolist()
+    return [
+        {"longitude": longitude, "latitude": latitude, "magnitude": magnitude, "hours": None if isnan(hours) else hours}
+        for longitude, latitude, magnitude, hours in rows
+    ]
+
+
+def _likely_rupture(scenario: Scenario) -> Fault | None:
+    likely = scenario.likely_ruptures
+    return describe_rupture(likely.typical) if likely and likely.known >= _DRAWN_FROM else None
+
+
 def describe_model(scenario: Scenario) -> Method:
     model = scenario.setup.model
     relation = scenario.setup.relation
@@ -104,6 +140,8 @@ def describe_reading(scenario: Scenario) -> str:
         f"assumed: {', '.join(lacking)}" if lacking else "",
         scenario.observed.words if scenario.observed else "",
         f"rupture from {rupture.name}" if rupture else "",
+        f"aftershocks: {len(scenario.aftershocks):,}" if len(scenario.aftershocks) else "",
+        f"reports: {len(scenario.reports.rows):,}" if scenario.reports.rows else "",
         *(f"{name}: {layers[key]}" for key, name in _LAYER_NAMES.items()),
     ]
     return printable(f"Read: {'; '.join(filter(None, parts))}.")
@@ -126,10 +164,11 @@ def _toll(scenario: Scenario, table: Table) -> Toll:
     decade_ends = [start - 1 for start in DECADES[1:]]
     decades = zip(DECADES, [*decade_ends, None], table.chances(DECADES), strict=True)
     whole = table.whole()
+    is_the_median = model.estimates_the_median or table.before is not None
     about = {
         "alert": table.alert,
-        "median": float(np.round(whole["deaths"] if model.estimates_the_median else table.toll_at(0.5))),
-        "meaning": "median" if model.estimates_the_median else "planning figure",
+        "median": float(np.round(whole["deaths"] if is_the_median else table.toll_at(0.5))),
+        "meaning": "median" if is_the_median else "planning figure",
         "extrapolated": whole["high"] > RECORD_TOLL,
         "range": f"low to high is a 90 % range, from {basis}",
         "alert_probabilities": dict(zip(ALERTS, table.chances(tuple(ALERTS.values())), strict=True)),
@@ -164,8 +203,36 @@ def _layers(scenario: Scenario) -> dict[str, str | int | None]:
     return layers | {"population_scaled_to": None if region.population_year is None else int(scenario.source.year[0])}
 
 
-def summarise(scenario: Scenario, tally: Tally, table: Table) -> Summary:
+def _worst_hit(table: Table) -> str | None:
+    """The zone with the most deaths, or else the province."""
+    zones = table.places.get("zone")
+    places = zones if zones and zones.amounts[DEATHS.name].any() else table.places["province"]
+    if table.alert == "green" or not places.about:
+        return None
+    return places.about[places.amounts[DEATHS.name].argmax()]["name"]
+
+
+def _before_reports(table: Table) -> Earlier | None:
+    if table.before is None:
+        return None
+    row = table.before.whole()
+    about = {
+        "alert": table.before.alert,
+        "headline": headline(cast(Counts, row)),
+        "worst_hit": _worst_hit(table.before),
+    }
+    return cast(Earlier, row | about)
+
+
+def _reports(table: Table) -> list[ReportedPlace]:
+    """Worst first."""
+    rows = table.rows(REPORTED) if REPORTED in table.places else []
+    return cast(list[ReportedPlace], sorted(rows, key=lambda row: -row[DEATHS.name]))
+
+
+def summarise(scenario: Scenario, table: Table, zones: Zones | None = None) -> Summary:
     setup = scenario.setup
+    tally = table.tally
     sums = tally.sums
     grid = scenario.grid
     toll = _toll(scenario, table)
@@ -179,8 +246,11 @@ def summarise(scenario: Scenario, tally: Tally, table: Table) -> Summary:
         "regime": REGIMES[scenario.source.regimes[0].argmax()],
         "setting": describe_setting(scenario),
         "rupture": describe_rupture(setup.rupture) if setup.rupture else None,
+        "aftershocks": _aftershocks(scenario),
+        "likely_rupture": _likely_rupture(scenario),
+        "rupture_known": round(scenario.source_known, 2),
         "read": describe_reading(scenario),
-        "warnings": caveats(scenario, tally),
+        "warnings": [*table.warnings, *caveats(scenario, tally)],
         **_area(scenario, table),
         "deaths_by_building_type": {setup.tables.types[k]: float(by_type[k]) for k in ranked(by_type)}
         if setup.model.uses_mix
@@ -188,6 +258,10 @@ def summarise(scenario: Scenario, tally: Tally, table: Table) -> Summary:
         "deaths_by_country": cast(list[Country], table.rows("country")),
         "deaths_by_province": cast(list[Province], table.rows("province")),
         "towns": cast(list[Town], table.rows("town")),
+        "worst_hit": _worst_hit(table),
+        "reports": _reports(table),
+        "before_reports": _before_reports(table),
+        "look_next": cast(list[Look], places_to_look(table, Gazetteer(tally.grid, tracts_on(tally.grid), zones))),
         "people_by_intensity": {
             ROMAN[level]: float(levels[level])
             for level in range(1 if scenario.observed else LOWEST_LEVEL, len(levels))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
-from quakegrid.outputs.schema import Fault, Origin, Place, Summary, Toll
+from quakegrid.outputs.schema import Counts, Fault, Origin, Place, ReportedPlace, Summary
 
 AnyPlace = TypeVar("AnyPlace", bound=Place)
 
@@ -28,20 +28,25 @@ SHAKING = {5: "moderate", 6: "strong", 7: "very strong", 8: "severe", 9: "violen
 )
 
 
-def rounded(value: float, digits: int = 2) -> str:
-    """Whole people, to as many digits as are known."""
-    if value < 0.5:
-        return "0"
-    return f"{max(round(value, min(digits - 1 - math.floor(math.log10(value)), 0)), 1):,.0f}"
+def rounded(value: float, digits: int = 2, counted: float = 0) -> str:
+    """Whole people, to as many digits as are known. What is ``counted`` is shown in full, and nothing under it."""
+    if value < counted + 0.5:
+        return f"{counted:,.0f}"
+    return f"{max(round(value, min(digits - 1 - math.floor(math.log10(value)), 0)), counted, 1):,.0f}"
+
+
+def shown(row: Mapping[str, Any], key: str, counted: str = "counted") -> str:
+    """A number of a row of the table, rounded no lower than the row's count."""
+    return rounded(number_in(row, key), counted=row.get(counted, 0))
 
 
 def count(value: float) -> str:
     return "<1" if 0 < value < 1 else rounded(value)
 
 
-def span(low: float, high: float) -> str:
+def span(low: float, high: float, counted: float = 0) -> str:
     """The ends are rounded as a figure is, so that one inside them is never shown outside."""
-    return " to ".join(dict.fromkeys([rounded(low), rounded(high)]))
+    return " to ".join(dict.fromkeys([rounded(low, counted=counted), rounded(high, counted=counted)]))
 
 
 def odds(chance: float) -> str:
@@ -59,11 +64,19 @@ def may_have_killed(summary: Summary) -> bool:
     return summary["alert"] != "green" and summary["deaths"] > 0
 
 
-def headline(summary: Toll) -> str:
+def is_settled(row: Counts) -> bool:
+    """Whether final counts leave no doubt about its deaths."""
+    return 0 < row.get("counted", 0) > row["high"] - 0.5
+
+
+def headline(summary: Counts) -> str:
     if summary["likely_high"] < 0.5:
         return "Deaths are unlikely" if summary["high"] >= 0.5 else "No deaths expected"
-    likely = span(summary["likely_low"], summary["likely_high"])
-    figure = rounded(summary["deaths"])
+    counted = summary.get("counted", 0)
+    likely = span(summary["likely_low"], summary["likely_high"], counted)
+    figure = shown(summary, "deaths")
+    if is_settled(summary):
+        return f"{figure} death{'' if figure == '1' else 's'} counted"
     if figure == "0" or not summary["likely_low"] <= summary["deaths"] <= summary["likely_high"]:
         return f"Likely {likely} death{'' if likely == '1' else 's'}"
     return f"About {figure} death{'' if figure == '1' else 's'}, likely {likely}"
@@ -72,7 +85,9 @@ def headline(summary: Toll) -> str:
 def range_sentence(summary: Summary) -> str:
     if summary["high"] < 0.5:
         return "More than 9 in 10 earthquakes like this kill nobody by shaking."
-    worst = rounded(summary["high"])
+    if is_settled(summary):
+        return "The reports cover all the places where deaths are expected."
+    worst = shown(summary, "high")
     if summary["high"] > summary["likely_high"] >= 0.5:
         sentence = f"Half of all earthquakes like this end in that range, and 1 in 20 kills more than {worst}."
     else:
@@ -96,7 +111,7 @@ def alert_sentence(summary: Summary) -> str:
 
 
 def number_in(row: Mapping[str, Any], key: str) -> float:
-    return row[key] or 0.0
+    return row.get(key) or 0.0
 
 
 def count_sentences(summary: Summary) -> list[str]:
@@ -111,14 +126,17 @@ def count_sentences(summary: Summary) -> list[str]:
         figure = number_in(summary, quantity.name)
         low = number_in(summary, quantity.key("likely_low"))
         high = number_in(summary, quantity.key("likely_high"))
+        counted = number_in(summary, quantity.key("counted"))
         if summary.get(quantity.name) is None:
             sentences.append(f"This model does not estimate the {noun}.")
         elif high < 0.5:
             sentences.append(f"{quantity.heading}: probably none.")
+        elif high < counted + 0.5:
+            sentences.append(f"{counted:,.0f} {noun} counted.")
         elif figure < 0.5 or not low <= figure <= high:
-            sentences.append(f"Likely {span(low, high)} {noun}.")
+            sentences.append(f"Likely {span(low, high, counted)} {noun}.")
         else:
-            sentences.append(f"About {rounded(figure)} {noun}, likely {span(low, high)}.")
+            sentences.append(f"About {rounded(figure, counted=counted)} {noun}, likely {span(low, high, counted)}.")
     return sentences
 
 
@@ -142,13 +160,51 @@ PLACE_HEADINGS = ("Deaths", "Likely", "Worst hit")
 
 def place_cells(place: Place) -> tuple[str, str, str]:
     """Under ``PLACE_HEADINGS``."""
-    return rounded(place["deaths"]), span(place["likely_low"], place["likely_high"]), percent(place["chance_worst"])
+    likely = span(place["likely_low"], place["likely_high"], place.get("counted", 0))
+    return shown(place, "deaths"), "counted" if is_settled(place) else likely, percent(place["chance_worst"])
 
 
 def worth_listing(places: Sequence[AnyPlace], most: int) -> list[AnyPlace]:
     """Worst first: those that may well have deaths, or be the worst hit."""
     ranked = sorted(places, key=lambda place: -place["deaths"])[:most]
     return [place for place in ranked if place["likely_high"] >= 0.5 or place["chance_worst"] >= 0.1]
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def learnt_sentences(summary: Summary) -> list[str]:
+    """What aftershocks and reports have changed."""
+    sentences = []
+    if summary["aftershocks"] and not summary["rupture"]:
+        aftershocks = plural(len(summary["aftershocks"]), "aftershock")
+        if likely := summary["likely_rupture"]:
+            sentences.append(f"From {aftershocks}, the rupture is about {rounded(likely['length_km'])} km long.")
+        elif summary["rupture_known"] < 1:
+            sentences.append(f"From {aftershocks}, it is not yet clear where the rupture lies.")
+    if before := summary["before_reports"]:
+        places = plural(len(summary["reports"]), "place")
+        counted = f": {summary['counted']:,.0f} dead counted" if summary.get("counted") else ""
+        sentences.append(f"Reports from {places}{counted}.")
+        sentences.append(f"Before the reports: {before['alert']} alert. {before['headline']}.")
+        if summary["worst_hit"] and before["worst_hit"] not in (None, summary["worst_hit"]):
+            sentences.append(printable(f"The worst hit is now {summary['worst_hit']}, not {before['worst_hit']}."))
+    return sentences
+
+
+def reported_words(place: ReportedPlace) -> str:
+    said = place["reported"]
+    forms = {"deaths": "{:,.0f} dead", "injured": "{:,.0f} injured", "collapsed": "{:.0%} collapsed"}
+    forms["intensity"] = "intensity {:g}"
+    parts = ", ".join(form.format(said[key]) for key, form in forms.items() if said[key] is not None)
+    has_a_count = said["deaths"] is not None or said["injured"] is not None
+    return f"{parts} ({place['status']})" if has_a_count else parts
+
+
+def look_sentence(summary: Summary) -> str:
+    places = ", ".join(one["place"] for one in summary["look_next"][:5])
+    return printable(f"Ask next for counts from: {places}.") if places else ""
 
 
 def rupture_sentence(rupture: Fault) -> str:

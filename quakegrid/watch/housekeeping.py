@@ -9,6 +9,7 @@ from quakegrid.watch.products import PRODUCTS
 from quakegrid.watch.state import Followed, State
 
 _KEPT_DAYS = 30
+_REPORTING_DAYS = 14
 _MOST_EVENTS = 5000
 
 
@@ -38,12 +39,16 @@ def tidy_events(state: State, folder: Path, keep: int, now: float) -> None:
     state.events = [event for event in state.events if event.key not in forgotten]
 
 
-def tidy_products(state: State, folder: Path) -> None:
-    """Only an event that may still be revised needs its ShakeMap and rupture."""
+def tidy_products(state: State, folder: Path, now: float) -> None:
+    """Only an event that may still be revised, or be reported on, needs its ShakeMap and rupture."""
+
+    def is_recent(event: Followed) -> bool:
+        return now - event.time < _REPORTING_DAYS * DAY
+
     needed = {
         (folder / product.file).parent
         for event in state.events
-        if event.is_listed or (event.left_too_soon and event.has_standing_alert)
+        if event.is_listed or event.reports or (event.has_standing_alert and (event.left_too_soon or is_recent(event)))
         for product in event.products.values()
     }
     for place in set((folder / PRODUCTS).glob("*")) - needed:

@@ -41,6 +41,13 @@ def seconds_of(origin: Origin) -> float | None:
     return datetime.fromisoformat(origin["time"]).replace(tzinfo=UTC).timestamp()
 
 
+def event_of(origin: Origin) -> Event:
+    fields = dict(origin)
+    if text := fields["time"]:
+        fields["time"] = datetime.fromisoformat(text) if "T" in text else date.fromisoformat(text)
+    return Event(**fields)
+
+
 @dataclass(frozen=True)
 class Product:
     """An agency's ShakeMap or rupture, and the origin that it was made for. ``file`` is within the watcher's folder."""
@@ -92,7 +99,12 @@ class Followed:
     products_updated: dict[str, float] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
 
-    # ``basis`` is the origin and the products that were last estimated from. ``estimates`` are oldest first.
+    # Each aftershock's origin by its id, and a digest of the reports that were saved in the event's folder.
+    aftershocks: dict[str, Origin] = field(default_factory=dict)
+    reports: str = ""
+    reports_fault: str = ""
+
+    # ``basis`` is all that was last estimated from. ``estimates`` are oldest first.
     basis: dict[str, Any] = field(default_factory=dict)
     estimates: list[dict[str, Any]] = field(default_factory=list)
     is_held: bool = False
@@ -102,16 +114,14 @@ class Followed:
     # The last alert that was sent, or else the last that was not.
     told: str = ""
     untold: str = ""
+    told_worst_hit: str = ""
     # Each id that people know it by, and what they last heard under that id. A merge or a split must be told.
     told_as: dict[str, Heard] = field(default_factory=dict)
     must_tell: bool = False
 
     @property
     def event(self) -> Event:
-        fields = dict(self.origin)
-        if text := fields["time"]:
-            fields["time"] = datetime.fromisoformat(text) if "T" in text else date.fromisoformat(text)
-        return Event(**fields)
+        return event_of(self.origin)
 
     @property
     def version(self) -> str:

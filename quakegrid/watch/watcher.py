@@ -5,6 +5,7 @@ Its thread only estimates and decides. Every wait on the network is an errand, s
 
 import hashlib
 import logging
+import math
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -27,6 +28,8 @@ from quakegrid.watch.filters import Filters
 from quakegrid.watch.housekeeping import drop_folder, tidy_events, tidy_products
 from quakegrid.watch.listing import Listing
 from quakegrid.watch.replies import Reply
+from quakegrid.watch.saved_reports import note_reports
+from quakegrid.watch.sequences import note_aftershocks
 from quakegrid.watch.state import Followed, State
 
 # How long an estimate waits for the event's details, which may hold a better basis, before it goes without.
@@ -91,6 +94,7 @@ class Watcher:
     def start_turn(self) -> None:
         """Once in each interval."""
         self._needs_showing = True
+        note_reports(self.state, self.settings.folder)
         self._turns_to_skip = max(self._turns_to_skip - 1, 0)
         if LIST in self._errands or self._turns_to_skip or self.state.is_paused(LIST, self._clock.now()):
             self._has_polled = True
@@ -143,6 +147,9 @@ class Watcher:
             self.state.newest_reply = None
         listing = Listing(self.state, reply, self.settings.filters.takes_origin, now)
         listing.update(is_same_question)
+        if (reply.made_at or math.inf) >= (self.state.newest_reply or 0):
+            with _alone("Listing aftershocks"):
+                note_aftershocks(self.state, reply)
         for event in (*listing.absorbed, *listing.split):
             self._post.drop(event.key)
         for event in listing.absorbed:
@@ -221,10 +228,19 @@ class Watcher:
             tidy_events(state, self.settings.folder, self.settings.keep, self._clock.now())
             self._details.forget_all_but(state.events)
             if is_idle:  # Otherwise a product may be on its way in.
-                tidy_products(state, self.settings.folder)
+                tidy_products(state, self.settings.folder, self._clock.now())
         self._save()
         cards = [
-            Card(one.origin, one.time, one.folder, one.estimates, one.is_withdrawn, bool(one.error), one.is_held)
+            Card(
+                one.origin,
+                one.time,
+                one.folder,
+                one.estimates,
+                one.is_withdrawn,
+                bool(one.error),
+                one.is_held,
+                one.reports_fault,
+            )
             for one in state.events
             if one.folder or (one.error and not one.is_withdrawn)
         ]

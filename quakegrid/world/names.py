@@ -32,6 +32,10 @@ def _countries_by_name() -> dict[str, world.Country]:
     }
 
 
+def is_country(text: str) -> bool:
+    return plain(text) in _countries_by_name()
+
+
 def find_country(text: str) -> world.Country:
     """By a name, or by any of its three ISO codes."""
     known = _countries_by_name()

@@ -69,11 +69,14 @@ zones = unsaved("Polygon", "&field=nom:string", ("POLYGON ((-76 16, -68 16, -68 
 points = unsaved(
     "Point", "&field=size:double&field=lat:string", ("POINT (85.3 27.7)", 7.0, "x"), ("POINT (29 41)", None, "y")
 )
+reports = unsaved("Point", "&field=deaths:integer&field=status:string", ("POINT (-72.33 18.54)", 4321, "final"))
+aftershocks = unsaved("Point", "&field=mag:double", *((f"POINT ({-72.5 - k / 50} 18.45)", 4.5) for k in range(20)))
 cancelling = Feedback()
 cancelling.progressChanged.connect(cancelling.cancel)
 found = {
     "point": run("estimate", **haiti, OUTPUT=str(out / "point é")),
     "drawn": run("estimate", **haiti, RUPTURE=line, ZONES=zones, OUTPUT=str(out / "drawn")),
+    "learnt": run("estimate", **haiti, REPORTS=reports, AFTERSHOCKS=aftershocks, OUTPUT=str(out / "learnt")),
     "file": run("estimate", EVENT=sys.argv[3], POPULATION=sys.argv[4], OUTPUT="TEMPORARY_OUTPUT"),
     "refused": run("estimate", **haiti, MODEL="nosuch", OUTPUT=str(out / "refused")),
     "sweep": run("sweep", INPUT=points, MAGNITUDE_FIELD="size", OUTPUT=str(out / "s.gpkg"), RASTER=str(out / "s.tif")),

@@ -57,6 +57,12 @@ def test_the_toll_is_the_commands(ran):
     assert tolls == approx([total(result.deaths) for result in expected], rel=1e-5)
 
 
+def test_reports_and_aftershocks_as_layers(ran, folder):
+    summary = json.loads((folder / "learnt/summary.json").read_text())
+    assert (summary["counted"], len(summary["aftershocks"])) == (4321, 20)
+    assert {"Reports", "Aftershocks"} <= ran["learnt"]["layers"].keys()
+
+
 def test_results_load_styled_and_grouped(ran, folder):
     layers = ran["drawn"]["layers"]
     assert (layers["Deaths per cell"], layers["Isoseismals"]) == ("singlebandpseudocolor", "categorizedSymbol")

@@ -161,7 +161,7 @@ def test_doubt_about_the_rupture_is_shown_place_by_place(tmp_path):
     north = unknown["zones"][0]
     assert north["likely_high"] / north["likely_low"] > unknown["likely_high"] / unknown["likely_low"]
     known = two_towns(tmp_path, rupture=shapely.LineString([(60, 32.95), (60, 33.7)]))
-    assert known["zones"][0]["chance_worst"] > 0.85
+    assert known["zones"][0]["chance_worst"] > 3 * known["zones"][1]["chance_worst"]
 
 
 def test_the_chance_of_a_severe_rate_follows_the_draws_of_that_place(tmp_path):

@@ -141,6 +141,7 @@ def test_results_are_replaced_only_with_overwrite(cli):
     left = {path.name for path in Path("out").iterdir()}
     assert left == {
         "zones.csv",
+        "reports.csv",
         "summary.json",
         "report.html",
         "map.qgs",

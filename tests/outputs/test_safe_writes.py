@@ -71,6 +71,8 @@ def test_each_write_and_rename_fails_in_turn(cli, job):
         with pytest.MonkeyPatch.context() as patch:
             calls = fail_at(patch, number)
             outcome = cli(f"{command} {new} --overwrite")
+        if "The blank reports.csv was not renewed" in outcome.err:  # It is written last, and is no result.
+            continue
         if outcome.status == 0:
             break
         assert (outcome.status, outcome.err.count("Error: ")) == (2, 1), outcome.err

@@ -1,10 +1,12 @@
 """The rasters and sums of one tile: each field of shaking on each stratum of its people."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from quakegrid.engine import kernels
+from quakegrid.engine.losses.correction import Correction
 from quakegrid.engine.losses.factors import growth, scales
 from quakegrid.engine.losses.strata import Stratum, strata, strata_by_type
 from quakegrid.engine.losses.tally import Sums
@@ -37,6 +39,7 @@ def _add_stratum(
     rasters: Arrays,
     intensity: np.ndarray,
     sums: Sums,
+    correction: Correction | None,
 ) -> None:
     quantities = quantities_of(setup.model)
     parts = np.zeros((len(quantities), *site.shape), np.float32)
@@ -46,7 +49,12 @@ def _add_stratum(
     factors = scales(setup, field.source, stratum.keys, quantities)[0]
     for quantity, part, by_row in zip(quantities, parts, factors, strict=True):
         rasters[quantity.name] += stratum.scaled(part, by_row)
-    sums.add_deaths(field.source, stratum.keys, by_level)
+    at_risk = by_level
+    if correction:  # The sums by building type must weigh each cell as the corrected map does.
+        at_risk = np.zeros_like(by_level)
+        weighted = replace(stratum, people=(stratum.people * correction.of_deaths).astype(np.float32))
+        field.apply(weighted.bare(site), kernels.outputs(1, 0, people_by_level=at_risk.ravel()))
+    sums.add_deaths(field.source, stratum.keys, at_risk)
     if field.source.gain[0]:  # People are counted at the intensity that is reported.
         by_level[:] = 0
         field.without_gain().apply(stratum.bare(site), kernels.outputs(1, 0, people_by_level=by_level.ravel()))
@@ -76,7 +84,9 @@ def _finish(model: Model, cells: Cells, rasters: Arrays) -> None:
             np.minimum(values / np.maximum(cells.population, 1e-30), 1, out=values)
 
 
-def losses_on(setup: Setup, cells: Cells, fields: Sequence[IntensityField], by_type: bool) -> Arrays:
+def losses_on(
+    setup: Setup, cells: Cells, fields: Sequence[IntensityField], by_type: bool, correction: Correction | None = None
+) -> Arrays:
     shape = cells.site.shape
     sums = Sums(setup)
     rasters = {quantity.name: np.zeros(shape, np.float32) for quantity in quantities_of(setup.model)}
@@ -85,9 +95,11 @@ def losses_on(setup: Setup, cells: Cells, fields: Sequence[IntensityField], by_t
     for stratum in strata(cells, setup.tables):
         rasters["population"] += stratum.scaled(stratum.people, growth(setup, fields[0].source, stratum.keys)[0])
         for field, intensity in zip(fields, intensities, strict=True):
-            _add_stratum(setup, field, stratum, cells.site, rasters, intensity, sums)
+            _add_stratum(setup, field, stratum, cells.site, rasters, intensity, sums, correction)
     _finish(setup.model, cells, rasters)
     if by_type:
         rasters["deaths_by_type"] = _deaths_by_type(setup, cells, fields)
+    if correction:
+        correction.apply(setup.model, rasters)
     sums.add_places(cells, rasters)
     return rasters | {"intensity": mean_intensity(fields, intensities)} | sums.arrays

@@ -9,10 +9,12 @@ from quakegrid.engine.kernels import TABLE_SIZE, Exposure, Outputs
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.geometry import NEAR_FOR_RASTERS, geometry_of
 from quakegrid.engine.shaking.intensity import for_kernel
+from quakegrid.engine.shaking.likely_ruptures import LikelyRuptures
 from quakegrid.engine.shaking.sources import Sources
 from quakegrid.errors import InputError
 from quakegrid.grid import Grid
 from quakegrid.inputs.rasters import Raster
+from quakegrid.models.adjustments import with_gain
 from quakegrid.region import sampling
 
 
@@ -28,6 +30,30 @@ class ComputedField:
     def without_gain(self) -> "ComputedField":
         plain = copy.copy(self)
         plain.shaking = self.shaking._replace(gain=np.zeros(1))
+        return plain
+
+
+class AftershockField:
+    """A computed field with the change that aftershocks call for. The kernel takes that as an effect of the ground."""
+
+    def __init__(self, setup: Setup, source: Sources, tile: Grid, likely: LikelyRuptures) -> None:
+        self.source = source
+        self.field = ComputedField(setup, source, tile)
+        self.change = np.nan_to_num(sampling.bilinear(likely.change, tile))
+        before = np.nan_to_num(sampling.bilinear(likely.from_origin, tile))
+        # The kernel applies the gain before it adds the ground's effect, so the gain on the change is applied here.
+        gain = source.gain.astype(np.float32)
+        self.gained = with_gain(before + self.change, gain) - with_gain(before, gain)
+
+    def apply(self, exposure: Exposure, out: Outputs) -> None:
+        self.field.apply(exposure._replace(site=exposure.site + self.gained), out)
+        if out.intensity.size:
+            out.intensity[:] += self.change - self.gained
+
+    def without_gain(self) -> "AftershockField":
+        plain = copy.copy(self)
+        plain.field = self.field.without_gain()
+        plain.gained = self.change
         return plain
 
 
@@ -61,4 +87,4 @@ class ObservedField:
         return self
 
 
-IntensityField = ComputedField | ObservedField
+IntensityField = ComputedField | AftershockField | ObservedField

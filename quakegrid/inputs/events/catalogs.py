@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from quakegrid.errors import InputError
+from quakegrid.errors import InputError, NoRowsError
 from quakegrid.event import LIMITS, REMARKS, Catalog, Event
 from quakegrid.inputs.accepted import CatalogLike
 from quakegrid.inputs.events.event_tables import COLUMNS, REQUIRED, catalog_from
@@ -40,7 +40,7 @@ def catalog_from_document(text: str, name: str) -> Catalog:
     else:
         records = geojson_records(text, name)
     if not records:
-        raise InputError(f"{name} holds no events: give QuakeML, GeoJSON, a ShakeMap or a table with some.")
+        raise NoRowsError(f"{name} holds no events: give QuakeML, GeoJSON, a ShakeMap or a table with some.")
     return catalog_from_records(records, name)
 
 
@@ -79,7 +79,7 @@ def _unnumbered_blocks(source: CatalogLike, text_format: TextFormat) -> Iterator
     else:
         whole = catalog_from(read_table(source, COLUMNS, REQUIRED, text_format))
     if not len(whole):
-        raise InputError("The catalogue holds no events: give at least one.")
+        raise NoRowsError("The catalogue holds no events: give at least one.")
     yield from (whole.take(slice(start, start + BLOCK_ROWS)) for start in range(0, len(whole), BLOCK_ROWS))
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from quakegrid.errors import InputError
+from quakegrid.errors import InputError, NoRowsError
 from quakegrid.inputs.accepted import TableLike
 from quakegrid.inputs.tables.columns import Column, column_of
 from quakegrid.inputs.tables.headings import Aliases, Matcher, find_columns, simplified
@@ -196,7 +196,7 @@ def read_blocks(
     headings, data = _with_units(header, filter(is_data, itertools.chain([first], cast("Iterator[Row]", rows))))
     block = list(itertools.islice(data, size))
     if not (block or has_rows):
-        raise InputError(f"{path} has a header but no rows: add some.")
+        raise NoRowsError(f"{path} has a header but no rows: add some.")
     while block:
         problems = {}
         unread = []

@@ -50,6 +50,7 @@ class Card(NamedTuple):
     is_withdrawn: bool
     has_failed: bool
     is_held: bool
+    reports_fault: str = ""
 
     @property
     def label(self) -> str:
@@ -102,9 +103,14 @@ def _world_map(cards: list[Card]) -> str:
     )
 
 
+def _basis(estimate: dict[str, Any]) -> str:
+    reports = estimate.get("reports")
+    return f"the {estimate['basis']}" + (f" and {words.plural(reports, 'report')}" if reports else "")
+
+
 def _history(estimates: list[dict[str, Any]]) -> str:
     rows = "".join(
-        f"<li>{_moment(one['made_at'])}: M{one['magnitude']:.1f}, from the {one['basis']}, {one['alert']}. "
+        f"<li>{_moment(one['made_at'])}: M{one['magnitude']:.1f}, from {_basis(one)}, {one['alert']}. "
         f"{words.headline(cast(Summary, one))}.</li>"
         for one in reversed(estimates)
     )
@@ -121,9 +127,11 @@ def _card(number: int, card: Card) -> str:
         title = f'<a href="{quote(card.folder)}/{REPORT}">{title}</a>'
     said = ""
     if last and not card.is_withdrawn:
-        said = f"{words.headline(cast(Summary, last))}, from the {last['basis']}."
-        if card.is_held:
+        said = f"{words.headline(cast(Summary, last))}, from {_basis(last)}."
+        if card.is_held and not card.reports_fault:
             said += f" It was made for M{last['magnitude']:.1f}, and stands until there is a new {last['basis']}."
+    if card.reports_fault:
+        said += f' <span class="problem">{escape(words.printable(card.reports_fault))}</span>'
     if card.has_failed:
         said += " Its newest origin could not be estimated or saved: see the watcher's log."
     colour = palettes.ALERT_COLOURS.get(card.label, _GREY)

@@ -69,6 +69,8 @@ def plot_scene(scene: Scene, summary: Summary, ax: Axes | None = None) -> Axes:
     draw(scene.reconnaissance, edgecolor=_BLUE, linestyle="--", linewidth=1.5)
     draw(scene.rupture_outline, edgecolor=palettes.RUPTURE, linewidth=0.9)
     ax.add_collection(LineCollection(list(scene.rupture_tops), color=palettes.RUPTURE, linewidth=2.5, capstyle="round"))
+    ax.plot(*scene.aftershocks.T, "o", color=palettes.RUPTURE, markerfacecolor="white", markersize=4)
+    ax.plot(*scene.reported.T, "s", color=palettes.REPORTED, markeredgecolor="white", markersize=7)
     for level, area in scene.isoseismals.items():
         draw(area, edgecolor="#333333", linewidth=0.6)
         if point := label_point(area):

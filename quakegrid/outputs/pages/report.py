@@ -13,6 +13,7 @@ from quakegrid.outputs.pages.svg_map import svg_map
 from quakegrid.outputs.schema import Summary, Town
 
 _ROWS = 7
+_MOST_REPORTS = 30
 _NOTHING = "<p>Deaths are unlikely.</p>"
 
 
@@ -75,10 +76,29 @@ def _provinces(summary: Summary) -> str:
     rows = []
     for province in provinces:
         name = f"{province['name']}, {province['country']}" if crosses_border else province["name"]
-        amounts = [words.rounded(words.number_in(province, quantity.name)) for quantity in others]
+        amounts = [words.shown(province, quantity.name, quantity.key("counted")) for quantity in others]
         rows.append([escape(text) for text in (name, *words.place_cells(province), *amounts)])
     table = _table(rows, ["", *words.PLACE_HEADINGS, *(quantity.heading for quantity in others)])
     return table + '<p class="small">“Worst hit” is the chance that a place has the most deaths of its list.</p>'
+
+
+def _reports(summary: Summary) -> str:
+    reports = summary["reports"]
+    rows = []
+    for place in reports[:_MOST_REPORTS]:
+        doubt = "" if place["use"] == "used" else f" – {place['use']}"
+        time = (place["time"] or "")[5:16].replace("T", " ")
+        said = f'<td class="text">{escape(words.reported_words(place) + doubt)}</td>'
+        rows.append([escape(place["name"]), said, time, *words.place_cells(place)[:2]])
+    table = _table(rows, ("", "Reported", "UTC", "Estimate", "Likely"))
+    more = len(reports) - _MOST_REPORTS
+    return table + (f'<p class="small">{more:,} more are in summary.json.</p>' if more > 0 else "")
+
+
+def _look_next(summary: Summary) -> str:
+    places = ", ".join(f"{escape(one['place'])} ({_percent(one['settles'])})" for one in summary["look_next"])
+    meaning = "A final count from each would remove this share of the doubt. Type the counts into reports.csv."
+    return f'<p>{places}.</p><p class="small">{meaning}</p>'
 
 
 def _buildings(summary: Summary) -> str:
@@ -119,6 +139,12 @@ def map_figure(summary: Summary, scene: Scene) -> str:
         keys.append(
             f'<span><i class="line" style="border-top:3px solid {palettes.RUPTURE}"></i>Top of the rupture</span>'
         )
+    if summary["likely_rupture"]:
+        keys.append(f'<span><i class="line" style="border-top:3px solid {palettes.RUPTURE}"></i>Likely rupture</span>')
+    if len(scene.aftershocks):
+        keys.append(f'<span><b style="color:{palettes.RUPTURE}">○</b> Aftershock</span>')
+    if len(scene.reported):
+        keys.append(f'<span><b style="color:{palettes.REPORTED}">■</b> Report</span>')
     if scene.isoseismals:
         keys.append(f'<span><i class="line"></i>Intensity ({summary["intensity_scale"]})</span>')
     if summary["reconnaissance_radius_km"]:
@@ -162,6 +188,8 @@ def report_html(summary: Summary, figure: str) -> str:
         _section("Deaths by building type", _buildings(summary)),
         _towns(summary),
         _section("By province", _provinces(summary), "half"),
+        _section("Reports from the field", _reports(summary), "wide") if summary["reports"] else "",
+        _section("Where to look next", _look_next(summary), "wide") if summary["look_next"] else "",
         _section("Warnings", f"<ul>{warnings}</ul>", "wide first") if warnings else "",
         _section("Inputs, model and credits", _inputs(summary), "wide small"),
     ]
@@ -173,12 +201,13 @@ def report_html(summary: Summary, figure: str) -> str:
 <title>{alert.title()} alert: {title}</title>
 <style>{(Path(__file__).parent / "report.css").read_text(encoding="utf-8")}</style></head>
 <body><header style="background:{palettes.ALERT_COLOURS[alert]};color:{ink}">
-<p class="alert">{alert} alert · estimate, not a count</p>
+<p class="alert">{alert} alert · {"counted" if words.is_settled(summary) else "estimate, not a count"}</p>
 <h1>{words.headline(summary)}</h1>
 <p class="range">{words.range_sentence(summary)}</p>
 <p class="range">{words.alert_sentence(summary)}</p>
 {"".join(f"<p>{sentence}</p>" for sentence in words.count_sentences(summary))}
 <p>{words.reconnaissance_sentence(summary)}</p>
+<p>{escape(" ".join(words.learnt_sentences(summary)))}</p>
 <p>{title}</p></header>
 <main>{"".join(sections)}</main></body></html>
 """

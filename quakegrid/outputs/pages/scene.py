@@ -1,7 +1,9 @@
 """What a map of an estimate shows, ready for any pen: the report's SVG, or matplotlib."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -25,6 +27,7 @@ HEIGHT = 450
 _SMALLEST_RADIUS_KM = 25.0
 _LARGEST_RADIUS_KM = 1500.0
 _LABELS = 12
+_MOST_MARKS = 300
 _LETTER_WIDTH = 9.0
 _LINE_HEIGHT = 19.0
 
@@ -46,6 +49,9 @@ class Scene:
     epicentre: tuple[float, float]
     towns: list[tuple[str, float, float, bool]]
     """Name, x, y, and whether the label stands to the left."""
+    aftershocks: np.ndarray
+    reported: np.ndarray
+    """Both of (place, x | y)."""
 
     def scale_bar(self) -> tuple[float, float]:
         """A round length in km, and in pixels."""
@@ -156,6 +162,9 @@ def scene_of(
         inside = clipped(valid(shapely.get_parts(pixels)), (-9, -9, WIDTH + 9, HEIGHT + 9))
         return shapely.simplify(inside, 0.3, preserve_topology=False)
 
+    def marked(records: Sequence[Mapping[str, Any]]) -> np.ndarray:
+        return np.column_stack(view.to_pixels(*features.points_of(records[:_MOST_MARKS], tally.grid).T))
+
     x, y = map(float, view.to_pixels(event.longitude, event.latitude))
     rupture = features.rupture_in(summary, tally.grid)
     corners = rupture.corners if rupture else np.empty((0, 4, 3))
@@ -171,6 +180,8 @@ def scene_of(
         drawn(rupture.surroundings(0.01) if rupture else shapely.Polygon()),
         (x, y),
         _labelled_towns(summary, view, (x, y)),
+        marked(sorted(summary["aftershocks"], key=lambda one: -one["magnitude"])),
+        marked(features.placed_reports(summary)),
     )
 
 

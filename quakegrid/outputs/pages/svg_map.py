@@ -52,6 +52,10 @@ def svg_map(scene: Scene) -> str:
         tops = "".join("M{} {} {} {}".format(*top.round(1).ravel()) for top in scene.rupture_tops)
         pen = f'fill="none" stroke="{palettes.RUPTURE}" stroke-linecap="round"'
         parts.append(f'<path d="{_path(scene.rupture_outline)}" {pen}/><path d="{tops}" {pen} stroke-width="3.5"/>')
+    circles = "".join(f"M{x - 2.5:.1f} {y:.1f}a2.5 2.5 0 1 0 0-.1" for x, y in scene.aftershocks)
+    squares = "".join(f"M{x - 4:.0f} {y - 4:.0f}h8v8h-8z" for x, y in scene.reported)
+    parts.append(f'<path d="{circles}" fill="#fff" stroke="{palettes.RUPTURE}"/>')
+    parts.append(f'<path d="{squares}" fill="{palettes.REPORTED}" stroke="#fff"/>')
     last_label = -np.inf
     for level, area in reversed(scene.isoseismals.items()):
         parts.append(f'<path d="{_path(area)}" class="iso"/>')

@@ -1,6 +1,8 @@
 """Outlines drawn from an estimate's preview. Longitudes are on the same turn as the rasters'."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -11,7 +13,7 @@ from quakegrid import earth
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import LOWEST_LEVEL
 from quakegrid.grid import Grid
-from quakegrid.outputs.schema import Summary
+from quakegrid.outputs.schema import ReportedPlace, Summary
 from quakegrid.rupture import Rupture
 from quakegrid.world import places
 
@@ -31,10 +33,22 @@ def distances_of(cells: np.ndarray, grid: Grid, longitude: float, latitude: floa
     return np.nan_to_num(2 * earth.MEAN_RADIUS * np.arcsin(np.minimum(half_chord, 1)))
 
 
+def points_of(records: Sequence[Mapping[str, Any]], grid: Grid) -> np.ndarray:
+    """Of (record, longitude | latitude)."""
+    longitude, latitude = np.reshape([(one["longitude"], one["latitude"]) for one in records], (-1, 2)).T
+    return np.column_stack([same_turn(longitude, grid), latitude])
+
+
+def placed_reports(summary: Summary) -> list[ReportedPlace]:
+    return [place for place in summary["reports"] if place["latitude"] is not None]
+
+
 def rupture_in(summary: Summary, grid: Grid) -> Rupture | None:
-    if summary["rupture"] is None:
+    """The one that was given, or else the likely one."""
+    fault = summary["rupture"] or summary["likely_rupture"]
+    if fault is None:
         return None
-    corners = np.array(summary["rupture"]["planes"])
+    corners = np.array(fault["planes"])
     corners[..., 0] = earth.unwrap(corners[..., 0], same_turn(corners[0, 0, 0], grid))
     return Rupture(corners)
 

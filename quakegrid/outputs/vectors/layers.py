@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 
 from quakegrid.engine.losses.tally import Tally
-from quakegrid.forecast.table import CHANCE_WORST, Table
+from quakegrid.forecast.table import CHANCE_WORST, COUNTED, Table
 from quakegrid.forecast.totals import count_columns
 from quakegrid.models.scales import ROMAN
-from quakegrid.outputs import styles
+from quakegrid.outputs import styles, words
 from quakegrid.outputs.schema import Summary
 from quakegrid.outputs.vectors import features
 from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
@@ -35,7 +35,8 @@ def columns_of(records: Sequence[Mapping[str, object]], **kinds: type) -> dict[s
 
 def place_columns(rows: Sequence[Mapping[str, object]], **kinds: type) -> dict[str, np.ndarray]:
     """Some columns that describe the places, and then every number of the table."""
-    return columns_of(rows, **kinds, **dict.fromkeys([*count_columns(), CHANCE_WORST], float))
+    counted = [key for key in rows[0] if key.endswith(COUNTED)] if rows else []
+    return columns_of(rows, **kinds, **dict.fromkeys([*count_columns(), CHANCE_WORST, *counted], float))
 
 
 def _epicentre(result: Result) -> VectorLayer:
@@ -49,10 +50,23 @@ def _epicentre(result: Result) -> VectorLayer:
 
 def _towns(result: Result) -> VectorLayer:
     towns = place_columns(result.summary["towns"], name=str, country=str, intensity=float, population=int)
-    longitude, latitude = columns_of(result.summary["towns"], longitude=float, latitude=float).values()
-    return VectorLayer(
-        "towns", "Point", shapely.points(features.same_turn(longitude, result.tally.grid), latitude), towns
-    )
+    points = features.points_of(result.summary["towns"], result.tally.grid)
+    return VectorLayer("towns", "Point", shapely.points(points), towns)
+
+
+def _reports(result: Result) -> VectorLayer | None:
+    if not (placed := features.placed_reports(result.summary)):
+        return None
+    rows = [{**place, "reported": words.reported_words(place)} for place in placed]
+    about = place_columns(rows, name=str, kind=str, reported=str, time=str, use=str)
+    return VectorLayer("reports", "Point", shapely.points(features.points_of(placed, result.tally.grid)), about)
+
+
+def _aftershocks(result: Result) -> VectorLayer | None:
+    if not (aftershocks := result.summary["aftershocks"]):
+        return None
+    points = shapely.points(features.points_of(aftershocks, result.tally.grid))
+    return VectorLayer("aftershocks", "Point", points, columns_of(aftershocks, magnitude=float, hours=float))
 
 
 def _reconnaissance(result: Result) -> VectorLayer:
@@ -68,7 +82,8 @@ def _rupture(result: Result) -> VectorLayer | None:
     depths = rupture.corners[..., 2]
     about = {"dip": rupture.dips, "dip_dir": rupture.dip_directions}
     about |= {"top_km": depths[:, :2].mean(axis=1), "bottom_km": depths[:, 2:].mean(axis=1)}
-    return VectorLayer("rupture", "LineString", features.rupture_shapes(rupture)[0], about)
+    name = "rupture" if result.summary["rupture"] else "likely_rupture"
+    return VectorLayer(name, "LineString", features.rupture_shapes(rupture)[0], about)
 
 
 def _rupture_outline(result: Result) -> VectorLayer | None:
@@ -98,6 +113,8 @@ def _land(result: Result) -> VectorLayer:
 LAYERS: dict[str, Callable[[Result], VectorLayer | None]] = {
     "epicentre": _epicentre,
     "towns": _towns,
+    "reports": _reports,
+    "aftershocks": _aftershocks,
     "rupture": _rupture,
     "rupture_outline": _rupture_outline,
     "reconnaissance": _reconnaissance,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from quakegrid.models.ranges import ALERTS
 from quakegrid.outputs import words
 from quakegrid.outputs.schema import Summary
-from quakegrid.watch.state import WITHDRAWN
+from quakegrid.watch.state import WITHDRAWN, Followed
 
 Text = tuple[str, list[str]]
 
@@ -37,7 +37,34 @@ def _also(other_ids: Sequence[str]) -> list[str]:
     return [f"It is the same earthquake as {', '.join(map(_plain_id, other_ids))}."] if other_ids else []
 
 
-def alert_text(summary: Summary, basis: str, told: str, other_ids: Sequence[str] = (), moved_km: float = 0) -> Text:
+def worst_hit_line(summary: Summary, told: str) -> str:
+    return f"Worst hit is now {_plain_place(summary['worst_hit'] or '')}, not {_plain_place(told)}."
+
+
+def aftershock_line(main: Followed) -> str:
+    named = f"M{main.origin['magnitude']:.1f} {_plain_id(main.ids[0])}"
+    return f"Aftershock of {named}: this toll assumes standing, occupied buildings."
+
+
+def _basis_line(summary: Summary, basis: str) -> str:
+    parts = [f"the {basis}"]
+    if basis == "aftershocks":
+        parts = ["the origin", words.plural(len(summary["aftershocks"]), "aftershock")]
+    if summary["reports"]:
+        parts.append(words.plural(len(summary["reports"]), "report"))
+    counted = summary.get("counted")
+    ending = f"; {counted:,.0f} dead are counted" if counted else ", not a count"
+    return f"An estimate from {' and '.join(parts)}{ending}."
+
+
+def alert_text(
+    summary: Summary,
+    basis: str,
+    told: str,
+    other_ids: Sequence[str] = (),
+    moved_km: float = 0,
+    news: Sequence[str] = (),
+) -> Text:
     """``told`` is the alert that was sent before, if any, and ``other_ids`` are any others that it was sent under."""
     event = summary["event"]
     place = _plain_place(words.place_of(summary))
@@ -46,19 +73,19 @@ def alert_text(summary: Summary, basis: str, told: str, other_ids: Sequence[str]
     lines = [f"{words.headline(summary)}.", _change(summary["alert"], told)]
     if moved_km:
         lines.append(f"Moved {words.rounded(moved_km)} km.")
-    lines += [f"Event {_plain_id(event['id'] or '')}.", *_also(other_ids)]
-    if summary["high"] >= 1:
-        lines.append(f"Possibly {words.rounded(summary['high'])} dead.")
+    lines += [f"Event {_plain_id(event['id'] or '')}.", *_also(other_ids), *news]
+    if summary["high"] >= 1 and not words.is_settled(summary):
+        lines.append(f"Possibly {words.shown(summary, 'high')} dead.")
     towns = [town for town in summary["towns"][:_TOWNS] if town["deaths"] >= 0.5]
     if towns:
-        listed = ", ".join(f"{town['name']} {words.count(town['deaths'])}" for town in towns)
+        listed = ", ".join(f"{town['name']} {words.shown(town, 'deaths')}" for town in towns)
         lines.append(f"Worst towns: {listed}.")
     lines.append(words.alert_sentence(summary))
     if summary["injured"] is not None:
         lines += words.count_sentences(summary)
     # A degree sign is not in the alphabet of an SMS, and would halve what one holds.
     lines.append(f"{words.event_line(event).replace('°', '')}.")
-    lines.append(f"An estimate from the {basis}, not a count.")
+    lines.append(_basis_line(summary, basis))
     return title, [line for line in lines if line]
 
 

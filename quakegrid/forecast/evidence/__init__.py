@@ -1,0 +1,1 @@
+"""What reports from the field do to the forecast."""

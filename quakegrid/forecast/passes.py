@@ -1,0 +1,48 @@
+"""A forecast from a scenario, for callers that want no rasters, or must know the reports' lesson before any."""
+
+from dataclasses import dataclass
+
+from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.scenario import Scenario
+from quakegrid.forecast.evidence.learning import Lesson, lesson_of
+from quakegrid.forecast.table import Table, table_of
+from quakegrid.forecast.zones import ZoneSums
+from quakegrid.grid import Window
+from quakegrid.inputs.zones import Zones
+from quakegrid.models.quantities import DEATHS, counts_of
+from quakegrid.runtime.checkpoint import Arrays
+from quakegrid.runtime.compute import Compute
+from quakegrid.runtime.parallel import running
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums:
+    """Runs on a worker. Of the rasters, only those in ``kept`` travel back."""
+
+    scenario: Scenario
+    kept: tuple[str, ...]
+
+    def __call__(self, window: Window) -> Arrays:
+        left_behind = set(self.scenario.rasters) - set(self.kept)
+        return {name: values for name, values in self.scenario(window).items() if name not in left_behind}
+
+
+def plain_table(scenario: Scenario, compute: Compute, zones: Zones | None = None) -> Table:
+    """Without the scenario's reports."""
+    tally = Tally.for_window(scenario.setup, scenario.window)
+    zone_sums = ZoneSums(zones, tally.counts, scenario.grid) if zones else None
+    kept = tuple(quantity.name for quantity in counts_of(scenario.setup.model)) if zones else ()
+    tiles = scenario.tiles()
+    with running(_Sums(scenario, kept), compute) as runner:
+        for window, tile in zip(tiles, runner.results(tiles), strict=True):
+            tally.add(tile)
+            if zone_sums and DEATHS.name in tile:
+                zone_sums.add(window.relative_to(scenario.window), tile)
+    return table_of(scenario, tally, compute, zone_sums.places() if zone_sums else None)
+
+
+def learn(scenario: Scenario, compute: Compute, zones: Zones | None = None) -> Lesson | None:
+    """None if there are no reports."""
+    if not scenario.reports.rows:
+        return None
+    return lesson_of(scenario, plain_table(scenario, compute, zones), zones)

@@ -1,0 +1,207 @@
+"""Reports from the field, as a duty officer types them in a spreadsheet or pins them on a map."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from quakegrid.errors import InputError, NoRowsError
+from quakegrid.event import LIMITS
+from quakegrid.grid import LONLAT, reproject
+from quakegrid.inputs import vectors
+from quakegrid.inputs.accepted import TableLike
+from quakegrid.inputs.tables.headings import match_columns, simplified
+from quakegrid.inputs.tables.intensities import read_roman_numerals
+from quakegrid.inputs.tables.numbers import BLANKS, tidy
+from quakegrid.inputs.tables.table import Table, read_blocks, read_table
+from quakegrid.inputs.text import TextFormat
+from quakegrid.runtime.notes import note
+
+MOST_REPORTS = 10_000
+FINAL = "final"
+SO_FAR = "so far"
+COLLAPSED = "collapsed"
+INTENSITY = "intensity"
+COUNTS = ("deaths", "injured")
+MEASURES = (*COUNTS, COLLAPSED, INTENSITY)
+
+COLUMNS = {
+    "place": ("place", "name", "location", "town", "district", "zone", "province", "country"),
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon", "long", "lng"),
+    "radius_km": ("radius_km", "radius"),
+    "deaths": ("deaths", "dead", "killed", "fatalities", "death_toll"),
+    "injured": ("injured", "injuries", "hurt", "wounded"),
+    COLLAPSED: (COLLAPSED, "collapse", "collapsed_percent", "collapse_rate"),
+    INTENSITY: (INTENSITY, "mmi", "msk", "ems"),
+    "status": ("status",),
+    "time": ("time", "reported_at", "datetime", "date", "updated"),
+}
+_RANGES = {
+    "latitude": LIMITS["latitude"],
+    "longitude": LIMITS["longitude"],
+    "radius_km": (0.01, 1000),
+    "deaths": (0, 1e10),
+    "injured": (0, 1e10),
+    COLLAPSED: (0, 1),
+    INTENSITY: (1, 12),
+}
+_STATUSES = dict.fromkeys(("", "so_far", "sofar", "partial", "provisional", "preliminary", "interim"), SO_FAR)
+_STATUSES |= dict.fromkeys(("final", "complete"), FINAL)
+_HEDGE = re.compile(r"^(at least|over|about|[>≥~≈]=?)\s*|\+$", re.I)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+
+
+@dataclass(frozen=True)
+class Report:
+    """One row. ``values`` has those of ``MEASURES`` that it gives, and ``time`` is in UTC, as ISO text."""
+
+    row: str
+    values: dict[str, float]
+    place: str = ""
+    latitude: float | None = None
+    longitude: float | None = None
+    radius_km: float | None = None
+    status: str = SO_FAR
+    time: str | None = None
+
+
+@dataclass(frozen=True)
+class Reports:
+    """With ``skips_faults``, a row that cannot be used is named in a note, and is no reason to refuse the others."""
+
+    rows: tuple[Report, ...] = ()
+    skips_faults: bool = False
+
+
+NO_REPORTS = Reports()
+
+
+def _layer_table(path: Path, text_format: TextFormat) -> Table:
+    """A point stands for the columns of latitude and longitude."""
+    unreadable = "layer of reports: give a GeoPackage, GeoJSON or Shapefile"
+    layers = vectors.read_layers(path, list, text_format, unreadable, MOST_REPORTS + 1)
+    if len(layers) != 1:
+        raise InputError(f"{path} holds {len(layers)} layers: give a file with the reports alone.")
+    layer = layers[0]
+    fields = layer.texts()
+    is_point = (shapely.get_type_id(layer.shapes) == shapely.GeometryType.POINT) & ~shapely.is_empty(layer.shapes)
+    if is_point.any():
+        points = np.where(is_point, layer.shapes, np.array(None))
+        longitude, latitude = reproject(layer.crs, LONLAT, shapely.get_x(points), shapely.get_y(points))
+        fields |= {"longitude": list(map(str, longitude)), "latitude": list(map(str, latitude))}
+    headings = list(fields)
+    columns: list[Sequence[str]] = list(fields.values())
+    lines = range(1, len(layer.shapes) + 1)
+    places = match_columns(headings, COLUMNS)
+    return Table(str(path), headings, columns, lines, places, replace(text_format, decimal="."), row_word="feature")
+
+
+def _table(source: TableLike, text_format: TextFormat) -> Table:
+    if not isinstance(source, str | os.PathLike):
+        return read_table(source, COLUMNS, (), text_format)
+    if vectors.is_vector(Path(source)):
+        return _layer_table(Path(source), text_format)
+    return next(read_blocks(Path(source), COLUMNS, (), text_format, MOST_REPORTS + 1))
+
+
+def _counts(table: Table, key: str) -> np.ndarray:
+    """People are whole, so 1,234 is never a fraction unless the table is said to write fractions so."""
+
+    def bare(text: str) -> str:
+        text = _HEDGE.sub("", tidy(text))
+        grouped = _THOUSANDS.fullmatch(text)
+        return text.replace(grouped[1], "") if grouped and grouped[1] != table.text_format.decimal else text
+
+    return np.round(table.numbers(key, texts=list(map(bare, table.texts(key)))))
+
+
+def _shares(table: Table) -> np.ndarray:
+    """Percentages are known by their sign or their heading, or by a bare value over 1 in the column."""
+    values = table.numbers(COLLAPSED)
+    if COLLAPSED not in table:
+        return values
+    has_sign = np.array(["%" in text for text in table.texts(COLLAPSED)], bool)
+    is_in_percent = re.search("%|percent", table.heading(COLLAPSED).lower()) or (values[~has_sign] > 1).any()
+    return np.where(has_sign | bool(is_in_percent), values / 100, values)
+
+
+def _numbers(table: Table) -> dict[str, np.ndarray]:
+    if INTENSITY in table:
+        read_roman_numerals(table)
+    numbers = {
+        "latitude": table.numbers("latitude", hemispheres="NS"),
+        "longitude": table.numbers("longitude", hemispheres="EW"),
+        "radius_km": table.numbers("radius_km"),
+        **{key: _counts(table, key) for key in COUNTS},
+        COLLAPSED: _shares(table),
+        INTENSITY: table.numbers(INTENSITY),
+    }
+    for key, (low, high) in _RANGES.items():
+        allowed = {COLLAPSED: "a share such as 0.3 or 30 %"} | dict.fromkeys(COUNTS, "a number of people")
+        remedy = allowed.get(key, f"{low:g} to {high:g}")
+        for row in np.flatnonzero((numbers[key] < low) | (numbers[key] > high)).tolist():
+            table.flag(row, key, f"'{table.heading(key)}' is {table.texts(key)[row].strip()}: give {remedy}.")
+    return numbers
+
+
+def _words(table: Table, key: str) -> list[str]:
+    """A table in memory writes an empty cell as 'nan' or 'None'. In a file, Nan is a town and NA a country."""
+    blanks = ("", "nan", "None", "<NA>") if key == "place" else BLANKS
+    return ["" if text in blanks or (key != "place" and text.lower() in blanks) else text for text in table.labels(key)]
+
+
+def _reports(table: Table) -> list[Report]:
+    """Without the rows that report nothing. A faulty row is left in ``table.problems``."""
+    numbers = _numbers(table)
+    times = table.times("time", _words(table, "time"), np.zeros(len(table)))[0]
+    reports = []
+    for row, (place, status) in enumerate(zip(_words(table, "place"), _words(table, "status"), strict=True)):
+        known = {key: float(values[row]) for key, values in numbers.items() if not np.isnan(values[row])}
+        values = {key: known[key] for key in MEASURES if key in known}
+        if not values:
+            continue
+        if simplified(status) not in _STATUSES:
+            table.flag(row, "status", f"'{status[:40]}' is not a status: give '{FINAL}' or '{SO_FAR}'.")
+        if ("latitude" in known) != ("longitude" in known) or not (place or "latitude" in known):
+            table.flag(row, "place", "it does not say where: give a place, or a latitude and a longitude.")
+        if row in table.problems:
+            continue
+        reports.append(
+            Report(
+                row=f"{table.short_name} {table.row_word} {table.lines[row]}",
+                values=values,
+                place=place,
+                latitude=known.get("latitude"),
+                longitude=known.get("longitude"),
+                radius_km=known.get("radius_km"),
+                status=_STATUSES[simplified(status)],
+                time=None if np.isnat(times[row]) else f"{times[row].astype('datetime64[s]')}Z",
+            )
+        )
+    return reports
+
+
+def read_reports(source: TableLike, text_format: TextFormat, skips_faults: bool = False) -> Reports:
+    try:
+        table = _table(source, text_format)
+    except NoRowsError:
+        return NO_REPORTS
+    if not len(table):
+        return NO_REPORTS
+    if len(table) > MOST_REPORTS:
+        raise InputError(f"{table.name} has over {MOST_REPORTS:,} reports: keep the latest of each place.")
+    if not ("place" in table or ("latitude" in table and "longitude" in table)):
+        raise InputError(f"{table.name} does not say where: name a column 'place', or two 'latitude' and 'longitude'.")
+    if not any(key in table for key in MEASURES):
+        raise InputError(f"{table.name} reports nothing: name a column {', '.join(MEASURES[:-1])} or {MEASURES[-1]}.")
+    reports = _reports(table)
+    if not skips_faults:
+        table.refuse_problems()
+    for row, problem in sorted(table.problems.items()):
+        note(f"{table.short_name} {table.row_word} {table.lines[row]} was not used: {problem}")
+    return Reports(tuple(reports), skips_faults)
