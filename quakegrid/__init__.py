@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from quakegrid.api.sweep import sweep, write_sweep
     from quakegrid.api.validate import (
         validate_catalog,
+        validate_damage,
         validate_districts,
         validate_papers,
         validate_provinces,
@@ -75,7 +76,8 @@ _HOMES = {
     "api.result": "Estimate",
     "api.sweep": "sweep write_sweep",
     "api.validate": (
-        "validate_catalog validate_districts validate_papers validate_provinces validate_ratios validate_reports"
+        "validate_catalog validate_damage validate_districts validate_papers validate_provinces validate_ratios "
+        "validate_reports"
     ),
     "api.watch": "send_test_message watch_feed",
     "api.plugin": "write_plugin",
@@ -126,6 +128,7 @@ __all__ = [
     "sensitivity",
     "sweep",
     "validate_catalog",
+    "validate_damage",
     "validate_districts",
     "validate_papers",
     "validate_provinces",

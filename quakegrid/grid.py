@@ -213,6 +213,10 @@ class Grid:
             lon = earth.unwrap(lon, lon[len(lon) // 2])
         return lon.min() - margin, max(lat.min() - margin, -90), lon.max() + margin, min(lat.max() + margin, 90)
 
+    @property
+    def middle_cell_km2(self) -> float:
+        return float(np.nan_to_num(self.window(Window(self.height // 2, self.width // 2, 1, 1)).cell_areas()).item())
+
     def cell_areas(self) -> np.ndarray:
         """True areas in km², in a shape that broadcasts to the grid. Zero off the Earth."""
         if self.is_lonlat:

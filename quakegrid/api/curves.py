@@ -16,6 +16,7 @@ from quakegrid.event import Catalog, Event
 from quakegrid.inputs.accepted import ModelLike
 from quakegrid.inputs.model_files import read_model, read_relation
 from quakegrid.keywords import checks_keywords
+from quakegrid.models.damage import size_above_five
 from quakegrid.models.quantities import DEATHS, quantities_of
 from quakegrid.models.scales import checked_scale
 from quakegrid.region.synthetic import even_land
@@ -73,17 +74,17 @@ def curves(
     )
     tables = setup.tables
     source = sources_of(setup, Catalog.from_events([event or _USUAL_EVENT]))
-    entries = source.entries(levels)[0]
     names = types if chosen.uses_mix else tables.types
     number = 0 if country is None else find_country(country).number
     keys = [Key(tables.single_type(tables.types.index(name), is_national=bool(number)), number) for name in names]
 
-    quantities = quantities_of(chosen)
+    quantities = [quantity for quantity in quantities_of(chosen) if not quantity.plain_rate]
     rates: dict[str, np.ndarray] = {}
     for quantity, factors in zip(quantities, scales(setup, source, keys, quantities)[0], strict=True):
+        entries = source.entries(levels, quantity.by_size(chosen) * size_above_five(source.mw))[0]
         rate = np.array([tables.row(key, quantity)[entries] for key in keys]) * factors[:, None]
         deaths = rates.get(DEATHS.name, 0)
-        ceiling = 1 - deaths if quantity.of_survivors else 1
+        ceiling = quantity.most(np.ones(1), np.asarray(deaths)) if quantity.most else 1
         rates[quantity.name] = np.minimum(rate + quantity.per_death(chosen) * deaths, ceiling)
     return xr.Dataset(
         {name: (("building_type", "intensity"), rate) for name, rate in rates.items()},

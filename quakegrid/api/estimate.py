@@ -14,6 +14,7 @@ from quakegrid.inputs.aftershocks import NO_AFTERSHOCKS, read_aftershocks
 from quakegrid.inputs.earthquake import resolve
 from quakegrid.inputs.reports import NO_REPORTS, read_reports
 from quakegrid.inputs.request import Request, options
+from quakegrid.inputs.sites import read_sites
 from quakegrid.outputs.folder import check_folder, write_folder
 from quakegrid.region.sampling import overlaps
 from quakegrid.runtime.compute import DEFAULT, Compute
@@ -37,6 +38,7 @@ def plan(request: Request, skips_faulty_reports: bool = False) -> Scenario:
         aftershocks = NO_AFTERSHOCKS
         if request.aftershocks is not None:
             aftershocks = read_aftershocks(request.aftershocks, quake.event, request.text_format)
+        sites = None if request.sites is None else read_sites(request.sites, request.text_format)
         setup = make_setup(
             request.region, request.layers, request.model, request.intensity_model, request.scatter, request.text_format
         )
@@ -51,7 +53,7 @@ def plan(request: Request, skips_faulty_reports: bool = False) -> Scenario:
         raise InputError(
             f"The model {setup.model.name} does not tell building types apart: leave out {option('--by-type')}."
         )
-    scenario = Scenario(setup, event, quake.observed, request.plain(), tuple(notes), reports, aftershocks)
+    scenario = Scenario(setup, event, quake.observed, request.plain(), tuple(notes), reports, aftershocks, sites)
     ground = setup.region.site.raster
     if ground and not quake.observed and not overlaps(ground.grid, scenario.grid):
         raise InputError(f"{ground.name} does not overlap the area that this earthquake shakes: check both places.")

@@ -289,6 +289,7 @@ def fit_catalog(
     districts: TableLike | None = None,
     ruptures: PathLike | None = None,
     aftershocks: CatalogLike | None = None,
+    damage: TableLike | Sequence[TableLike] | None = None,
     seed: int = 0,
     split_year: int | None = None,
     ablate: bool = False,
@@ -308,6 +309,8 @@ def fit_catalog(
         A table of events with ``deaths``, or a list of such tables.
     provinces, towns
         Tables of deaths by place, which teach it where people die.
+    damage
+        Tables as for `validate_damage`. Without one, the model has no homeless, dwellings or loss.
     aftershocks
         As for `validate_provinces`. They are scored, and nothing is fitted to them.
     impacts, districts, ruptures
@@ -331,6 +334,7 @@ def fit_catalog(
     """
     from quakegrid.api.common import make_setup
     from quakegrid.calibration.calibrate import Calibration
+    from quakegrid.calibration.damage_records import read_damage
     from quakegrid.calibration.evidence import Observations
     from quakegrid.calibration.impacts import read_impacts
     from quakegrid.calibration.places import read_province_tolls, read_town_tolls
@@ -348,6 +352,7 @@ def fit_catalog(
         towns=None if towns is None else read_town_tolls(towns, text_format),
         impacts=[] if impacts is None else read_impacts(impacts, districts, ruptures, text_format),
         aftershocks=None if aftershocks is None else read_events(aftershocks, text_format),
+        damage=None if damage is None else read_damage(damage, text_format),
     )
     calibration = Calibration(setup, observed, seed)
     fitted, goodness = calibration.run(split_year, ablate, progress or (lambda done: None))
@@ -363,5 +368,8 @@ def fit_catalog(
         "injuries": fitted.injuries and asdict(fitted.injuries),
         "buildings": {kind: building_table(curve) for kind, curve in fitted.buildings.items()},
     }
+    if fitted.damage:
+        tables_of_damage = ("damage", "homeless_errors", "destroyed_errors", "loss_errors")
+        document |= {"economy": True} | {name: asdict(getattr(fitted, name)) for name in tables_of_damage}
     parameters = {name: document["adjustments"][name] for name in ("shifts", "gains", "factors")}
     return Fit(parameters | {"errors": document["errors"]}, goodness, document)

@@ -19,13 +19,15 @@ from quakegrid.forecast.passes import learn, plain_table
 from quakegrid.forecast.table import table_of
 from quakegrid.grid import Window
 from quakegrid.keywords import checks_keywords
+from quakegrid.outputs.descriptions import tags_of
 from quakegrid.outputs.folder import write_folder, zones_for
-from quakegrid.outputs.pages.report import map_figure, report_html
-from quakegrid.outputs.pages.scene import Scene, scene_of
+from quakegrid.outputs.pages.report import report_html
+from quakegrid.outputs.pages.scene import Scene, scene_of, shown_variable
+from quakegrid.outputs.pages.svg_map import map_figure
 from quakegrid.outputs.rasters.geotiffs import contents, variable_attrs
 from quakegrid.outputs.schema import Summary
-from quakegrid.outputs.summary import summarise, tags_of
-from quakegrid.outputs.vectors import features
+from quakegrid.outputs.summary import summarise
+from quakegrid.outputs.vectors.layers import Result
 from quakegrid.runtime.arrays import Variables, coordinates, gridded, lazy_variables
 from quakegrid.runtime.checkpoint import Arrays
 from quakegrid.runtime.compute import Compute
@@ -78,7 +80,7 @@ class _Run:
         return tally
 
     @cached_property
-    def summary(self) -> Summary:
+    def result(self) -> Result:
         zones = zones_for(self.scenario, self.zones)
         if self.lesson:
             table = self.lesson.table_with(self.tally or self.go({}))
@@ -86,20 +88,25 @@ class _Run:
             table = plain_table(self.scenario, self.compute, zones)
         else:
             table = table_of(self.scenario, self.tally or self.go({}), self.compute)
-        return summarise(self.scenario, table, zones)
+        return Result(summarise(self.scenario, table, zones), table, self.scenario, zones)
+
+    @property
+    def summary(self) -> Summary:
+        return self.result.summary
 
     def scene(self, variable: str = "deaths") -> Scene:
-        tally = self.tally or self.go({})
+        tally = self.result.tally
         if variable not in tally.preview:
             raise unknown("variable", variable, tally.preview)
-        return scene_of(self.summary, tally, self.scenario.event, features.isoseismals(tally), variable)
+        return scene_of(self.result, self.result.isoseismals(), variable)
 
 
 class Estimate(xr.Dataset):
     """The rasters of one earthquake. The methods describe the estimate as it was made, not later edits to it.
 
-    Its variables are ``deaths``, ``intensity`` and ``population``, and ``injured`` and ``collapse`` if the model has
-    them. Their dimensions are always ``y`` and ``x``; `onto` gives them those of your own data.
+    Its variables are ``deaths``, ``intensity`` and ``population``, and each other quantity that the model has, such
+    as ``injured`` and ``homeless``. Their dimensions are always ``y`` and ``x``; `onto` gives them those of your own
+    data.
 
     Examples
     --------
@@ -155,7 +162,7 @@ class Estimate(xr.Dataset):
         variable
             ``deaths``, which is the default, or another variable such as ``intensity``.
         """
-        from quakegrid.outputs.pages.plots import plot_scene
+        from quakegrid.outputs.pages.map_plot import plot_scene
 
         name = next((given for given in (ax, variable) if isinstance(given, str)), "deaths")
         axes = next((given for given in (ax, variable) if given is not None and not isinstance(given, str)), None)
@@ -177,7 +184,7 @@ class Estimate(xr.Dataset):
         run = self._run_if_whole()
         if run is None or run.tally is None:
             return super()._repr_html_()  # Showing a lazy result must not compute it.
-        page = escape(report_html(run.summary, map_figure(run.summary, run.scene())))
+        page = escape(report_html(run.summary, map_figure(run.summary, run.scene(shown_variable(run.summary)))))
         return (
             f'<iframe sandbox srcdoc="{page}" style="width:100%;height:760px;border:0"></iframe>{super()._repr_html_()}'
         )

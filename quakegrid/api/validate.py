@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from quakegrid.api.common import make_setup
+from quakegrid.calibration.damage import damage_scores, estimates_of
+from quakegrid.calibration.damage_records import read_damage
 from quakegrid.calibration.impact_scores import impact_row, impact_scores
 from quakegrid.calibration.impacts import read_impacts
 from quakegrid.calibration.places import read_province_tolls
@@ -286,6 +288,45 @@ def validate_reports(
         if compute.progress:
             compute.progress(done / len(known))
     return {"model": setup.model.name, "events": len(known), "scores": report_scores(found), "warnings": notes}
+
+
+@checks_keywords
+def validate_damage(
+    table: TableLike,
+    *,
+    region: RegionLike | None = None,
+    layers: Layers = NO_LAYERS,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
+    scatter: float | None = None,
+    compute: Compute = DEFAULT,
+    text_format: TextFormat = DETECT,
+) -> dict[str, Any]:
+    """Score a model's homeless, destroyed dwellings and economic loss.
+
+    Parameters
+    ----------
+    table
+        Rows of an origin, and any of ``homeless``, ``dwellings_destroyed`` and ``loss_usd``. An empty cell is unknown.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Returns
+    -------
+    dict
+        ``scores`` has, for each quantity, the shares within ×3, within ×10 and inside the 90 % range.
+
+    Examples
+    --------
+    >>> qg.validate_damage({"mag": [7], "lat": [28], "lon": [85], "homeless": [90_000]})["scores"]["homeless"]["events"]
+    1
+    """
+    with collecting() as notes:
+        setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
+        records = read_damage([table], text_format)
+        _note_if_seen(setup.model, records.catalog)
+    scores = damage_scores(setup.model, estimates_of(setup, records, compute), records)
+    return {"model": setup.model.name, "scores": next(iter(scores.values()), {}), "warnings": notes}
 
 
 @checks_keywords

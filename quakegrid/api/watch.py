@@ -103,6 +103,7 @@ def watch_feed(
     bounds: Sequence[float] | None = None,
     keep: int = 300,
     zones: PathLike | None = None,
+    zone_field: str | None = None,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
     model: ModelLike = DEFAULT_MODEL,
@@ -129,8 +130,8 @@ def watch_feed(
         Smaller earthquakes are not estimated.
     min_alert, country, bounds
         Which earthquakes people are told about.
-    zones
-        As for `Estimate.save`.
+    zones, zone_field
+        As for `estimate`.
     region, layers, model, intensity_model, scatter, compute, text_format
         As for `estimate`.
 
@@ -157,7 +158,7 @@ def watch_feed(
     folder = Path(output)
     grid = make_setup(region, layers, model, intensity_model, scatter, text_format).region.grid
     if zones:
-        read_zones(Path(zones), text_format)
+        read_zones(Path(zones), text_format, zone_field)
     if (
         (folder / BOARD).exists()
         and not (folder / STATE).exists()
@@ -167,6 +168,7 @@ def watch_feed(
             f"{folder / BOARD} is not a watcher's board, so it will not be replaced: choose another folder."
         )
     shared = Request(
+        zone_field=zone_field,
         region=region,
         layers=layers,
         model=model,

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from quakegrid.calibration.damage import fitted_out_of_fold
+from quakegrid.calibration.damage_records import DamageRecords
 from quakegrid.calibration.design import Design
 from quakegrid.calibration.errors import fit_errors, fit_injury_errors
 from quakegrid.calibration.evidence import IMPACT, PROVINCES, TOTAL, Observations, collect
@@ -62,6 +64,7 @@ class Calibration:
             )
         possible = setup.model.possible_ruptures or built_in_model(DEFAULT_MODEL).possible_ruptures
         plain = replace(setup.model, possible_ruptures=possible, injuries=None, errors=ErrorModel())
+        plain = replace(plain, damage=None, economy=False)
         self.setup = setup = replace(setup, model=plain)
         self.evidence = evidence = collect(setup, observations)
         if not evidence.keys:
@@ -153,6 +156,16 @@ class Calibration:
         rows = [province_row(setup, provinces, number, later) for number, setup in enumerate(setups)]
         return {"with_aftershocks": aftershock_scores(rows, provinces.catalog)}
 
+    def _with_damage(self, model: Model, held_out: OutOfFold, records: DamageRecords) -> tuple[Model, dict[str, Any]]:
+        """A record is in the fold of its sequence's deaths, so that no model has seen either."""
+        sequence = sequences(Catalog.join([self.evidence.catalog, records.catalog]))
+        fold_of_sequence = np.arange(sequence.max() + 1) % FOLDS
+        fold_of_sequence[sequence[: len(held_out.fold)]] = held_out.fold
+        fold = fold_of_sequence[sequence[len(held_out.fold) :]]
+        of_impacts = held_out.fold[self.evidence.kind == IMPACT]
+        setup = replace(self.setup, model=model)
+        return fitted_out_of_fold(setup, held_out.models, fold, records, self.observations.impacts, of_impacts)
+
     def _ablation(self, everything: np.ndarray, start: np.ndarray) -> dict[str, Any]:
         """Scores out of fold with every group, with none, and with each one left out."""
         groups = self.regression.groups
@@ -191,4 +204,7 @@ class Calibration:
         report(0.9)
         if ablate:
             goodness["ideas"] = self._ablation(everything, coefficients)
-        return self._with_errors(model, held_out.columns, everything), goodness
+        model = self._with_errors(model, held_out.columns, everything)
+        if self.observations.damage:
+            model, goodness["out_of_fold"]["damage"] = self._with_damage(model, held_out, self.observations.damage)
+        return model, goodness

@@ -1,13 +1,15 @@
 """All that a model is fitted to, as one list of events: those of catalogues, of provinces, of impacts and of towns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from quakegrid import earth
+from quakegrid.calibration.damage_records import DamageRecords
 from quakegrid.calibration.exposure import NO_PART, Entries, count_people
-from quakegrid.calibration.impacts import Impact
+from quakegrid.calibration.impacts import Districts, Impact
 from quakegrid.calibration.places import ProvinceTolls, TownTolls
 from quakegrid.calibration.records import EXPOSURE_LEVELS, Records, stand_alone
 from quakegrid.calibration.ruptures import FEWEST_REAL, random_ruptures
@@ -34,6 +36,7 @@ class Observations:
     towns: TownTolls | None = None
     impacts: list[Impact] = field(default_factory=list)
     aftershocks: Catalog | None = None
+    damage: DamageRecords | None = None
 
 
 @dataclass(frozen=True)
@@ -108,11 +111,11 @@ def _in_towns(setup: Setup, towns: TownTolls, keys: dict[Key, int]) -> Entries:
     return replace(entries, part=np.full(len(scale), NO_PART), people=entries.people * scale)
 
 
-def _by_district(setup: Setup, catalog: Catalog, impacts: list[Impact], keys: dict[Key, int]) -> Entries:
-    first_part = np.cumsum([0, *(len(one.districts.names) if one.districts else 0 for one in impacts)])
+def by_district(setup: Setup, catalog: Catalog, of_events: Sequence[Districts | None], keys: dict[Key, int]) -> Entries:
+    first_part = np.cumsum([0, *(len(one.names) if one else 0 for one in of_events)])
 
     def district(event: int, cells: Cells, grid: Grid) -> np.ndarray:
-        districts = impacts[event].districts
+        districts = of_events[event]
         own = districts.of_cells(grid) if districts else np.array(NO_PART)
         return np.where(own == NO_PART, NO_PART, first_part[event] + own)
 
@@ -160,7 +163,7 @@ def collect(setup: Setup, observations: Observations) -> Evidence:
     if impacts := observations.impacts:
         catalog = Catalog.from_events([one.event for one in impacts])
         tolls = np.nan_to_num([one.deaths for one in impacts])
-        first = add(IMPACT, catalog, tolls, _by_district(setup, catalog, impacts, keys))
+        first = add(IMPACT, catalog, tolls, by_district(setup, catalog, [one.districts for one in impacts], keys))
         for event, impact in enumerate(impacts, start=first):
             if impact.districts:
                 shares.extend(impact.districts.shares)

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from quakegrid import earth
+from quakegrid.calibration.damage_records import DESTROYED_HEADINGS
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Event, check_value
 from quakegrid.grid import LONLAT, Grid
@@ -38,6 +39,7 @@ _DISTRICT_COLUMNS = {
     "latitude": COLUMNS["latitude"],
     "longitude": COLUMNS["longitude"],
     "deaths": _DEATHS,
+    "destroyed": DESTROYED_HEADINGS,
 }
 FEWEST_DISTRICTS = 4
 # With fewer, the shares of the districts are mostly chance.
@@ -97,18 +99,22 @@ class Districts:
 
 @dataclass(frozen=True)
 class Impact:
-    """``deaths`` are those by shaking where they are known, and NaN if no toll is known."""
+    """``deaths`` are those by shaking where they are known, and NaN if no toll is known.
+
+    The districts of ``destroyed`` count destroyed dwellings in the place of deaths.
+    """
 
     event: Event
     deaths: float
     rupture: Rupture | None
     districts: Districts | None
+    destroyed: Districts | None = None
 
 
-def _districts_by_event(table: Table) -> dict[str, Districts]:
+def _districts_by_event(table: Table, count: str) -> dict[str, Districts]:
     longitude = table.numbers("longitude")
     latitude = table.numbers("latitude")
-    deaths = table.numbers("deaths", large=True)
+    deaths = table.numbers(count, large=True)
     level = table.numbers("level")
     table.refuse_problems()
     usable = np.isfinite(longitude + latitude + deaths) & ~(level < 2)
@@ -155,9 +161,12 @@ def read_impacts(
     table.refuse_problems()
 
     by_event = {}
+    destroyed = {}
     if districts is not None:
         required = ("event", "latitude", "longitude", "deaths")
-        by_event = _districts_by_event(read_table(districts, _DISTRICT_COLUMNS, required, text_format))
+        listed = read_table(districts, _DISTRICT_COLUMNS, required, text_format)
+        by_event = _districts_by_event(listed, "deaths")
+        destroyed = _districts_by_event(listed, "destroyed")
     if unknown := sorted(by_event.keys() - set(catalog.id)):
         note(f"{table.name} has no event {unknown[0]}, so its districts were left out.")
     if ruptures is not None and not Path(ruptures).is_dir():
@@ -169,7 +178,8 @@ def read_impacts(
         if "sequence" in kind.lower():
             continue  # The toll of a sequence cannot be shared among its shocks.
         event = Event(**catalog.fields_of(row))
-        impact = Impact(event, float(deaths[row]), _rupture_of(event, files, text_format), by_event.get(event.id))
+        rupture = _rupture_of(event, files, text_format)
+        impact = Impact(event, float(deaths[row]), rupture, by_event.get(event.id), destroyed.get(event.id))
         if impact.rupture or impact.districts:
             impacts.append(impact)
     if not impacts:

@@ -18,7 +18,7 @@ from quakegrid.models.quantities import DEATHS
 from quakegrid.models.ranges import ALERTS, ENDS
 from quakegrid.runtime.compute import DEFAULT
 
-TRIALS = 8
+TRIALS = 16
 _REPORTS = (1, 2, 5)
 _SHARE_SO_FAR = (0.02, 0.5)
 

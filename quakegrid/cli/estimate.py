@@ -73,22 +73,25 @@ def _print_summary(summary: Summary, output: Path) -> None:
     from rich.columns import Columns
 
     terminal.show(
-        f" {summary['alert'].upper()} ALERT: {words.headline(summary)} ", style=f"bold {_STYLES[summary['alert']]}"
+        f" {summary['alert'].upper()} ALERT: {summary['headline']} ", style=f"bold {_STYLES[summary['alert']]}"
     )
     terminal.show(
+        words.ACTIONS[summary["alert"]],
         words.range_sentence(summary),
         words.alert_sentence(summary),
-        *words.count_sentences(summary),
+        *map(words.need_sentence, words.needs_of(summary)),
+        *filter(None, [words.missing_sentence(summary)]),
         words.reconnaissance_sentence(summary),
         *words.learnt_sentences(summary),
         words.title_of(summary),
         "",
     )
     kinds: dict[str, Sequence[Place]] = {
+        "Zone": summary.get("zones", []),
+        "District": summary["deaths_by_district"],
         "Town": summary["towns"],
         "Province": summary["deaths_by_province"],
         "Country": summary["deaths_by_country"],
-        "Zone": summary.get("zones", []),
     }
     tables = []
     for title, places in kinds.items() if words.may_have_killed(summary) else ():

@@ -256,6 +256,9 @@ def catalog(
     districts: Districts = None,
     ruptures: Ruptures = None,
     aftershocks: Aftershocks = None,
+    damage: Annotated[
+        list[Path] | None, option(MODEL, "Recorded homeless, destroyed dwellings and loss; repeat it.", metavar="TABLE")
+    ] = None,
     seed: Seed = 0,
     split_year: Annotated[
         int | None, option(MODEL, "Also fit up to this year, and score on the years after.", metavar="YEAR")
@@ -272,5 +275,5 @@ def catalog(
     with terminal.progress("Calibrating") as report:
         options: dict[str, object] = {"seed": seed, "split_year": split_year, "ablate": ablate, "progress": report}
         options |= {"provinces": provinces, "towns": towns, "impacts": impacts}
-        options |= {"districts": districts, "ruptures": ruptures, "aftershocks": aftershocks}
+        options |= {"districts": districts, "ruptures": ruptures, "aftershocks": aftershocks, "damage": damage or None}
         _fit("fit_catalog", output, overwrite, json, catalog, **options, **gridded(layers, models, text))

@@ -246,7 +246,7 @@ def reports(
     *,
     impacts: Annotated[Path, typer.Argument(help="A table of earthquakes, each with an id and an origin.")],
     districts: Annotated[Path, typer.Argument(help="Rows of an event's id, and a district's place and deaths.")],
-    trials: Annotated[int, option(None, "How many times the reporting districts are drawn.", metavar="N")] = 8,
+    trials: Annotated[int, option(None, "How many times the reporting districts are drawn.", metavar="N")] = 16,
     json: Json = False,
     layers: LayerOptions,
     models: ModelOptions,
@@ -275,6 +275,31 @@ def reports(
     ]
     headings = ("Counts", "Reports", "Sum within ×3", "RMS of the rest", "Sum in range", "Districts in range")
     return terminal.show(terminal.table((*headings, "Red lowered wrongly"), rows))
+
+
+@app.command(cls=Command)
+@grouped
+def damage(
+    *,
+    table: Annotated[Path, typer.Argument(help="Rows of an origin, and its homeless, destroyed dwellings or loss.")],
+    json: Json = False,
+    layers: LayerOptions,
+    models: ModelOptions,
+    text: TextOptions,
+    run: RunOptions,
+) -> None:
+    """Score a model's homeless, destroyed dwellings and economic loss."""
+    with run.compute("Hindcasting") as compute:
+        result = quakegrid.validate_damage(table, compute=compute, **gridded(layers, models, text))
+    terminal.warn(result["warnings"])
+    if json:
+        return terminal.print_json(result)
+    shares = ("within_3x", "within_10x", "range_holds")
+    rows = [
+        (name, one["events"], *(_percent(one[key]) for key in shares), f"×{one['median_ratio']:.2f}")
+        for name, one in result["scores"].items()
+    ]
+    return terminal.show(terminal.table(("", "Events", "Within ×3", "Within ×10", "In 90 % range", "Bias"), rows))
 
 
 @app.command(cls=Command)

@@ -70,6 +70,7 @@ def watch(
     ] = None,
     keep: Annotated[int, option(OUTPUT, "How many result folders to keep.", metavar="N")] = 300,
     zones: Annotated[Path | None, option(OUTPUT, "Total the deaths over these polygons.", metavar="FILE")] = None,
+    zone_field: Annotated[str | None, option(OUTPUT, "The field that names or groups them.", metavar="NAME")] = None,
     json: Json = False,
     layers: LayerOptions,
     models: ModelOptions,
@@ -100,6 +101,7 @@ def watch(
             bounds=bounds,
             keep=keep,
             zones=zones,
+            zone_field=zone_field,
             compute=quakegrid.Compute(**vars(run)),
             **gridded(layers, models, text),
         )

@@ -17,14 +17,21 @@ from quakegrid.event import DEFAULT_DEPTH_KM
 from quakegrid.grid import Grid
 from quakegrid.models.model import BUILDING_TYPES
 from quakegrid.models.scales import MAGNITUDE_NAMES, ROMAN
+from quakegrid.region import sampling
 from quakegrid.region.population import world_population
 from quakegrid.region.region import BUILT_IN, DOUBT, Region
 from quakegrid.wording import option
-from quakegrid.world.setting import sea_at
+from quakegrid.world.setting import RUGGED_STEP_M, ruggedness, sea_at
 
 _NOTABLE_SHARE = 0.01
 _DEADLY_RATE = 1e-6
 _TSUNAMI_MAGNITUDE = 7.0
+_TSUNAMI_DEPTH_KM = 100.0
+# Landslides are a risk where this share of the inhabited ground that is shaken so hard has heights that vary so much.
+_LANDSLIDE_MAGNITUDE = 5.5
+_LANDSLIDE_INTENSITY = 6.5
+_STEEP_SHARE = 0.2
+_STEEP_M = 150.0
 
 
 def outside(values: np.ndarray, limits: tuple[float, float] | None) -> np.ndarray:
@@ -79,6 +86,23 @@ def caveats(scenario: Scenario, tally: Tally) -> list[str]:
     ]
 
 
+def other_hazards(scenario: Scenario, tally: Tally) -> list[str]:
+    """What could add to the toll, and is not in it."""
+    source = scenario.source
+    found = []
+    is_large_and_shallow = source.mw[0] >= _TSUNAMI_MAGNITUDE and source.depth_km[0] <= _TSUNAMI_DEPTH_KM
+    if is_large_and_shallow and sea_at(source.longitude, source.latitude)[0, 0] > 0.3:
+        found.append(
+            "The epicentre is at sea or near it. Deaths by tsunami are not included: see the official warnings."
+        )
+    shaken = (tally.preview["intensity"] >= _LANDSLIDE_INTENSITY) & (tally.preview["population"] > 0)
+    if shaken.any() and source.mw[0] >= _LANDSLIDE_MAGNITUDE:
+        is_steep = sampling.nearest(ruggedness(), tally.grid)[shaken] * RUGGED_STEP_M >= _STEEP_M
+        if is_steep.mean() >= _STEEP_SHARE:
+            found.append("Steep ground is shaken hard. Landslides could add to the toll and cut roads.")
+    return found
+
+
 def _source(scenario: Scenario) -> Iterator[str]:
     event = scenario.event
     source = scenario.source
@@ -112,8 +136,6 @@ def _source(scenario: Scenario) -> Iterator[str]:
         yield f"{scenario.setup.model.name} with {relation.name} has a point source, so the aftershocks are only drawn."
     if event.depth_km is None and not (scenario.setup.rupture and relation.rupture):
         yield f"No depth was given, so {DEFAULT_DEPTH_KM:g} km was assumed."
-    if source.mw[0] >= _TSUNAMI_MAGNITUDE and sea_at(source.longitude, source.latitude)[0, 0] > 0.3:
-        yield "The epicentre is at sea or near it, and deaths by tsunami are not included."
 
 
 def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:

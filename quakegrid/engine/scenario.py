@@ -23,6 +23,7 @@ from quakegrid.inputs.aftershocks import NO_AFTERSHOCKS, Aftershocks
 from quakegrid.inputs.reports import NO_REPORTS, Reports
 from quakegrid.inputs.request import Request
 from quakegrid.inputs.shaking import ShakingMap
+from quakegrid.inputs.sites import Sites
 from quakegrid.models.quantities import quantities_of
 from quakegrid.region import framing, sampling
 from quakegrid.runtime.checkpoint import Arrays
@@ -48,6 +49,7 @@ class Scenario:
     notes: tuple[str, ...] = ()
     reports: Reports = NO_REPORTS
     aftershocks: Aftershocks = NO_AFTERSHOCKS
+    sites: Sites | None = None
     correction: Correction | None = None
 
     @cached_property

@@ -162,10 +162,10 @@ def other_count(
     own = own_part(totals.model, quantity, patches.amounts)
     own_ratios = _scaled_to(totals.own_quantile(quantity, shares), pattern**_OF_LIGHTER_HARM, own)
     drawn = quantity.per_death(totals.model) * dead + own_ratios * own
-    if quantity.of_survivors:
+    if quantity.most:
         amounts = np.maximum(patches.amounts[quantity.name], 1e-300)
-        survivors = np.maximum(patches.people - dead, amounts)
-        drawn = held_under(drawn / amounts, amounts, survivors) * amounts
+        most = quantity.most(patches.people, dead)
+        drawn = held_under(drawn / amounts, amounts, most) * amounts
     return drawn
 
 

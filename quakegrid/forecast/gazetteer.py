@@ -14,10 +14,12 @@ from quakegrid.errors import InputError
 from quakegrid.forecast.towns import towns_on
 from quakegrid.grid import Grid
 from quakegrid.inputs.zones import Zones
+from quakegrid.region.region import districts_on
+from quakegrid.runtime.notes import note
 from quakegrid.world import names, places
 from quakegrid.world.names import plain
 
-KINDS = ("zone", "town", "province", "country")
+KINDS = ("zone", "town", "district", "province", "country")
 _QUALIFIED = re.compile(rf"(.+?)\s*\(\s*({'|'.join(KINDS)})\b[\s,]*(.*?)\s*\)", re.I)
 _MOST_OFFERED = 5
 
@@ -46,9 +48,14 @@ class Gazetteer:
             entry = Entry("zone", number, name, str(number + 1))
             codes = self.zones.codes[number] if self.zones and self.zones.codes else ()
             found += [(spelling, entry) for spelling in (name, *codes)]
-        for number, col, row in zip(*(values.astype(int).tolist() for values in towns_on(self.grid)), strict=True):
+        towns = towns_on(self.grid, suburbs=np.flatnonzero(places.towns().is_suburb))
+        for number, col, row in zip(*(values.astype(int).tolist() for values in towns), strict=True):
             name = places.towns().names[number]
             found.append((name, Entry("town", number, name, province_names[self.tracts[row, col] >> 1])))
+        district_names, province_of = places.districts()
+        for number in (np.flatnonzero(np.bincount(districts_on(self.grid).ravel())[1:]) + 1).tolist():
+            entry = Entry("district", number, district_names[number], province_names[province_of[number]])
+            found.append((entry.name, entry))
         for number in provinces.tolist():
             entry = Entry("province", number, province_names[number], world.country_name(country_of[number]))
             found.append((entry.name, entry))
@@ -101,6 +108,10 @@ class Gazetteer:
         found = self._called(text)
         if len(found) == 1:
             return found[0]
+        if len(others := [one for one in found if one.kind != "district"]) == 1 and len(found) == 2:
+            # Most districts are named after their town. The name alone means that, as it does in speech.
+            note(f"'{text}' was read as the {others[0].kind}: for the district, write '{text} (district)'.")
+            return others[0]
         if found:
             raise InputError(f"'{text}' may mean several places: write {self._choices(found)}.")
         if names.is_country(text):

@@ -33,12 +33,12 @@ def _doubts(table: Table) -> np.ndarray:
 
 
 def _candidates(table: Table, gazetteer: Gazetteer) -> tuple[list[dict[str, Any]], np.ndarray]:
-    """Those without a count of deaths, and their draws. The user's zones stand in for the provinces."""
+    """Those without a count of deaths, and their draws. They are towns, and areas of the leading kind."""
     reported = table.places[REPORTED].about if REPORTED in table.places else []
     counted = {(one["kind"], one["name"]) for one in reported if one["reported"][DEATHS.name] is not None}
     about = []
     drawn = []
-    for kind in ("zone" if "zone" in table.places else "province", "town"):
+    for kind in (table.leading_kind, "town"):
         places = table.places[kind]
         places = places.take(np.argsort(-places.amounts[DEATHS.name], kind="stable")[:_CANDIDATES])
         for number, place, own in zip(places.numbers, places.about, table.drawn(places, DEATHS.name), strict=True):

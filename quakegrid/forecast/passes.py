@@ -6,10 +6,10 @@ from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
 from quakegrid.forecast.evidence.learning import Lesson, lesson_of
 from quakegrid.forecast.table import Table, table_of
-from quakegrid.forecast.zones import ZoneSums
+from quakegrid.forecast.zones import ZoneSums, needed_rasters
 from quakegrid.grid import Window
 from quakegrid.inputs.zones import Zones
-from quakegrid.models.quantities import DEATHS, counts_of
+from quakegrid.models.quantities import DEATHS
 from quakegrid.runtime.checkpoint import Arrays
 from quakegrid.runtime.compute import Compute
 from quakegrid.runtime.parallel import running
@@ -31,7 +31,7 @@ def plain_table(scenario: Scenario, compute: Compute, zones: Zones | None = None
     """Without the scenario's reports."""
     tally = Tally.for_window(scenario.setup, scenario.window)
     zone_sums = ZoneSums(zones, tally.counts, scenario.grid) if zones else None
-    kept = tuple(quantity.name for quantity in counts_of(scenario.setup.model)) if zones else ()
+    kept = needed_rasters(tally.counts) if zones else ()
     tiles = scenario.tiles()
     with running(_Sums(scenario, kept), compute) as runner:
         for window, tile in zip(tiles, runner.results(tiles), strict=True):

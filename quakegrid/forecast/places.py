@@ -1,17 +1,21 @@
-"""Places, and how much of each quantity lies in them. Countries, provinces, towns and zones are all alike."""
+"""Places, and how much of each quantity lies in them. Countries, districts, towns and zones are all alike."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from quakegrid import world
+from quakegrid import earth, world
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.forecast.parts import Parts
 from quakegrid.models.quantities import DEATHS
+from quakegrid.region.region import districts_on
+from quakegrid.world import places
 
 _LISTED_FROM = 1e-8
+_LISTED_DISTRICTS = 60
 
 
 @dataclass(frozen=True)
@@ -76,3 +80,29 @@ def provinces(tally: Tally, tracts: np.ndarray, cells: np.ndarray) -> Places:
     names, country_of = world.provinces()
     about = [{"name": names[k] or "No province", "country": world.country_name(country_of[k])} for k in numbers]
     return Places(numbers, about, amounts, cover_of(numbers, tracts >> 1, cells))
+
+
+def districts(tally: Tally, cells: np.ndarray, also: Sequence[int] = ()) -> Places:
+    """The worst hit, and ``also`` some by number. Each is placed at the middle of its deaths."""
+    labels = districts_on(tally.grid)
+    names, province_of = places.districts()
+    deaths = tally.preview[DEATHS.name].ravel()
+    by_district = np.bincount(labels.ravel()[cells], deaths[cells], len(names))
+    by_district[0] = 0
+    worst = ranked(by_district)
+    numbers = worst[(np.arange(len(worst)) < _LISTED_DISTRICTS) | np.isin(worst, also)]
+    cover = cover_of(numbers, labels, cells)
+    rows, cols = (cover @ (axis * deaths) / by_district[numbers] for axis in np.indices(labels.shape).reshape(2, -1))
+    longitudes, latitudes = tally.grid.to_lonlat(cols + 0.5, rows + 0.5)
+    province_names, country_of = world.provinces()
+    about = [
+        {
+            "name": names[number],
+            "province": province_names[province_of[number]],
+            "country": world.country_name(country_of[province_of[number]]),
+            "latitude": round(float(latitude), 3),
+            "longitude": round(float(earth.unwrap(longitude, 0)), 3),
+        }
+        for number, longitude, latitude in zip(numbers, longitudes, latitudes, strict=True)
+    ]
+    return Places(numbers, about, {name: cover @ tally.preview[name].ravel() for name in tally.counts}, cover)

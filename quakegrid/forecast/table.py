@@ -13,7 +13,7 @@ from quakegrid.engine.trials import trial_tolls
 from quakegrid.forecast.draws import DRAWS, SHARES, Draws, draw
 from quakegrid.forecast.parts import PEOPLE, Parts
 from quakegrid.forecast.patches import patches_of
-from quakegrid.forecast.places import Places, countries, provinces
+from quakegrid.forecast.places import Places, countries, districts, provinces
 from quakegrid.forecast.totals import Totals, count_columns
 from quakegrid.forecast.towns import shaken_towns, worst_towns
 from quakegrid.models.quantities import DEATHS, Quantity, counts_of
@@ -27,6 +27,7 @@ CHANCE_WORST = "chance_worst"
 COUNTED = "counted"
 REPORTED = "reported"
 _PLACES_AT_A_TIME = 4096
+_MOSTLY = 0.7
 # A number this near a count is that count.
 _ROUNDING = 1e-4
 
@@ -45,7 +46,7 @@ def _quantile_of(drawn: np.ndarray) -> Quantile:
 
 @dataclass(frozen=True)
 class Table:
-    """``places`` are by kind: country, province, town, zone, or reported.
+    """``places`` are by kind: country, province, district, town, zone, or reported.
 
     After reports, ``before`` is the table as it was without them, and ``warnings`` name those that are in doubt.
     """
@@ -123,6 +124,14 @@ class Table:
         return rows
 
     @property
+    def leading_kind(self) -> str:
+        """Of the areas that teams are sent to: the user's zones, or else districts if they hold most of the deaths."""
+        if "zone" in self.places:
+            return "zone"
+        in_districts = self.places["district"].amounts[DEATHS.name].sum()
+        return "district" if in_districts > _MOSTLY * self.tally.deaths else "province"
+
+    @property
     def toll_at(self) -> Quantile:
         return _quantile_of(self.draws.totals[DEATHS.name])
 
@@ -136,20 +145,27 @@ class Table:
         below = np.interp(np.array(starts[1:]) - HALF_A_DEATH, tolls, SHARES, left=0, right=1)
         return np.diff([0, *below, 1]).tolist()
 
-    @cached_property
-    def chance(self) -> np.ndarray:
-        """For each cell of the preview, the share of the draws in which its death rate is ``SEVERE_RATE`` or more."""
+    def chance_of(self, name: str, of_the_limit: np.ndarray) -> np.ndarray:
+        """For each cell of the preview, the share of the draws in which a count reaches a limit.
+
+        ``of_the_limit`` is how much of that limit the map has in each cell.
+        """
         patches = self.draws.patches
-        parts = patches.parts
-        rate = parts.amounts[DEATHS.name][patches.harmed] / parts.amounts[PEOPLE][patches.harmed]
-        ordered = np.sort(self.draws.ratios[DEATHS.name], axis=0)
-        possible = np.flatnonzero(rate * ordered[-1, patches.patch_of_harmed] >= SEVERE_RATE)
+        cells = patches.parts.cell[patches.harmed]
+        mapped = of_the_limit.ravel()[cells]
+        ordered = np.sort(self.draws.ratios[name], axis=0)
+        possible = np.flatnonzero(mapped * ordered[-1, patches.patch_of_harmed] >= 1)
         chance = np.zeros(self.tally.grid.whole.size, np.float32)
         for patch in np.unique(patches.patch_of_harmed[possible]):
             own = possible[patches.patch_of_harmed[possible] == patch]
-            milder = np.searchsorted(ordered[:, patch], SEVERE_RATE / rate[own])
-            np.maximum.at(chance, parts.cell[patches.harmed[own]], 1 - milder / DRAWS)
+            np.maximum.at(chance, cells[own], 1 - np.searchsorted(ordered[:, patch], 1 / mapped[own]) / DRAWS)
         return chance.reshape(self.tally.grid.shape)
+
+    @cached_property
+    def chance(self) -> np.ndarray:
+        """That the death rate of each cell is ``SEVERE_RATE`` or more."""
+        preview = self.tally.preview
+        return self.chance_of(DEATHS.name, preview[DEATHS.name] / np.maximum(preview[PEOPLE], 1e-300) / SEVERE_RATE)
 
 
 def _totals(scenario: Scenario, tally: Tally, compute: Compute) -> Totals:
@@ -174,6 +190,7 @@ def table_of(scenario: Scenario, tally: Tally, compute: Compute, zones: Places |
     places = {
         "country": countries(tally, tracts, patches.harmed),
         "province": provinces(tally, tracts, patches.harmed),
+        "district": districts(tally, patches.harmed),
         "town": worst_towns(shaken_towns(tally, tracts, scenario.event)),
     }
     if zones:

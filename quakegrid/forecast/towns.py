@@ -15,22 +15,18 @@ from quakegrid.world import places
 
 _CANDIDATE_TOWNS = 300
 _LISTED_TOWNS = 25
-_TOWN_PEOPLE_PER_KM2 = 4000
 
 
-def towns_on(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Numbers of the towns on a grid, largest first, and their pixel coordinates."""
+def towns_on(grid: Grid, suburbs: Sequence[int] | np.ndarray = ()) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Numbers of the towns on a grid, largest first, and their pixel coordinates. Only these ``suburbs`` count."""
     towns = places.towns()
     west, south, east, north = grid.lonlat_bounds(margin=0.1)
     near = np.flatnonzero((towns.latitude > south) & (towns.latitude < north))
     near = near[(towns.longitude[near] - west) % 360 <= east - west]
+    near = near[~towns.is_suburb[near] | np.isin(near, suburbs)]
     col, row = grid.to_pixels(towns.longitude[near], towns.latitude[near])
     inside = (col >= 0) & (col < grid.width) & (row >= 0) & (row < grid.height)
     return near[inside], col[inside], row[inside]
-
-
-def town_radius_km(population: int) -> float:
-    return max(float(np.sqrt(population / _TOWN_PEOPLE_PER_KM2 / np.pi)), 1.5)
 
 
 def surroundings(grid: Grid, row: float, col: float, radius_km: float, latitude: float) -> tuple[Window, np.ndarray]:
@@ -54,7 +50,7 @@ def _owners(grid: Grid, tracts: np.ndarray, numbers: np.ndarray, rows: np.ndarra
     nearest = np.ones(grid.shape)
     province = tracts >> 1
     for k, (number, row, col) in enumerate(zip(numbers, rows, cols, strict=True), start=1):
-        radius_km = town_radius_km(towns.population[number])
+        radius_km = places.town_radius_km(towns.population[number])
         window, distance = surroundings(grid, row, col, radius_km, towns.latitude[number])
         won = (distance < nearest[window.slices]) & (province[window.slices] == province[int(row), int(col)])
         owner[window.slices][won] = k
@@ -68,7 +64,7 @@ def shaken_towns(tally: Tally, tracts: np.ndarray, event: Event, also: Sequence[
     A cell belongs to one town at most, so they never exceed the toll.
     """
     towns = places.towns()
-    numbers, col, row = towns_on(tally.grid)
+    numbers, col, row = towns_on(tally.grid, also)
     intensity = tally.preview["intensity"][row.astype(int), col.astype(int)]
     # Deaths grow about tenfold with each level of intensity.
     rough_log_toll = np.nan_to_num(np.log10(towns.population[numbers]) + intensity)

@@ -6,6 +6,7 @@ from rasterio.features import rasterize
 from scipy.sparse import csr_array
 
 from quakegrid.engine.losses.tally import preview_factor
+from quakegrid.forecast.parts import PEOPLE
 from quakegrid.forecast.places import Places
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.polygons import clipped, valid
@@ -36,12 +37,18 @@ def _window_round(shape: shapely.Geometry, tile: Grid) -> Window:
     return window.grown(1, 1).overlap(tile.whole)
 
 
+def needed_rasters(counts: list[str]) -> tuple[str, ...]:
+    return *counts, PEOPLE, "intensity"
+
+
 class ZoneSums:
     """Some counts in each zone, added up tile by tile over ``grid``, which is that of the whole result."""
 
     def __init__(self, zones: Zones, counts: list[str], grid: Grid) -> None:
         self.zones = zones
         self.amounts = {name: np.zeros(len(zones.names)) for name in counts}
+        self._people = np.zeros(len(zones.names))
+        self._people_times_intensity = np.zeros(len(zones.names))
         self._grid = grid
         self._factor = preview_factor(grid.whole)
         self._preview_shape = grid.coarsened(self._factor).shape
@@ -52,12 +59,14 @@ class ZoneSums:
         tile = self._grid.window(place)
         for number, shape in zip(*self.zones.polygons.near(tile), strict=True):
             window = _window_round(shape, tile)
-            parts = {name: rasters[name][window.slices] for name in self.amounts}
-            harmed = np.any([part > 0 for part in parts.values()], axis=0)
-            if harmed.any():
-                weights = weights_on(shape, tile.window(window), harmed) * harmed
-                for name, part in parts.items():
-                    self.amounts[name][number] += (weights * part).sum()
+            people = rasters[PEOPLE][window.slices]
+            if (inhabited := people > 0).any():
+                weights = weights_on(shape, tile.window(window), inhabited) * inhabited
+                for name, amounts in self.amounts.items():
+                    amounts[number] += (weights * rasters[name][window.slices]).sum()
+                intensity = rasters["intensity"][window.slices]
+                self._people[number] += (weights * people)[np.isfinite(intensity)].sum()
+                self._people_times_intensity[number] += np.nansum(weights * people * intensity)
                 self._add_cover(number, place.row + window.row, place.col + window.col, weights)
 
     def _add_cover(self, zone: int, top: int, left: int, weights: np.ndarray) -> None:
@@ -70,7 +79,11 @@ class ZoneSums:
         self._cover.append(np.array([np.full(len(cells), zone), cells, shares]))
 
     def places(self) -> Places:
-        about = [{"name": name} for name in self.zones.names]
+        means = self._people_times_intensity / np.maximum(self._people, 1e-300)
+        about = [
+            {"name": name, PEOPLE: round(people), "intensity": round(mean, 2) if people else None}
+            for name, people, mean in zip(self.zones.names, self._people.tolist(), means.tolist(), strict=True)
+        ]
         zone, cell, share = np.hstack(self._cover)
         cover = csr_array((share, (zone.astype(int), cell.astype(int))), (len(about), np.prod(self._preview_shape)))
         return Places(np.arange(len(about)), about, self.amounts, cover)

@@ -1,23 +1,18 @@
 """Reports from the field, as a duty officer types them in a spreadsheet or pins them on a map."""
 
-import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
 from quakegrid.errors import InputError, NoRowsError
 from quakegrid.event import LIMITS
-from quakegrid.grid import LONLAT, reproject
-from quakegrid.inputs import vectors
 from quakegrid.inputs.accepted import TableLike
-from quakegrid.inputs.tables.headings import match_columns, simplified
+from quakegrid.inputs.tables.headings import simplified
 from quakegrid.inputs.tables.intensities import read_roman_numerals
 from quakegrid.inputs.tables.numbers import BLANKS, tidy
-from quakegrid.inputs.tables.table import Table, read_blocks, read_table
+from quakegrid.inputs.tables.points import read_points
+from quakegrid.inputs.tables.table import Table
 from quakegrid.inputs.text import TextFormat
 from quakegrid.runtime.notes import note
 
@@ -79,34 +74,6 @@ class Reports:
 
 
 NO_REPORTS = Reports()
-
-
-def _layer_table(path: Path, text_format: TextFormat) -> Table:
-    """A point stands for the columns of latitude and longitude."""
-    unreadable = "layer of reports: give a GeoPackage, GeoJSON or Shapefile"
-    layers = vectors.read_layers(path, list, text_format, unreadable, MOST_REPORTS + 1)
-    if len(layers) != 1:
-        raise InputError(f"{path} holds {len(layers)} layers: give a file with the reports alone.")
-    layer = layers[0]
-    fields = layer.texts()
-    is_point = (shapely.get_type_id(layer.shapes) == shapely.GeometryType.POINT) & ~shapely.is_empty(layer.shapes)
-    if is_point.any():
-        points = np.where(is_point, layer.shapes, np.array(None))
-        longitude, latitude = reproject(layer.crs, LONLAT, shapely.get_x(points), shapely.get_y(points))
-        fields |= {"longitude": list(map(str, longitude)), "latitude": list(map(str, latitude))}
-    headings = list(fields)
-    columns: list[Sequence[str]] = list(fields.values())
-    lines = range(1, len(layer.shapes) + 1)
-    places = match_columns(headings, COLUMNS)
-    return Table(str(path), headings, columns, lines, places, replace(text_format, decimal="."), row_word="feature")
-
-
-def _table(source: TableLike, text_format: TextFormat) -> Table:
-    if not isinstance(source, str | os.PathLike):
-        return read_table(source, COLUMNS, (), text_format)
-    if vectors.is_vector(Path(source)):
-        return _layer_table(Path(source), text_format)
-    return next(read_blocks(Path(source), COLUMNS, (), text_format, MOST_REPORTS + 1))
 
 
 def _counts(table: Table, key: str) -> np.ndarray:
@@ -188,7 +155,7 @@ def _reports(table: Table) -> list[Report]:
 
 def read_reports(source: TableLike, text_format: TextFormat, skips_faults: bool = False) -> Reports:
     try:
-        table = _table(source, text_format)
+        table = read_points(source, COLUMNS, text_format, MOST_REPORTS)
     except NoRowsError:
         return NO_REPORTS
     if not len(table):

@@ -142,6 +142,29 @@ class Request:
         "FILE",
         dialog=Dialog("Aftershocks", is_advanced=False, layer="points"),
     )
+    sites: TableLike | None = _option(
+        None,
+        "Your hospitals, schools or dams, as a table or a layer of points.",
+        Path,
+        "FILE",
+        panel="Output",
+        dialog=Dialog("Sites, such as hospitals", is_advanced=False, layer="points"),
+    )
+    zone_field: str | None = _option(
+        None,
+        "The field that names the zones, or that groups them into a coarser level.",
+        str,
+        "NAME",
+        panel="Output",
+        dialog=Dialog("Field that names or groups the zones"),
+    )
+    exercise: bool = _option(
+        False,
+        "Mark every output as that of an invented earthquake.",
+        bool,
+        panel="Output",
+        dialog=Dialog("Mark as an exercise"),
+    )
     by_type: bool = _option(
         False,
         "Also give the deaths in each building type.",

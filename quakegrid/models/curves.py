@@ -235,9 +235,12 @@ class CountryRates:
     elsewhere: tuple[float, float]
 
     def deaths(self, intensity: np.ndarray, country: str) -> np.ndarray:
-        theta, beta = self.countries.get(country, self.elsewhere)
-        rates = lognormal_rate(np.arange(5, 10), theta, beta)
-        return np.append(0, rates)[np.clip(np.floor(intensity + 0.5) - 4, 0, 5).astype(int)]
+        return whole_level_rate(intensity, *self.countries.get(country, self.elsewhere))
+
+
+def whole_level_rate(intensity: np.ndarray, theta: float, beta: float) -> np.ndarray:
+    rates = lognormal_rate(np.arange(5, 10), theta, beta)
+    return np.append(0, rates)[np.clip(np.floor(intensity + 0.5) - 4, 0, 5).astype(int)]
 
 
 def lognormal_rate(intensity: ArrayLike, theta: float, beta: float) -> np.ndarray:

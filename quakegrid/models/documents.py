@@ -22,6 +22,7 @@ from quakegrid.models.curves import (
     PowerCollapse,
     Rates,
 )
+from quakegrid.models.damage import Damage
 from quakegrid.models.format2 import AnyErrors, MixtureErrors
 from quakegrid.models.injuries import Injuries
 from quakegrid.models.model import ALL_BUILDINGS, Model
@@ -35,6 +36,7 @@ FORMAT_VERSION = 3
 Document = dict[str, Any]
 """A parsed TOML file."""
 
+_ERRORS = ("errors", "injury_errors", "homeless_errors", "destroyed_errors", "loss_errors")
 _KEYS = (
     "format_version",
     "name",
@@ -47,10 +49,11 @@ _KEYS = (
     "buildings",
     "rates",
     "adjustments",
-    "errors",
     "possible_ruptures",
     "injuries",
-    "injury_errors",
+    "damage",
+    "economy",
+    *_ERRORS,
     "fit",
 )
 _RELATION_KEYS = ("magnitude_type", "magnitude_range", "depth_range", "strike", "axis_ratio")
@@ -94,12 +97,12 @@ def model_from(document: Document) -> Model:
     kinds = {field.name: field.type for field in dataclasses.fields(Model)}
     about: dict[str, Any] = {
         key: _value(document[key], kinds[key], key)
-        for key in ("scatter", "intensity_range", "heavy_tails")
+        for key in ("scatter", "intensity_range", "heavy_tails", "economy")
         if key in document
     }
-    optional = {"possible_ruptures": PossibleRuptures, "injuries": Injuries}
+    optional = {"possible_ruptures": PossibleRuptures, "injuries": Injuries, "damage": Damage}
     about |= {key: _construct(kind, document[key], key) for key, kind in optional.items() if key in document}
-    for key in document.keys() & {"errors", "injury_errors"}:
+    for key in document.keys() & _ERRORS:
         about[key] = _errors(document[key], key, document["format_version"])
     model = Model(
         buildings=buildings,
@@ -123,6 +126,8 @@ def _check_numbers(model: Model) -> None:
         require_between("[possible_ruptures] steepness", ruptures.steepness, 0.1, 10)
         require_between("[possible_ruptures] crust_km", ruptures.crust_km, 0)
         require_between("[possible_ruptures] trust_in_depth", ruptures.trust_in_depth, 0, 1)
+    if model.damage:
+        require_between("[damage] power", model.damage.power, 0.1, 2)
     if model.injuries:
         require_between("[injuries] per_death", model.injuries.per_death, 0, 100)
         require_between("[injuries] slope", model.injuries.slope, 0, 10)
@@ -165,7 +170,7 @@ def _errors(value: object, where: str, version: int) -> AnyErrors:
     """A file of today's format has the older errors too if it extends a model that has them."""
     table = _table(value, where)
     errors: AnyErrors
-    if version > 2 and "bias" not in table:
+    if (version > 2 and "bias" not in table) or where not in ("errors", "injury_errors"):
         errors = _construct(ErrorModel, table, where)
     else:
         errors = _construct(MixtureErrors, {_RENAMED.get(key, key): item for key, item in table.items()}, where)

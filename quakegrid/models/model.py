@@ -7,6 +7,7 @@ from quakegrid.errors import InputError, require_between
 from quakegrid.keywords import checks_fields
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.curves import AnyBuilding, Curve, Rates
+from quakegrid.models.damage import Damage
 from quakegrid.models.format2 import AnyErrors
 from quakegrid.models.injuries import Injuries
 from quakegrid.models.possible_ruptures import PossibleRuptures
@@ -84,6 +85,11 @@ class Model:
     possible_ruptures: PossibleRuptures | None = None
     injuries: Injuries | None = None
     injury_errors: AnyErrors = field(default_factory=ErrorModel)
+    damage: Damage | None = None
+    homeless_errors: AnyErrors = field(default_factory=ErrorModel)
+    destroyed_errors: AnyErrors = field(default_factory=ErrorModel)
+    economy: bool = False
+    loss_errors: AnyErrors = field(default_factory=ErrorModel)
     fitted_to: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from quakegrid.models import economy
 from quakegrid.models.curves import AnyBuilding
+from quakegrid.models.damage import HEAVY_TYPES, SMALLEST_HOUSEHOLD, Damage
 from quakegrid.models.format2 import AnyErrors
 from quakegrid.models.model import Model
 
@@ -28,8 +30,10 @@ class Factors:
         People in the earthquake's year, for each one in the region's year.
     damage, occupancy
         The fitted factors on deaths: for the strength of the buildings, and for the hour.
-    national_stocks
-        For each stock, the ISO code of its country. Empty for a mix that the user gave.
+    countries, national_stocks
+        For each stock, the ISO code of its country. In the second, it is empty for a mix that the user gave.
+    household
+        People in a dwelling.
     """
 
     model: Model
@@ -37,7 +41,10 @@ class Factors:
     damage: np.ndarray
     occupancy: np.ndarray
     mw: np.ndarray
+    year: np.ndarray
+    countries: list[str]
     national_stocks: list[str]
+    household: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,7 +54,9 @@ class Quantity:
     Attributes
     ----------
     name
-        Of its raster, its variable, its key in the summary and its column in the tables.
+        Of its variable, its key in the summary and its column in the tables.
+    has_file, file_name
+        Whether it is written as a GeoTIFF, and that file's name if it is not the quantity's.
     heading, title, description, unit
         Words for a column, a map layer, and a raster's band.
     is_in
@@ -57,14 +66,22 @@ class Quantity:
         model's scatter and over the mix, and shifts it by the country.
     direct_rate
         Or else its rate for everyone, given the model, the intensities and the country's shift.
+    from_collapse
+        Or else its rate in one type of building, given the model, the type's name and its rates of collapse.
+    plain_rate
+        Or else its rate in a country, at the MMI that is shown, with none of the model's scatter or fitted terms.
     factor
         All that multiplies the rate.
     per_death
         How many are added for each death.
+    later
+        How many levels of intensity above the first harm it begins.
+    by_size
+        How many levels higher its rate is read, for each unit of `size_above_five`.
     is_count
         A count is summed over places, and has a range. Otherwise it is a share of a cell's people.
-    of_survivors
-        Whether it is limited, in each cell, to the people who are not killed.
+    most
+        Its limit in a cell, given the people and the dead.
     reaches_all_harm
         Whether it matters as far away as anything is harmed. Otherwise it is worked out as far as deaths matter.
     errors
@@ -72,6 +89,8 @@ class Quantity:
     """
 
     name: str
+    has_file: bool = True
+    file_name: str = ""
     heading: str
     title: str
     description: str
@@ -79,10 +98,14 @@ class Quantity:
     is_in: Callable[[Model], bool]
     building_rate: Callable[[AnyBuilding, np.ndarray], np.ndarray] | None = None
     direct_rate: Callable[[Model, np.ndarray, float], np.ndarray] | None = None
+    from_collapse: Callable[[Model, str, np.ndarray], np.ndarray] | None = None
+    plain_rate: Callable[[np.ndarray, str], np.ndarray] | None = None
     factor: Callable[[Factors], np.ndarray]
     per_death: Callable[[Model], float] = lambda model: 0.0
+    later: Callable[[Model], float] = lambda model: 0.0
+    by_size: Callable[[Model], float] = lambda model: 0.0
     is_count: bool = True
-    of_survivors: bool = False
+    most: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     reaches_all_harm: bool = False
     errors: Callable[[Model], AnyErrors] = lambda model: model.errors
 
@@ -101,6 +124,40 @@ def _injury_factor(factors: Factors) -> np.ndarray:
     assert injuries
     by_country = np.exp([injuries.countries.get(code, 0) for code in factors.national_stocks])
     return factors.growth * by_country * injuries.by_size(factors.mw)
+
+
+def _survivors(people: np.ndarray, dead: np.ndarray) -> np.ndarray:
+    return np.maximum(people - dead, 0)
+
+
+def _has_damage(model: Model) -> bool:
+    return model.damage is not None and model.has_collapse
+
+
+def _damage(model: Model) -> Damage:
+    assert model.damage
+    return model.damage
+
+
+def _homes_factor(factors: Factors) -> np.ndarray:
+    return factors.growth * _damage(factors.model).reach(factors.mw, factors.damage)
+
+
+def _in_collapsed(rescue: str) -> Quantity:
+    """The people in collapsed buildings who need heavy rescue, or those who need light."""
+    return Quantity(
+        name=f"{rescue}_rescue",
+        has_file=False,
+        heading=f"Need {rescue} rescue",
+        title=f"People who need {rescue} rescue, per cell",
+        description=f"people in collapsed buildings that need {rescue} rescue, per cell",
+        unit="people",
+        is_in=lambda model: _has_damage(model) and model.uses_mix,
+        from_collapse=lambda model, kind, collapse: collapse * (kind.startswith(HEAVY_TYPES) == (rescue == "heavy")),
+        factor=lambda factors: factors.growth * factors.damage**COLLAPSE_POWER,
+        most=lambda people, dead: people,
+        errors=lambda model: model.destroyed_errors,
+    )
 
 
 DEATHS = Quantity(
@@ -124,7 +181,7 @@ INJURED = Quantity(
     direct_rate=_injured_without_collapse,
     factor=_injury_factor,
     per_death=lambda model: model.injuries.per_death if model.injuries else 0.0,
-    of_survivors=True,
+    most=_survivors,
     reaches_all_harm=True,
     errors=lambda model: model.injury_errors,
 )
@@ -139,13 +196,57 @@ COLLAPSE = Quantity(
     factor=lambda factors: factors.damage**COLLAPSE_POWER,
     is_count=False,
 )
+HOMELESS = Quantity(
+    name="homeless",
+    heading="Homeless",
+    title="Homeless per cell",
+    description="homeless per cell",
+    unit="people",
+    is_in=_has_damage,
+    from_collapse=lambda model, kind, collapse: _damage(model).share(collapse, _damage(model).homeless),
+    factor=_homes_factor,
+    later=lambda model: _damage(model).later,
+    by_size=lambda model: _damage(model).size,
+    most=_survivors,
+    errors=lambda model: model.homeless_errors,
+)
+DESTROYED = Quantity(
+    name="dwellings_destroyed",
+    file_name="destroyed",
+    heading="Dwellings destroyed",
+    title="Dwellings destroyed per cell",
+    description="dwellings destroyed per cell",
+    unit="dwellings",
+    is_in=_has_damage,
+    from_collapse=lambda model, kind, collapse: _damage(model).share(collapse, _damage(model).destroyed),
+    factor=lambda factors: _homes_factor(factors) / factors.household,
+    later=lambda model: _damage(model).later,
+    by_size=lambda model: _damage(model).size,
+    most=lambda people, dead: people / SMALLEST_HOUSEHOLD,
+    errors=lambda model: model.destroyed_errors,
+)
+HEAVY_RESCUE = _in_collapsed("heavy")
+LIGHT_RESCUE = _in_collapsed("light")
+LOSS = Quantity(
+    name="loss_usd",
+    has_file=False,
+    heading="Economic loss",
+    title="Loss in US dollars per cell",
+    description="economic loss in US dollars per cell",
+    unit="USD",
+    is_in=lambda model: model.economy,
+    plain_rate=economy.share_lost,
+    factor=lambda factors: factors.growth * economy.wealth_usd(factors.countries, factors.year),
+    errors=lambda model: model.loss_errors,
+)
 
-QUANTITIES = [DEATHS, INJURED, COLLAPSE]
+QUANTITIES = [DEATHS, INJURED, HOMELESS, DESTROYED, HEAVY_RESCUE, LIGHT_RESCUE, COLLAPSE, LOSS]
 """Deaths come first, since the others may depend on them."""
 
 
 def quantities_of(model: Model) -> list[Quantity]:
-    return [quantity for quantity in QUANTITIES if quantity.is_in(model)]
+    """Those with a plain rate come last, as the kernel needs."""
+    return sorted((one for one in QUANTITIES if one.is_in(model)), key=lambda one: one.plain_rate is not None)
 
 
 def counts_of(model: Model) -> list[Quantity]:

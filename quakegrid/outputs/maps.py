@@ -7,20 +7,20 @@ import logging
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from quakegrid.engine.scenario import Scenario
-from quakegrid.inputs.zones import Zones
 from quakegrid.outputs import styles
-from quakegrid.outputs.pages.report import map_figure, report_html
-from quakegrid.outputs.pages.scene import scene_of
+from quakegrid.outputs.pages.report import report_html
+from quakegrid.outputs.pages.scene import scene_of, shown_variable
+from quakegrid.outputs.pages.svg_map import map_figure
 from quakegrid.outputs.project import MapLayer, write_project
-from quakegrid.outputs.rasters.geotiffs import titles
+from quakegrid.outputs.rasters.geotiffs import file_of, titles
 from quakegrid.outputs.schema import Summary
 from quakegrid.outputs.vectors.geopackage import VectorLayer
-from quakegrid.outputs.vectors.layers import LAYERS, Result, write_geopackage
-from quakegrid.outputs.vectors.zones import zones_layer
+from quakegrid.outputs.vectors.layers import LAYERS, Result, marked, write_geopackage
+from quakegrid.outputs.vectors.zones import sites_layer, zones_layer
 from quakegrid.outputs.words import title_of
 
 GEOPACKAGE = "features.gpkg"
@@ -45,38 +45,36 @@ def _optional(what: str | Path, summary: Summary) -> Iterator[None]:
         summary["warnings"].append(f"{what} {MISSING} ({error!r}); the toll and the rasters are whole.")
 
 
-def write_maps(
-    draft: Path,
-    scenario: Scenario,
-    result: Result,
-    looks: dict[str, list[Element]],
-    zones: Zones | None,
-    with_picture: bool,
-) -> None:
+def write_maps(draft: Path, result: Result, looks: dict[str, list[Element]], with_picture: bool) -> None:
     """``looks`` are the styles of the rasters. The summary's warnings gain what had to be left out."""
     summary = result.summary
-    tally = result.tally
+    scenario = result.scenario
+    grid = result.tally.grid
     layers = dict[str, VectorLayer]()
     stored = list[VectorLayer]()
     scene = None
     figure = ""
+    if scenario.sites:
+        with _optional("The layer 'sites'", summary):
+            layers["sites"] = sites_layer(scenario.sites, summary, grid)
     for name, make in LAYERS.items():
         with _optional(f"The layer '{name}'", summary):
             if layer := make(result):
                 layers[name] = layer
-    if zones:
+    if result.zones:
         with _optional("The layer 'zones'", summary):
-            layers["zones"] = zones_layer(zones, summary["zones"], tally.grid)
+            layers["zones"] = zones_layer(result.zones, summary, grid)
+    layers = {name: replace(one, columns=marked(one.columns, len(one.shapes), summary)) for name, one in layers.items()}
     with _optional(draft / GEOPACKAGE, summary):
         write_geopackage(draft / GEOPACKAGE, list(layers.values()))
         stored = list(layers.values())
     with _optional("The report's map", summary):
         levels = layers.get("isoseismals")
         isoseismals = dict(zip(levels.columns["intensity"].tolist(), levels.shapes, strict=True)) if levels else {}
-        scene = scene_of(summary, tally, scenario.event, isoseismals)
+        scene = scene_of(result, isoseismals, shown_variable(summary))
         figure = map_figure(summary, scene)
     if scene and with_picture:
-        from quakegrid.outputs.pages.plots import write_picture
+        from quakegrid.outputs.pages.map_plot import write_picture
 
         with _optional(draft / PICTURE, summary):
             write_picture(draft / PICTURE, scene, summary)
@@ -102,7 +100,7 @@ def _stacked(vectors: list[VectorLayer], looks: dict[str, list[Element]], summar
     # Where nobody dies the deaths layer is blank, and the shaking is what there is to see.
     shown = {"deaths", *(() if summary["alert"] != "green" else ("intensity",))}
     grids = [
-        MapLayer(title, f"{name}.tif", looks[name], visible=name in shown)
+        MapLayer(title, file_of(name), looks[name], visible=name in shown)
         for name, title in titles().items()
         if name in looks
     ]

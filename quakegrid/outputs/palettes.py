@@ -1,6 +1,7 @@
 """Classes and colours, shared by the GIS styles, the report and the plots."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from quakegrid.models.scales import ROMAN
@@ -66,6 +67,25 @@ def death_bands(largest: float, faintest: float) -> list[Band]:
     first = max(math.floor(math.log10(max(largest, 1e-300))) - 4, math.floor(math.log10(faintest)))
     labels = [f"{_decade(first + k)} – {_decade(first + k + 1)}" for k in range(4)] + [f"{_decade(first + 4)} or more"]
     return [Band(10.0 ** (first + k), colour, labels[k]) for k, colour in enumerate(_DEATH_COLOURS)]
+
+
+DENSITY_KM2 = 100
+_DENSITY_COLOURS = ("#fff3c4", "#fed976", "#fd8d3c", "#e31a1c", "#91003f", "#2d004b")
+
+
+def density_bands(cell_km2: float, first_power: int = 0, unit: str = "") -> list[Band]:
+    """By the amount in ``DENSITY_KM2``, so that a colour means the same on every map and any cells."""
+    ends = [_decade(first_power + k) for k in range(5)]
+    labels = [f"under {ends[0]}", *(f"{low} – {high}" for low, high in pairwise(ends)), f"{ends[-1]} or more"]
+    return [
+        Band(10.0 ** (first_power + k - 1) * cell_km2 / DENSITY_KM2, colour, labels[k] + unit)
+        for k, colour in enumerate(_DENSITY_COLOURS)
+    ]
+
+
+def first_power_of(name: str) -> int:
+    """Of the `density_bands` of a raster."""
+    return {"injured": 1, "homeless": 2, "dwellings_destroyed": 1, "population": 3, "loss_usd": 6}.get(name, 0)
 
 
 def faintest_deaths(cell_km: float) -> float:

@@ -41,7 +41,7 @@ Decade = TypedDict("Decade", {"from": int, "to": int | None, "probability": floa
 
 
 class Counts(TypedDict):
-    """A row of the table of places. Every other count of `QUANTITIES` has keys like those of the injured."""
+    """A row of the table of places. Every other count of `QUANTITIES` has ends like those of the injured."""
 
     deaths: float
     low: float
@@ -53,6 +53,11 @@ class Counts(TypedDict):
     injured_high: float | None
     injured_likely_low: float | None
     injured_likely_high: float | None
+    homeless: float | None
+    dwellings_destroyed: float | None
+    heavy_rescue: float | None
+    light_rescue: float | None
+    loss_usd: float | None
     counted: NotRequired[float]
     injured_counted: NotRequired[float]
 
@@ -86,6 +91,42 @@ class Country(Place):
 
 class Province(Place):
     country: str
+
+
+class District(Province):
+    province: str
+    latitude: float
+    longitude: float
+
+
+class Zone(Place):
+    population: int
+    intensity: float | None
+
+
+class Point(TypedDict):
+    name: str
+    latitude: float
+    longitude: float
+    distance_km: float
+    intensity: float | None
+
+
+class Site(Point):
+    chance_severe: float | None
+
+
+class Airport(Point):
+    code: str
+    country: str
+    runway_m: int
+
+
+class Landmark(TypedDict):
+    name: str
+    country: str
+    distance_km: float
+    direction: str
 
 
 class Town(Place):
@@ -139,7 +180,11 @@ class Area(TypedDict):
 class Summary(Toll, Area, Method):
     format_version: int
     headline: str
+    exercise: bool
     event: Origin
+    landmark: Landmark
+    local_time: str | None
+    rests_on: list[str]
     regime: str
     setting: Setting
     rupture: Fault | None
@@ -147,11 +192,15 @@ class Summary(Toll, Area, Method):
     likely_rupture: Fault | None
     rupture_known: float
     read: str
+    hazards: list[str]
     warnings: list[str]
     deaths_by_building_type: dict[str, float] | None
     deaths_by_country: list[Country]
     deaths_by_province: list[Province]
+    deaths_by_district: list[District]
     towns: list[Town]
+    airports: list[Airport]
+    leading_kind: str
     worst_hit: str | None
     reports: list[ReportedPlace]
     before_reports: Earlier | None
@@ -161,5 +210,6 @@ class Summary(Toll, Area, Method):
     grid: dict[str, str | float]
     credits: str
     quakegrid: str
-    zones: NotRequired[list[Place]]
+    sites: NotRequired[list[Site]]
+    zones: NotRequired[list[Zone]]
     deaths_outside_zones: NotRequired[float]

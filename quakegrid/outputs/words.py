@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from datetime import datetime
+from typing import Any, NamedTuple, TypeVar
 
 from quakegrid.outputs.schema import Counts, Fault, Origin, Place, ReportedPlace, Summary
 
@@ -22,6 +23,16 @@ BUILDING_NAMES = {
     "rc_good_infill": "Concrete frame, good",
     "rc_good_shear": "Concrete wall, good",
 }
+EXERCISE = "EXERCISE, not a real earthquake"
+ACTIONS = {
+    "green": "No response is likely to be needed.",
+    "yellow": "A local response may be needed. Check for casualties now.",
+    "orange": "A national response may be needed. Send teams to assess and to rescue.",
+    "red": "Send rescue and medical teams now. International help may be needed.",
+}
+_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+_FAR_KM = 500
+_LEAST_DOLLARS = 50_000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 SHAKING = {5: "moderate", 6: "strong", 7: "very strong", 8: "severe", 9: "violent"} | dict.fromkeys(
     (10, 11, 12), "extreme"
@@ -114,30 +125,63 @@ def number_in(row: Mapping[str, Any], key: str) -> float:
     return row.get(key) or 0.0
 
 
-def count_sentences(summary: Summary) -> list[str]:
-    """One for each count but the deaths."""
+def dollars(value: float) -> str:
+    for size, word in ((1e9, " billion"), (1e6, " million")):
+        if value >= 0.995 * size:
+            return f"US${float(f'{value / size:.2g}'):,g}{word}"
+    return f"US${rounded(value)}"
+
+
+class Need(NamedTuple):
+    """A count in words. ``figure`` is empty if it would mislead, and ``likely`` if the count is certain."""
+
+    name: str
+    heading: str
+    figure: str
+    likely: str
+
+
+def misses_concrete(summary: Summary) -> bool:
+    """Whether many are in collapsed buildings, but the mix has so little concrete that it tells nothing of it."""
+    light = number_in(summary, "light_rescue")
+    return light >= 50 and number_in(summary, "heavy_rescue") < 0.01 * light
+
+
+def needs_of(summary: Summary) -> list[Need]:
+    """Each count that the model has, but the deaths."""
     from quakegrid.models.quantities import DEATHS, every_count  # It needs NumPy, which the help does without.
 
-    sentences = []
+    needs = []
     for quantity in every_count():
-        if quantity is DEATHS:
+        if quantity is DEATHS or summary.get(quantity.name) is None:
             continue
-        noun = quantity.heading.lower()
-        figure = number_in(summary, quantity.name)
-        low = number_in(summary, quantity.key("likely_low"))
-        high = number_in(summary, quantity.key("likely_high"))
-        counted = number_in(summary, quantity.key("counted"))
-        if summary.get(quantity.name) is None:
-            sentences.append(f"This model does not estimate the {noun}.")
+        keys = quantity.name, *map(quantity.key, ("likely_low", "likely_high", "counted"))
+        figure, low, high, counted = (number_in(summary, key) for key in keys)
+        if quantity.unit == "USD":
+            texts = dollars(figure), " to ".join(dict.fromkeys([dollars(low), dollars(high).removeprefix("US$")]))
+            texts = texts if high >= _LEAST_DOLLARS else ("little or none", "")
+        elif quantity.name == "heavy_rescue" and misses_concrete(summary):
+            texts = "not known", ""
         elif high < 0.5:
-            sentences.append(f"{quantity.heading}: probably none.")
+            texts = "probably none", ""
         elif high < counted + 0.5:
-            sentences.append(f"{counted:,.0f} {noun} counted.")
-        elif figure < 0.5 or not low <= figure <= high:
-            sentences.append(f"Likely {span(low, high, counted)} {noun}.")
+            texts = f"{counted:,.0f} counted", ""
         else:
-            sentences.append(f"About {rounded(figure, counted=counted)} {noun}, likely {span(low, high, counted)}.")
-    return sentences
+            is_in_range = figure >= 0.5 and low <= figure <= high
+            texts = rounded(figure, counted=counted) if is_in_range else "", span(low, high, counted)
+        needs.append(Need(quantity.name, quantity.heading, *texts))
+    return needs
+
+
+def need_sentence(need: Need) -> str:
+    if not need.likely:
+        return f"{need.heading}: {need.figure}."
+    about = f"about {need.figure}, " if need.figure else ""
+    return f"{need.heading}: {about}likely {need.likely}."
+
+
+def missing_sentence(summary: Summary) -> str:
+    return "This model does not estimate the injured or the homeless." if summary["injured"] is None else ""
 
 
 def reconnaissance_sentence(summary: Summary) -> str:
@@ -152,7 +196,7 @@ def reconnaissance_sentence(summary: Summary) -> str:
 
 
 def percent(share: float) -> str:
-    return "<1 %" if share < 0.01 else ">99 %" if share > 0.99 else f"{100 * share:.0f} %"
+    return "under 1 %" if share < 0.01 else "over 99 %" if share > 0.99 else f"{100 * share:.0f} %"
 
 
 PLACE_HEADINGS = ("Deaths", "Likely", "Worst hit")
@@ -160,14 +204,15 @@ PLACE_HEADINGS = ("Deaths", "Likely", "Worst hit")
 
 def place_cells(place: Place) -> tuple[str, str, str]:
     """Under ``PLACE_HEADINGS``."""
+    chance = percent(place["chance_worst"]) if place["chance_worst"] >= 0.01 else "–"
     likely = span(place["likely_low"], place["likely_high"], place.get("counted", 0))
-    return shown(place, "deaths"), "counted" if is_settled(place) else likely, percent(place["chance_worst"])
+    return shown(place, "deaths"), "counted" if is_settled(place) else likely, chance
 
 
 def worth_listing(places: Sequence[AnyPlace], most: int) -> list[AnyPlace]:
-    """Worst first: those that may well have deaths, or be the worst hit."""
+    """Worst first: those whose figure is a death or more. If there are none, the worst alone, if it may have one."""
     ranked = sorted(places, key=lambda place: -place["deaths"])[:most]
-    return [place for place in ranked if place["likely_high"] >= 0.5 or place["chance_worst"] >= 0.1]
+    return [one for one in ranked if one["deaths"] >= 0.5] or [one for one in ranked[:1] if one["likely_high"] >= 0.5]
 
 
 def plural(number: int, noun: str) -> str:
@@ -207,6 +252,16 @@ def look_sentence(summary: Summary) -> str:
     return printable(f"Ask next for counts from: {places}.") if places else ""
 
 
+def leading_places(summary: Summary) -> tuple[str, Sequence[Place]]:
+    """The areas that teams are sent to, and their kind."""
+    lists: dict[str, Sequence[Place]] = {
+        "district": summary["deaths_by_district"],
+        "province": summary["deaths_by_province"],
+    }
+    kind = summary["leading_kind"]
+    return kind, summary["zones"] if kind == "zone" else lists[kind]
+
+
 def rupture_sentence(rupture: Fault) -> str:
     return printable(
         f"Rupture: {rupture['name']}, {rounded(rupture['length_km'], 3)} km long, {rupture['top_km']:.0f} to "
@@ -230,16 +285,66 @@ def event_line(event: Origin) -> str:
 
 
 def place_of(summary: Summary) -> str:
-    """The event's own name, or else where it is from a town that it hits hard."""
-    if summary["event"]["name"] or not summary["towns"]:
-        return summary["event"]["name"] or ""
-    town = min(summary["towns"][:5], key=lambda town: town["distance_km"])
-    near = "Near" if town["distance_km"] < 10 else f"{town['distance_km']:.0f} km from"
+    """The event's own name, or else where it is from a town."""
+    if summary["event"]["name"]:
+        return summary["event"]["name"]
+    town = summary["landmark"]
+    near = "Near" if town["distance_km"] < 10 else f"{rounded(town['distance_km'], 3)} km {town['direction']} of"
     return f"{near} {town['name']}, {town['country']}"
 
 
 def title_of(summary: Summary) -> str:
-    return printable(" · ".join(filter(None, (place_of(summary), event_line(summary["event"])))))
+    parts = EXERCISE if summary["exercise"] else "", place_of(summary), event_line(summary["event"])
+    return printable(" · ".join(filter(None, parts)))
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def countries_of(summary: Summary) -> str:
+    """Those that may well have deaths, or else that of the landmark. Far out at sea there is none."""
+    countries = [one for one in worth_listing(summary["deaths_by_country"], 3) if one["code"]]
+    if countries and may_have_killed(summary):
+        return listed([one["name"] for one in countries if one["deaths"] >= 0.03 * countries[0]["deaths"]])
+    landmark = summary["landmark"]
+    return landmark["country"] if landmark["distance_km"] < _FAR_KM else "Far from any town"
+
+
+def when_sentence(summary: Summary) -> str:
+    time = summary["event"]["time"]
+    if not time:
+        return "The time was not given."
+    if "T" not in time:
+        return f"{_day(datetime.fromisoformat(time))}."
+    utc = datetime.fromisoformat(time)
+    if not summary["local_time"]:
+        return f"{_day(utc)}, {utc:%H:%M} UTC."
+    local = datetime.fromisoformat(summary["local_time"])
+    other_day = f" on {utc.day} {_MONTHS[utc.month - 1]}" if utc.day != local.day else ""
+    return f"{_day(local)}, {local:%H:%M} local time ({utc:%H:%M} UTC{other_day})."
+
+
+def _day(time: datetime) -> str:
+    return f"{time.day} {_MONTHS[time.month - 1]} {time.year}"
+
+
+def basis_words(summary: Summary) -> str:
+    names = {
+        "origin": "the magnitude and epicentre",
+        "aftershocks": plural(len(summary["aftershocks"]), "aftershock"),
+        "rupture": "the rupture",
+        "ShakeMap": "a map of the shaking",
+        "reports": f"reports from {plural(len(summary['reports']), 'place')}",
+    }
+    return listed([names[one] for one in summary["rests_on"]]) + (" alone" if len(summary["rests_on"]) == 1 else "")
+
+
+def shaking_words(intensity: float | None) -> str:
+    from quakegrid.models.scales import ROMAN  # It needs NumPy, which --help does without.
+
+    level = min(int((intensity or 0) + 0.5), 12)
+    return f"{ROMAN[level]} {SHAKING[level]}" if level in SHAKING else "light or none"
 
 
 def printable(text: str) -> str:

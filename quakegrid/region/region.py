@@ -39,6 +39,15 @@ def tracts_on(grid: Grid) -> np.ndarray:
     return np.fmax(sampling.nearest(_tracts(), grid), 0).astype(np.uint16)
 
 
+@cache
+def _districts() -> Raster:
+    return FileRaster(world.DATA / "districts.tif")
+
+
+def districts_on(grid: Grid) -> np.ndarray:
+    return np.fmax(sampling.nearest(_districts(), grid), 0).astype(np.uint16)
+
+
 @dataclass(frozen=True)
 class Region:
     """``country`` overrides the built-in borders. ``only_country`` empties every other country."""

@@ -23,9 +23,10 @@ LAST_YEAR = 2040
 
 CREDITS = (
     "Settlement: European Commission JRC, GHS-WUP-DEGURBA R2025A (CC BY 4.0). "
-    "Towns and national totals: GeoNames (CC BY 4.0). Borders: Natural Earth (public domain). "
+    "Towns, districts and national totals: GeoNames (CC BY 4.0). Borders: Natural Earth (public domain). "
+    "Airports: OurAirports (public domain). "
     "Spellings: Unicode CLDR. Income: World Bank (CC BY 4.0). Tectonics: USGS STREC (public domain), Global CMT. "
-    "Building stock and fatality rates: USGS PAGER (CC0). Growth: UN World Population Prospects 2015, "
+    "Building stock, fatality and loss rates: USGS PAGER (CC0). Growth: UN World Population Prospects 2015, "
     "by way of PAGER. Relief: NOAA ETOPO5 (public domain)."
 )
 

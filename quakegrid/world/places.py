@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 import shapely
@@ -12,25 +13,69 @@ from quakegrid.grid import LONLAT, Grid
 from quakegrid.inputs.polygons import Polygons, clipped
 from quakegrid.world import DATA
 
+_TOWN_PEOPLE_PER_KM2 = 4000
+
 
 @dataclass(frozen=True)
 class Towns:
-    """Largest first. Districts of a city are left out."""
+    """Largest first. A suburb is a part of a larger city. ``time_zone`` is a position in ``time_zones``."""
 
     names: list[str]
     longitude: np.ndarray
     latitude: np.ndarray
     population: np.ndarray
     country: np.ndarray
+    is_suburb: np.ndarray
+    time_zone: np.ndarray
+    time_zones: list[str]
+
+
+@dataclass(frozen=True)
+class Airports:
+    """Those with a paved runway of 1,800 m or more. ``countries`` are ISO codes."""
+
+    names: list[str]
+    codes: list[str]
+    countries: list[str]
+    longitude: np.ndarray
+    latitude: np.ndarray
+    runway_m: np.ndarray
+
+
+def _columns(name: str) -> dict[str, Any]:
+    """Texts are stored as lines of bytes, and coordinates in thousandths of a degree."""
+    with np.load(DATA / name) as stored:
+        columns = dict(stored)
+    texts = {key: values.tobytes().decode().split("\n") for key, values in columns.items() if values.dtype == np.uint8}
+    return columns | texts | {axis: columns[axis] / 1000 for axis in ("longitude", "latitude") if axis in columns}
 
 
 @cache
 def towns() -> Towns:
-    with np.load(DATA / "towns.npz") as stored:
-        names = stored["names"].tobytes().decode().split("\n")
-        return Towns(
-            names, stored["longitude"] / 1000, stored["latitude"] / 1000, stored["population"], stored["country"]
-        )
+    return Towns(**_columns("towns.npz"))
+
+
+@cache
+def airports() -> Airports:
+    return Airports(**_columns("airports.npz"))
+
+
+@cache
+def districts() -> tuple[list[str], np.ndarray]:
+    """Names and provinces. District 0 is none."""
+    columns = _columns("districts.npz")
+    return columns["names"], columns["province"]
+
+
+def town_radius_km(population: float) -> float:
+    return max(float(np.sqrt(population / _TOWN_PEOPLE_PER_KM2 / np.pi)), 1.5)
+
+
+def nearest_town(longitude: float, latitude: float) -> int:
+    """Its number. Distances are taken on a flat map, which is enough to find a landmark."""
+    listed = towns()
+    across = ((listed.longitude - longitude + 180) % 360 - 180) * np.cos(np.radians(latitude))
+    return int(np.where(listed.is_suburb, np.inf, across**2 + (listed.latitude - latitude) ** 2).argmin())
 
 
 @cache
@@ -51,13 +96,14 @@ def _land() -> tuple[np.ndarray, shapely.STRtree]:
     return parts, shapely.STRtree(parts)
 
 
-def land_within(west: float, south: float, east: float, north: float) -> np.ndarray:
-    """Polygons of the countries, cut to a box whose longitudes may run past 180°."""
+def land_within(west: float, south: float, east: float, north: float, least_area: float = 0) -> np.ndarray:
+    """Polygons of the countries, cut to a box whose longitudes may run past 180°. Areas are in square degrees."""
     parts, tree = _land()
     found = []
     for turn in (-360, 0, 360):
         box = (west - turn, south, east - turn, north)
-        cut = clipped(parts[tree.query(shapely.box(*box))], box)
+        near = parts[tree.query(shapely.box(*box))]
+        cut = clipped(near[shapely.area(near) >= least_area], box)
         found.append(shapely.transform(cut, lambda points, by=(turn, 0): points + by))
     return np.concatenate(found)
 

@@ -45,7 +45,9 @@ class Exposure(NamedTuple):
     """People and site increment of each cell, and its ``row`` of the tables.
 
     ``rates`` is of (loss, row × intensity), where a loss is deaths, collapse or the like. ``stretches`` are
-    from `find_stretches`, to pass over the sea; or empty, to visit every cell.
+    from `find_stretches`, to pass over the sea; or empty, to visit every cell. The last ``plain_losses`` are read with
+    no shift or gain, and with ``plain_site`` if that is not empty. The intensity that is put out has that site too.
+    Each other loss is read ``by_size`` steps higher for each unit of an event's ``size``.
     """
 
     people: np.ndarray
@@ -53,6 +55,9 @@ class Exposure(NamedTuple):
     row: np.ndarray
     rates: np.ndarray
     stretches: np.ndarray = np.empty((0, 0), np.int16)
+    by_size: np.ndarray = np.empty(0, f32)
+    plain_losses: int = 0
+    plain_site: np.ndarray = np.empty((0, 0), f32)
 
 
 FACET = np.dtype(
@@ -83,6 +88,7 @@ class Shaking(NamedTuple):
     stretch: np.ndarray
     shift: np.ndarray
     gain: np.ndarray
+    size: np.ndarray
     gain_from: float
     scales: np.ndarray
     facets: np.ndarray
@@ -112,10 +118,13 @@ def outputs(events: int, losses: int, **wanted: np.ndarray) -> Outputs:
     return bare._replace(**wanted)
 
 
+MOST_LOSSES = 32
 FIELD = np.dtype(
     [
         ("lines", f32, (len(NODE_Q), 2)),  # Intercept and slope of intensity against q, from each node to the next.
         ("levels", f32, len(NODE_Q)),
+        ("plain_from", np.uint32),  # The first loss that is read with no shift or gain.
+        ("offsets", f32, MOST_LOSSES),  # How many steps higher each loss is read.
         ("shift", f32),
         ("gain", f32),
         ("gain_from", f32),
@@ -135,9 +144,9 @@ _ROOM = RUN + 8
 
 POINTS = np.dtype(
     [("place", f32, (2, _ROOM))]
-    + [(name, f32, _ROOM) for name in ("site", "q", "intensity", "weight")]
+    + [(name, f32, _ROOM) for name in ("site", "plain_site", "q", "intensity", "step", "weight")]
     + [(name, f32, _ROOM) for name in ("along", "level", "below")]  # On one facet of a rupture.
-    + [(name, np.uint32, _ROOM) for name in ("table", "entry", "cell")]
+    + [(name, np.uint32, _ROOM) for name in ("table", "entry", "own_entry", "cell")]
 )
 """Places on the ground, on their way through the steps. A sample stands for the share ``weight`` of its ``cell``."""
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from quakegrid.engine.kernels.arrays import (
     FIELD,
+    MOST_LOSSES,
     POINTS,
     RUN,
     TABLE_SIZE,
@@ -54,9 +55,12 @@ def _next_run(stretches: np.ndarray, row: int, column: int, end: int) -> tuple[i
 
 
 @inlined
-def _load_ground(site: np.ndarray, table_row: np.ndarray, row: int, left: int, count: int, points: Record) -> None:
+def _load_ground(
+    site: np.ndarray, plain_site: np.ndarray, table_row: np.ndarray, row: int, left: int, count: int, points: Record
+) -> None:
     for j in range(count):
         points.site[j] = site[row, left + j]
+        points.plain_site[j] = plain_site[row, left + j]
         points.table[j] = np.uint32(table_row[row, left + j]) * np.uint32(TABLE_SIZE)
 
 
@@ -118,6 +122,8 @@ def _shake(
     facets = shaking.facets
     rates = exposure.rates
     by_level = out.people_by_level
+    plain_site = exposure.plain_site if len(exposure.plain_site) else exposure.site
+    field.plain_from = len(rates) - exposure.plain_losses
     for event in range(len(out.totals)):
         # The event's curve, and the three circles: of its reach, of the near cells, and of the inmost ones.
         reach_km = shaking.reach_km[event]
@@ -128,6 +134,8 @@ def _shake(
         field.reach_q = reach_km**2
         field.gain = shaking.gain[event]
         field.gain_from = shaking.gain_from
+        for loss in range(len(exposure.by_size)):
+            field.offsets[loss] = exposure.by_size[loss] * shaking.size[event]
         field.near_q = min(f32((geometry.near_cells * cell_km * stretch) ** 2), field.reach_q)
         field.inmost_q = min(f32((_INMOST_CELLS * cell_km * stretch) ** 2), field.near_q)
         for row in range(u64(boxes[event, 0]), u64(boxes[event, 2])):
@@ -142,12 +150,12 @@ def _shake(
 
                 # Rates at the centres. The geometry has a margin, so its rows and columns are one higher.
                 locate(basis, frames, axes, event, row + u64(1), left + u64(1), count, points.place)
-                _load_ground(exposure.site, exposure.row, row, left, count, points)
+                _load_ground(exposure.site, plain_site, exposure.row, row, left, count, points)
                 rate_points(points, u64(0), count, field, facets, rates, cells.mean_rates)
                 any_near = _load_people(exposure.people, row, left, count, points, field, cells)
                 if len(out.intensity):
                     for j in range(count):
-                        out.intensity[row, left + j] = points.intensity[j] + points.site[j]
+                        out.intensity[row, left + j] = points.intensity[j] + points.plain_site[j]
                 if len(by_level):
                     for j in range(count):
                         if points.q[j] >= field.near_q:
@@ -175,7 +183,7 @@ def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs
     """The losses on one tile from each of a batch of events."""
     losses = len(exposure.rates)
     # The kernel checks no index, so a mismatch here would write outside the arrays.
-    if out.totals.shape[1] != losses or len(out.rasters) not in (0, losses):
+    if out.totals.shape[1] != losses or len(out.rasters) not in (0, losses) or losses > MOST_LOSSES:
         raise ValueError(f"The outputs do not have room for {losses} losses.")
     cells = blank(cells_for(losses))
     _shake(geometry, exposure, shaking, out, blank(FIELD), cells, blank(POINTS), blank(POINTS))

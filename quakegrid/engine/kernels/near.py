@@ -152,6 +152,7 @@ def add_panels(
                 samples.place[X, count] = _place(cells, u64(X), j, down, across)
                 samples.place[Y, count] = _place(cells, u64(Y), j, down, across)
                 samples.site[count] = points.site[j]
+                samples.plain_site[count] = points.plain_site[j]
                 samples.table[count] = points.table[j]
                 samples.weight[count] = weight
                 samples.cell[count] = j

@@ -179,14 +179,31 @@ def _intensity(points: Record, first: int, last: int, field: Record) -> None:
 
 
 @inlined
+def _entry_at(table: np.uint32, step: f32) -> np.uint32:
+    return table + np.uint32(np.int32(min(max(step, f32(0)), f32(TABLE_SIZE - 1))))
+
+
+@inlined
 def _table_entry(points: Record, first: int, last: int, field: Record) -> None:
     shift = field.shift
     gain = field.gain
     gain_from = field.gain_from
     for j in range(first, last):
         sharpened = points.intensity[j] + gain * max(points.intensity[j] - gain_from, f32(0))
-        level = (sharpened + points.site[j]) * f32(STEPS_PER_LEVEL) + shift
-        points.entry[j] = points.table[j] + np.uint32(np.int32(min(max(level, f32(0)), f32(TABLE_SIZE - 1))))
+        points.step[j] = (sharpened + points.site[j]) * f32(STEPS_PER_LEVEL) + shift
+        points.entry[j] = _entry_at(points.table[j], points.step[j])
+
+
+@inlined
+def _entries_of_loss(points: Record, first: int, last: int, field: Record, loss: int) -> None:
+    offset = field.offsets[loss]
+    if loss >= field.plain_from:
+        for j in range(first, last):
+            step = (points.intensity[j] + points.plain_site[j]) * f32(STEPS_PER_LEVEL) + f32(0.5)
+            points.own_entry[j] = _entry_at(points.table[j], step)
+    else:
+        for j in range(first, last):
+            points.own_entry[j] = _entry_at(points.table[j], points.step[j] + offset)
 
 
 @inlined
@@ -201,9 +218,10 @@ def rate_points(
     _intensity(points, first, last, field)
     _table_entry(points, first, last, field)
     for loss in range(len(rates)):
+        _entries_of_loss(points, first, last, field, loss)
         for four in range(first, last, u64(4)):
             for k in range(4):
-                found[loss, four + u64(k)] = rates[loss, points.entry[four + u64(k)]]
+                found[loss, four + u64(k)] = rates[loss, points.own_entry[four + u64(k)]]
 
 
 @inlined

@@ -12,6 +12,7 @@ from quakegrid.engine.shaking.sources import Sources
 from quakegrid.models.model import Model
 from quakegrid.models.quantities import Factors, Quantity
 from quakegrid.models.terms import Circumstances, Effect
+from quakegrid.world import households
 
 
 def growth(setup: Setup, sources: Sources, keys: list[Key]) -> np.ndarray:
@@ -31,7 +32,8 @@ def _largest_damage_factor(model: Model) -> float:
     return max(1 / max(highest_fatality(model) * worst_hour, 1e-9), 1)
 
 
-def _damage(setup: Setup, sources: Sources, keys: list[Key]) -> np.ndarray:
+def damage_factors(setup: Setup, sources: Sources, keys: list[Key]) -> np.ndarray:
+    """The fitted factor on deaths for the strength of the buildings, of (event, row)."""
     tables = setup.tables
     is_national_stock = tables.typical[[key.mix for key in keys]]
     era = np.where(is_national_stock, sources.era[:, None], 1)
@@ -45,9 +47,12 @@ def scales(setup: Setup, sources: Sources, keys: list[Key], quantities: Sequence
     factors = Factors(
         model=setup.model,
         growth=growth(setup, sources, keys),
-        damage=_damage(setup, sources, keys),
+        damage=damage_factors(setup, sources, keys),
         occupancy=sources.occupancy[:, None],
         mw=sources.mw[:, None],
+        year=sources.year,
+        countries=[world.country_code(key.country) for key in keys],
+        household=households.sizes()[[key.country for key in keys]],
         national_stocks=[setup.tables.stock_of(key) for key in keys],
     )
     found = np.empty((len(sources), len(quantities), len(keys)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quakegrid.engine.kernels import TABLE_SIZE, Exposure
+from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE, Exposure
 from quakegrid.engine.losses.tables import Key, RateTables
 from quakegrid.models.quantities import Quantity
 from quakegrid.region.region import Cells
@@ -33,7 +33,9 @@ class Stratum:
 
     def exposure(self, site: np.ndarray, tables: RateTables, quantities: Sequence[Quantity]) -> Exposure:
         rates = np.array([np.concatenate([tables.row(key, quantity) for key in self.keys]) for quantity in quantities])
-        return Exposure(self.people, site, self.row, rates)
+        plain_losses = sum(quantity.plain_rate is not None for quantity in quantities)
+        by_size = np.array([quantity.by_size(tables.model) * STEPS_PER_LEVEL for quantity in quantities], np.float32)
+        return Exposure(self.people, site, self.row, rates, by_size=by_size, plain_losses=plain_losses)
 
 
 def _runs(labels: np.ndarray) -> np.ndarray:

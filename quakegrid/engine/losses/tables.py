@@ -11,7 +11,7 @@ from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
 from quakegrid.errors import InputError
 from quakegrid.models.curves import AnyBuilding, CountryRates, lognormal_rate
 from quakegrid.models.model import ALL_BUILDINGS, BUILDING_TYPES, Model
-from quakegrid.models.quantities import DEATHS, Quantity
+from quakegrid.models.quantities import COLLAPSE, DEATHS, Quantity
 from quakegrid.models.scales import convert_intensity
 from quakegrid.region.buildings import Buildings
 from quakegrid.wording import option
@@ -23,7 +23,7 @@ SCATTER_CUT = 2.5
 _HEAVY_CUT = 14.0  # Those models have a ramp of harm instead.
 _COARSE = 16
 _NEGLIGIBLE = 1e-20
-_MOST_CACHED_ROWS = 1536
+_MOST_CACHED_ROWS = 3072
 
 
 class Scatter(NamedTuple):
@@ -105,7 +105,9 @@ class RateTables:
         if quantity.name not in self._by_type:
             rates = np.zeros((len(self.types), TABLE_SIZE), np.float32)
             for k, kind in enumerate(self.types):
-                if building := self.model.buildings.get(kind):
+                if quantity.from_collapse:
+                    rates[k] = quantity.from_collapse(self.model, kind, self.by_type(COLLAPSE)[k])
+                elif building := self.model.buildings.get(kind):
                     rates[k] = _building_table(quantity, building, self._scatter, self.scale, self.model.scale)
             self._by_type[quantity.name] = rates
         return self._by_type[quantity.name]
@@ -133,7 +135,9 @@ class RateTables:
         if row is None:
             if len(self._rows) > _MOST_CACHED_ROWS:
                 self._rows.clear()
-            row = self._new_row(key, quantity) * self.harm_ramp
+            row = self._new_row(key, quantity)
+            if not quantity.plain_rate:
+                row = row * shifted(self.harm_ramp, -round(quantity.later(self.model) * STEPS_PER_LEVEL))
             self._rows[key, quantity.name] = row
         return row
 
@@ -142,6 +146,9 @@ class RateTables:
         return self.model.adjustments.harm_ramp(INTENSITY).astype(np.float32)
 
     def _new_row(self, key: Key, quantity: Quantity) -> np.ndarray:
+        if quantity.plain_rate:
+            mmi = convert_intensity(INTENSITY, self.scale, "MMI")
+            return quantity.plain_rate(mmi, world.country_code(key.country)).astype(np.float32)
         if quantity.direct_rate:
             return quantity.direct_rate(self.model, INTENSITY, self.country_terms(key).shift).astype(np.float32)
         if self.model.has_collapse:

@@ -77,9 +77,8 @@ def _finish(model: Model, cells: Cells, rasters: Arrays) -> None:
         values = rasters[quantity.name]
         if per_death := quantity.per_death(model):
             values += rasters[DEATHS.name] * per_death
-        if quantity.of_survivors:
-            survivors = np.maximum(rasters["population"] - rasters[DEATHS.name], 0)
-            np.minimum(values, survivors, out=values)
+        if quantity.most:
+            np.minimum(values, quantity.most(rasters["population"], rasters[DEATHS.name]), out=values)
         if not quantity.is_count:
             np.minimum(values / np.maximum(cells.population, 1e-30), 1, out=values)
 

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from quakegrid.engine import kernels
-from quakegrid.engine.kernels import TABLE_SIZE, Exposure, Outputs
+from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE, Exposure, Outputs
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.geometry import NEAR_FOR_RASTERS, geometry_of
 from quakegrid.engine.shaking.intensity import for_kernel
@@ -15,6 +15,7 @@ from quakegrid.errors import InputError
 from quakegrid.grid import Grid
 from quakegrid.inputs.rasters import Raster
 from quakegrid.models.adjustments import with_gain
+from quakegrid.models.damage import size_above_five
 from quakegrid.region import sampling
 
 
@@ -46,9 +47,8 @@ class AftershockField:
         self.gained = with_gain(before + self.change, gain) - with_gain(before, gain)
 
     def apply(self, exposure: Exposure, out: Outputs) -> None:
-        self.field.apply(exposure._replace(site=exposure.site + self.gained), out)
-        if out.intensity.size:
-            out.intensity[:] += self.change - self.gained
+        site = exposure.site
+        self.field.apply(exposure._replace(site=site + self.gained, plain_site=site + self.change), out)
 
     def without_gain(self) -> "AftershockField":
         plain = copy.copy(self)
@@ -77,11 +77,17 @@ class ObservedField:
             out.intensity[:] = np.where(self.centres < 0, np.nan, self.centres)
         for level in self.samples:
             people = np.where(level >= 0, exposure.people / len(self.samples), 0)
-            index = self.source.entries(np.nan_to_num(level)) + exposure.row.astype(np.intp) * TABLE_SIZE
-            if out.rasters.size:
-                out.rasters[:] += people * exposure.rates[:, index]
+            table = exposure.row.astype(np.intp) * TABLE_SIZE
+            index = table + self.source.entries(np.nan_to_num(level))
+            for loss, raster in enumerate(out.rasters):
+                raster += people * exposure.rates[loss, table + self._entries(np.nan_to_num(level), exposure, loss)]
             if out.people_by_level.size:
                 out.people_by_level[:] += np.bincount(index.ravel(), people.ravel(), out.people_by_level.size)
+
+    def _entries(self, level: np.ndarray, exposure: Exposure, loss: int) -> np.ndarray:
+        if loss >= len(exposure.rates) - exposure.plain_losses:
+            return np.round(level.clip(0) * STEPS_PER_LEVEL).astype(np.intp)
+        return self.source.entries(level, exposure.by_size[loss] * size_above_five(self.source.mw) / STEPS_PER_LEVEL)
 
     def without_gain(self) -> "ObservedField":
         return self

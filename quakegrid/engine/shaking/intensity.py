@@ -8,6 +8,7 @@ from quakegrid.engine.shaking.facets import facets_of
 from quakegrid.engine.shaking.geometry import field_axes
 from quakegrid.engine.shaking.sources import Sources
 from quakegrid.models.adjustments import GAIN_FROM
+from quakegrid.models.damage import size_above_five
 from quakegrid.models.possible_ruptures import at_distances, place_of
 
 _NODE_KM = np.sqrt(NODE_Q - Q_FIRST)
@@ -44,6 +45,7 @@ def for_kernel(setup: Setup, sources: Sources, boxes: np.ndarray) -> Shaking:
         stretch=np.ascontiguousarray(sources.stretch),
         shift=np.ascontiguousarray(sources.shift),
         gain=np.ascontiguousarray(sources.gain),
+        size=size_above_five(sources.mw),
         gain_from=GAIN_FROM,
         scales=np.empty((0, 0, 0), np.float32),
         facets=_facets(setup, sources),

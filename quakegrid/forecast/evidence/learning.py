@@ -18,7 +18,7 @@ from quakegrid.forecast.evidence.verdicts import Verdicts, possible_claims, verd
 from quakegrid.forecast.gazetteer import Gazetteer
 from quakegrid.forecast.parts import PEOPLE, Parts
 from quakegrid.forecast.patches import patches_of
-from quakegrid.forecast.places import Places, countries, provinces
+from quakegrid.forecast.places import Places, countries, districts, provinces
 from quakegrid.forecast.table import REPORTED, Table
 from quakegrid.forecast.towns import worst_towns
 from quakegrid.grid import Grid
@@ -88,6 +88,7 @@ def _places(ground: Ground, verdicts: Verdicts, parts: Parts, tally: Tally) -> d
     places = {
         "country": countries(tally, ground.tracts, cells).on(parts),
         "province": provinces(tally, ground.tracts, cells).on(parts),
+        "district": districts(tally, cells, also=ground.numbers("district")).on(parts),
         "town": worst_towns(ground.towns.on(parts), also=ground.numbers("town")),
         REPORTED: reported,
     }
@@ -117,7 +118,7 @@ def lesson_of(scenario: Scenario, before: Table, zones: Zones | None) -> Lesson:
     with collecting(apart=True) as notes:
         reported = reported_places(scenario.reports, Gazetteer(before.tally.grid, tracts, zones))
         ground = ground_of(reported, before.tally, tracts, scenario.event, before.places.get("zone"))
-        claims = possible_claims(claims_of(reported, ground.cover, ground.parts, before.tally), ground)
+        claims = possible_claims(claims_of(ground, before.tally), ground)
         if not claims:
             return Lesson(scenario, replace(before, warnings=tuple(notes)))
         patches = patches_of(ground.parts, before.tally.grid, scenario.event)

@@ -13,9 +13,10 @@ from quakegrid.errors import InputError
 from quakegrid.forecast.gazetteer import Entry, Gazetteer
 from quakegrid.forecast.parts import PEOPLE
 from quakegrid.forecast.places import Places
-from quakegrid.forecast.towns import surroundings, town_radius_km
+from quakegrid.forecast.towns import surroundings
 from quakegrid.grid import Grid
 from quakegrid.inputs.reports import COUNTS, FINAL, MEASURES, Report, Reports
+from quakegrid.region.region import districts_on
 from quakegrid.runtime.notes import note
 from quakegrid.world import places
 
@@ -124,12 +125,14 @@ def _inhabited_cells(circle: Circle, place: Reported, tally: Tally) -> tuple[np.
 def _as_circle(town: Entry) -> Circle:
     towns = places.towns()
     number = town.number
-    return Circle(towns.latitude[number], towns.longitude[number], town_radius_km(towns.population[number]))
+    return Circle(towns.latitude[number], towns.longitude[number], places.town_radius_km(towns.population[number]))
 
 
-def _whole_cells(entry: Entry, towns: Places, tracts: np.ndarray) -> np.ndarray:
+def _whole_cells(entry: Entry, towns: Places, tracts: np.ndarray, districts: np.ndarray) -> np.ndarray:
     if entry.kind == "town":
         return towns.cover[towns.numbers == entry.number].indices
+    if entry.kind == "district":
+        return np.flatnonzero(districts == entry.number)
     names, country_of = world.provinces()
     if entry.kind == "country":
         is_inside = country_of == entry.number
@@ -140,6 +143,7 @@ def _whole_cells(entry: Entry, towns: Places, tracts: np.ndarray) -> np.ndarray:
 
 def cover_on_cells(reported: list[Reported], tally: Tally, tracts: np.ndarray, towns: Places) -> csr_array:
     """The share of each (place, cell). The rows of zones are empty, since zones have a cover of their own."""
+    districts = districts_on(tally.grid)
     rows = [np.zeros((3, 0))]
     for number, place in enumerate(reported):
         where = place.where
@@ -148,7 +152,7 @@ def cover_on_cells(reported: list[Reported], tally: Tally, tracts: np.ndarray, t
         elif where.kind == "zone":
             continue
         else:
-            cells = _whole_cells(where, towns, tracts)
+            cells = _whole_cells(where, towns, tracts, districts)
             shares = np.ones(len(cells))
             if where.kind == "town" and not tally.preview[PEOPLE].ravel()[cells].any():  # A larger one has its cell.
                 cells, shares = _inhabited_cells(_as_circle(where), place, tally)

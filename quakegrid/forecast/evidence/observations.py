@@ -8,12 +8,13 @@ from scipy.sparse import csr_array
 
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.forecast.doubts import local_deviations
+from quakegrid.forecast.evidence.ground import Ground
 from quakegrid.forecast.evidence.inference import Observations
-from quakegrid.forecast.evidence.matching import Reported
-from quakegrid.forecast.parts import PEOPLE, Parts
+from quakegrid.forecast.parts import PEOPLE
 from quakegrid.forecast.patches import Patches
+from quakegrid.forecast.points import destroyed_share
 from quakegrid.inputs.reports import COLLAPSED, COUNTS, INTENSITY
-from quakegrid.models.quantities import COLLAPSE, COLLAPSE_POWER, DEATHS, INJURED
+from quakegrid.models.quantities import COLLAPSE, COLLAPSE_POWER, DEATHS, DESTROYED, INJURED
 
 
 @dataclass(frozen=True)
@@ -58,17 +59,24 @@ class Claim(NamedTuple):
     mapped: float
 
 
-def claims_of(reported: list[Reported], cover: csr_array, parts: Parts, tally: Tally) -> list[Claim]:
-    """Without the measures that the model lacks. ``cover`` is of (place, part)."""
+def claims_of(ground: Ground, tally: Tally) -> list[Claim]:
+    """Without the measures that the model lacks."""
+    cover = ground.cover
+    parts = ground.parts
     people = parts.amounts[PEOPLE]
     mapped = {name: cover @ parts.amounts[name] for name in COUNTS if name in parts.amounts}
-    for measure, raster in ((COLLAPSED, COLLAPSE.name), (INTENSITY, "intensity")):
-        if raster in tally.preview:
-            values = np.nan_to_num(tally.preview[raster].ravel()[parts.cell])
-            mapped[measure] = cover @ (values * people) / np.maximum(cover @ people, 1e-300)
+    rasters = {INTENSITY: tally.preview["intensity"]}
+    if DESTROYED.name in tally.counts:  # What an observer sees as down is far more than what collapses on people.
+        rasters[COLLAPSED] = destroyed_share(tally)
+    elif COLLAPSE.name in tally.preview:
+        rasters[COLLAPSED] = tally.preview[COLLAPSE.name]
+    for measure, raster in rasters.items():
+        mapped[measure] = (
+            cover @ (np.nan_to_num(raster.ravel()[parts.cell]) * people) / np.maximum(cover @ people, 1e-300)
+        )
     return [
         Claim(k, measure, place.value(measure), measure in COUNTS and not place.is_final(measure), mapped[measure][k])
-        for k, place in enumerate(reported)
+        for k, place in enumerate(ground.reported)
         for measure in place.reports
         if measure in mapped
     ]
@@ -80,7 +88,8 @@ def _bounds(claim: Claim) -> tuple[float, float]:
     if measure.is_a_level:
         return tuple(measure.slope * (ends - claim.mapped))
     with np.errstate(divide="ignore"):
-        return tuple(measure.slope * np.log10(np.maximum(ends, 0) / max(claim.mapped, 1e-12)))
+        mapped = max(claim.mapped, measure.rounding if claim.measure == COLLAPSED else 1e-12)
+        return tuple(measure.slope * np.log10(np.maximum(ends, 0) / mapped))
 
 
 def observations_of(claims: list[Claim], cover: csr_array, patches: Patches) -> Observations:

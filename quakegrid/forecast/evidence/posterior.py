@@ -13,12 +13,14 @@ from quakegrid.forecast.evidence.verdicts import Verdicts
 from quakegrid.forecast.parts import PEOPLE
 from quakegrid.forecast.patches import Patches
 from quakegrid.models.model import Model
-from quakegrid.models.quantities import DEATHS, Quantity, counts_of
+from quakegrid.models.quantities import DEATHS, INJURED, Quantity, counts_of
 from quakegrid.models.ranges import record_deaths
 
 # The map of a patch moves as this quantile of its draws does. Without reports, that is about where its figure lies.
 _FOLLOWED_RANK = int(0.7 * DRAWS)
 _RISES_IN_FULL_FROM = 0.25
+# Reports tell of the dead and the injured. The other totals move by this share of what those do, in rank.
+_FOLLOWS_DEATHS = 0.5
 
 
 def _moved(prior: Prior, verdicts: Verdicts) -> tuple[np.ndarray, np.ndarray]:
@@ -86,9 +88,10 @@ def posterior(prior: Prior, verdicts: Verdicts, cover: csr_array) -> Draws:
             highest = record_deaths(patches.people)
         else:
             dead = found[DEATHS.name]
-            drawn = other_count(quantity, prior.totals, shares, after, dead.drawn, patches)
+            own_shares = shares if quantity is INJURED else prior.shares + _FOLLOWS_DEATHS * (shares - prior.shares)
+            drawn = other_count(quantity, prior.totals, own_shares, after, dead.drawn, patches)
             guess = _guess_of_other(quantity, prior.totals.model, drawn, dead)
-            highest = np.maximum(patches.people - dead.figure, 0)
+            highest = quantity.most(patches.people, dead.figure) if quantity.most else np.full(len(patches), np.inf)
         claims = _in_order([claim for claim in verdicts.kept if claim.measure == name], people)
         found[name] = settled(drawn, guess, [_count(claim, inside) for claim in claims], highest, prior.shares)
         places = np.array([claim.place for claim in claims], int)

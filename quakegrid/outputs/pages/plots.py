@@ -1,24 +1,15 @@
 """Figures by matplotlib. Files are drawn without pyplot, so that no window or global state is touched."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, PathPatch
-from matplotlib.path import Path as Outline
-from matplotlib.patheffects import withStroke
 
 from quakegrid.models.chance import Constants
 from quakegrid.models.scales import ROMAN
-from quakegrid.outputs import palettes, words
-from quakegrid.outputs.pages.scene import HEIGHT, WIDTH, Scene, label_point, rings
-from quakegrid.outputs.schema import Summary
 from quakegrid.runtime.files import FIGURES, check_output_file, staged
 
 _BLUE, _ORANGE = "#0b4fa8", "#d95f02"
@@ -28,75 +19,6 @@ def save(figure: Figure, path: Path, overwrite: bool) -> None:
     check_output_file(path, FIGURES, overwrite)
     with staged(path) as draft:
         figure.savefig(draft, dpi=110)
-
-
-def write_picture(path: Path, scene: Scene, summary: Summary) -> None:
-    """The map, for a phone."""
-    figure = Figure((8, 6.6))
-    with warnings.catch_warnings(action="ignore"):  # Of letters that the font lacks.
-        plot_scene(scene, summary, figure.add_axes((0.01, 0.01, 0.98, 0.91)))
-        figure.savefig(path, dpi=100)
-
-
-def plot_scene(scene: Scene, summary: Summary, ax: Axes | None = None) -> Axes:
-
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(figsize=(8, 6.6), layout="constrained")[1]
-
-    def draw(shapes: np.ndarray, **style: Any) -> None:
-        if parts := [Outline(ring, closed=True) for ring in rings(shapes)]:
-            ax.add_patch(PathPatch(Outline.make_compound_path(*parts), **{"fill": False} | style))
-
-    text: dict[str, Any] = {
-        "parse_math": False,
-        "path_effects": [withStroke(linewidth=2.5, foreground="white")],
-        "va": "center",
-        "fontsize": 9,
-    }
-    draw(scene.land, fill=True, facecolor=palettes.LAND, linewidth=0, zorder=-1)
-    colours = ListedColormap(["none", *(band.colour for band in scene.bands)])
-    ax.imshow(
-        scene.classes,
-        colours,
-        vmin=-0.5,
-        vmax=len(scene.bands) + 0.5,
-        extent=(0, WIDTH, HEIGHT, 0),
-        interpolation="nearest",
-    )
-    draw(scene.land, edgecolor="#666666", linewidth=0.8)
-    draw(scene.reconnaissance, edgecolor=_BLUE, linestyle="--", linewidth=1.5)
-    draw(scene.rupture_outline, edgecolor=palettes.RUPTURE, linewidth=0.9)
-    ax.add_collection(LineCollection(list(scene.rupture_tops), color=palettes.RUPTURE, linewidth=2.5, capstyle="round"))
-    ax.plot(*scene.aftershocks.T, "o", color=palettes.RUPTURE, markerfacecolor="white", markersize=4)
-    ax.plot(*scene.reported.T, "s", color=palettes.REPORTED, markeredgecolor="white", markersize=7)
-    for level, area in scene.isoseismals.items():
-        draw(area, edgecolor="#333333", linewidth=0.6)
-        if point := label_point(area):
-            ax.text(*point, ROMAN[level], ha="center", weight="bold", **text)
-    for name, x, y, left in scene.towns:
-        ax.plot(x, y, "o", color=palettes.INK, markersize=4, markeredgecolor="white")
-        ax.text(x + (-6 if left else 6), y, name, ha="right" if left else "left", **text)
-    ax.plot(*scene.epicentre, "*", color="white", markeredgecolor="black", markersize=16)
-    km, length = scene.scale_bar()
-    ax.plot([14, 14 + length], [HEIGHT - 12] * 2, color=palettes.INK)
-    ax.text(14, HEIGHT - 22, f"{km:g} km", **text)
-    if keys := [Patch(color=band.colour, label=band.label) for band in scene.bands[: scene.classes.max()]]:
-        ax.legend(
-            handles=keys,
-            title=scene.legend,
-            loc="upper right",
-            fontsize=8,
-            title_fontsize=8,
-        )
-    ax.set(xlim=(0, WIDTH), ylim=(HEIGHT, 0), xticks=[], yticks=[], facecolor=palettes.SEA)
-    ax.set_title(
-        f"{words.title_of(summary)}\n{words.headline(summary)}.",
-        fontsize=10,
-        parse_math=False,
-    )
-    return ax
 
 
 def chance_graph(constants: Constants) -> Figure:

@@ -18,12 +18,19 @@ CHANCE_CONTENT = Content([_CHANCE_WORDS], "fraction")
 
 def titles() -> dict[str, str]:
     """The rasters that are written as files, in the order of a map's layers."""
-    by_name = {quantity.name: quantity.title for quantity in QUANTITIES}
+    by_name = {quantity.name: quantity.title for quantity in QUANTITIES if quantity.has_file}
     return by_name | {
         "deaths_by_type": "Deaths by building type",
         CHANCE: _CHANCE_WORDS.capitalize(),
         "intensity": "Intensity",
+        "population": "People per cell",
     }
+
+
+def file_of(name: str) -> str:
+    """The name of a raster's GeoTIFF."""
+    named = {quantity.name: quantity.file_name for quantity in QUANTITIES}
+    return f"{named.get(name) or name}.tif"
 
 
 def contents(scenario: Scenario) -> dict[str, Content]:
@@ -47,6 +54,7 @@ def write_chance(writer: CogWriter, table: Table) -> None:
 
 
 def deaths_style(writer: CogWriter, faintest: float | None = None) -> list[Element]:
+    """For sums over many earthquakes, whose classes follow their largest value."""
     faintest = faintest or palettes.faintest_deaths(writer.grid.cell_km)
     return styles.raster_style(palettes.death_bands(writer.highest.max(), faintest), opacity=0.9)
 
@@ -57,7 +65,11 @@ def style_of(name: str, writer: CogWriter) -> list[Element]:
     if name == CHANCE:
         return styles.raster_style(palettes.CHANCE, opacity=0.8)
     is_share = any(quantity.name == name and not quantity.is_count for quantity in QUANTITIES)
-    return styles.raster_style(palettes.PERCENT, opacity=0.9) if is_share else deaths_style(writer)
+    if is_share:
+        return styles.raster_style(palettes.PERCENT, opacity=0.9)
+    unit = f" in {palettes.DENSITY_KM2} km²"
+    bands = palettes.density_bands(writer.grid.middle_cell_km2, palettes.first_power_of(name), unit)
+    return styles.raster_style(bands, opacity=0.9)
 
 
 def variable_attrs(name: str, content: Content) -> dict[str, str]:

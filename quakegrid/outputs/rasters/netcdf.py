@@ -11,9 +11,10 @@ import xarray as xr
 
 from quakegrid.engine.scenario import Scenario
 from quakegrid.grid import TILE, Window
+from quakegrid.outputs.descriptions import tags_of
 from quakegrid.outputs.rasters.geotiffs import contents, variable_attrs
 from quakegrid.outputs.schema import Summary
-from quakegrid.outputs.summary import FORMAT_VERSION, tags_of
+from quakegrid.outputs.summary import FORMAT_VERSION
 from quakegrid.runtime.arrays import coordinates
 from quakegrid.runtime.checkpoint import Arrays
 

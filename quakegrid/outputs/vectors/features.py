@@ -1,23 +1,28 @@
 """Outlines drawn from an estimate's preview. Longitudes are on the same turn as the rasters'."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import contourpy
 import numpy as np
+import rasterio.features
 import shapely
 from numpy.typing import ArrayLike
 
-from quakegrid import earth
+from quakegrid import earth, world
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import LOWEST_LEVEL
-from quakegrid.grid import Grid
+from quakegrid.grid import Grid, Window
 from quakegrid.outputs.schema import ReportedPlace, Summary
+from quakegrid.region.region import districts_on
 from quakegrid.rupture import Rupture
 from quakegrid.world import places
 
 _CONTOUR_SIDE = 400
+_SMOOTHING = 0.03
+_SPECK_WIDTHS = 6
 
 
 def same_turn(longitude: ArrayLike, grid: Grid) -> np.ndarray:
@@ -65,10 +70,33 @@ def rupture_shapes(rupture: Rupture) -> tuple[np.ndarray, np.ndarray]:
     return shapely.linestrings(corners[:, :2]), shapely.convex_hull(shapely.multipoints(corners))
 
 
-def isoseismals(tally: Tally) -> dict[int, shapely.MultiPolygon]:
-    """The area of each level of intensity or more."""
+def _without_specks(polygons: list[list[np.ndarray]], least_area: float) -> shapely.MultiPolygon:
+    """Each polygon is its outline and then its holes. The largest always stays."""
 
-    level = tally.preview["intensity"]
+    def area_of(ring: np.ndarray) -> float:
+        return shapely.Polygon(ring).area
+
+    least_outline = min(least_area, max(area_of(rings[0]) for rings in polygons))
+    kept = [rings for rings in polygons if area_of(rings[0]) >= least_outline]
+    return shapely.MultiPolygon(
+        [(rings[0], [one for one in rings[1:] if area_of(one) >= least_area]) for rings in kept]
+    )
+
+
+def _smoothed(level: np.ndarray) -> tuple[np.ndarray, float]:
+    """Over a small share of the strongly shaken area's width, which is also returned, in cells."""
+    from scipy.ndimage import gaussian_filter
+
+    known = np.isfinite(level)
+    strong = level >= max(np.nanmax(level, initial=0) - 2.5, LOWEST_LEVEL - 0.5)
+    width = max(_SMOOTHING * np.sqrt(strong.sum()), 1)
+    smooth = gaussian_filter(np.nan_to_num(level), width) / np.maximum(gaussian_filter(1.0 * known, width), 1e-9)
+    return np.where(known, smooth, np.nan), width
+
+
+def isoseismals(tally: Tally, is_rough: bool = False) -> dict[int, shapely.MultiPolygon]:
+    """The area of each level of intensity or more. Rough ground would break it into specks, so that is smoothed."""
+    level, width = _smoothed(tally.preview["intensity"]) if is_rough else (tally.preview["intensity"], 0)
     grid = tally.grid
     rows, cols = (np.flatnonzero((level >= LOWEST_LEVEL - 0.5).any(axis=axis)) for axis in (1, 0))
     if not len(rows) or min(level.shape) < 2:
@@ -91,9 +119,22 @@ def isoseismals(tally: Tally) -> dict[int, shapely.MultiPolygon]:
             np.split(points, offsets[1:-1]) for points, offsets in zip(*contours.filled(whole - 0.5, 99), strict=True)
         ]
         if rings:
-            area = shapely.MultiPolygon([(parts[0], parts[1:]) for parts in rings])
+            area = _without_specks(rings, (_SPECK_WIDTHS * width) ** 2)
             areas[whole] = shapely.transform(shapely.simplify(area, 0.05 * stride), to_lonlat)
     return areas
+
+
+def district_shapes(numbers: np.ndarray, grid: Grid) -> list[shapely.MultiPolygon]:
+    """Traced from the built-in map of districts, as far as the grid and a margin round it reach."""
+    west, south, east, north = grid.lonlat_bounds(margin=1)
+    left, top = ~world.GRID.transform @ (west, north)
+    right, bottom = ~world.GRID.transform @ (east, south)
+    traced = world.GRID.window(Window(int(top), int(left), int(bottom - top) + 1, int(right - left) + 1))
+    labels = districts_on(traced)
+    parts = defaultdict(list)
+    for outline, number in rasterio.features.shapes(labels, np.isin(labels, numbers), transform=traced.transform):
+        parts[int(number)].append(shapely.geometry.shape(outline))
+    return [shapely.MultiPolygon(parts[number]) for number in numbers.tolist()]
 
 
 def province_shapes(numbers: np.ndarray, grid: Grid) -> list[shapely.MultiPolygon]:

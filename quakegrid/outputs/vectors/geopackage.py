@@ -40,7 +40,7 @@ _BLOB_HEADER = struct.pack("<2sBBi", b"GP", 0, 1, _SRS)
 
 @dataclass(frozen=True)
 class VectorLayer:
-    """Shapes are in degrees. ``kind`` is None for a plain table. Names of layers and columns are never users'."""
+    """Shapes are in degrees. ``kind`` is None for a plain table. A layer's name is never a user's."""
 
     name: str
     kind: str | None
@@ -56,9 +56,13 @@ def _blob(shape: shapely.Geometry | None, kind: str) -> bytes | None:
     return _BLOB_HEADER + shapely.to_wkb(shape)
 
 
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""').replace("\0", "") + '"'
+
+
 def _create(database: sqlite3.Connection, layer: VectorLayer) -> None:
     columns = [f"geom {layer.kind.upper()}"] if layer.kind else []
-    columns += [f'"{name}" {_COLUMN_TYPES[values.dtype.kind]}' for name, values in layer.columns.items()]
+    columns += [f"{_quoted(name)} {_COLUMN_TYPES[values.dtype.kind]}" for name, values in layer.columns.items()]
     database.execute(
         f"CREATE TABLE {layer.name} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, {', '.join(columns)})"
     )

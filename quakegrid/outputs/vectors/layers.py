@@ -8,8 +8,10 @@ import numpy as np
 import shapely
 
 from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.scenario import Scenario
 from quakegrid.forecast.table import CHANCE_WORST, COUNTED, Table
 from quakegrid.forecast.totals import count_columns
+from quakegrid.inputs.zones import Zones
 from quakegrid.models.scales import ROMAN
 from quakegrid.outputs import styles, words
 from quakegrid.outputs.schema import Summary
@@ -22,8 +24,17 @@ class Result(NamedTuple):
     """All that the maps are drawn from."""
 
     summary: Summary
-    tally: Tally
     table: Table
+    scenario: Scenario
+    zones: Zones | None
+
+    @property
+    def tally(self) -> Tally:
+        return self.table.tally
+
+    def isoseismals(self) -> dict[int, shapely.MultiPolygon]:
+        is_rough = bool(self.scenario.observed or self.scenario.setup.region.site.raster)
+        return features.isoseismals(self.tally, is_rough)
 
 
 def columns_of(records: Sequence[Mapping[str, object]], **kinds: type) -> dict[str, np.ndarray]:
@@ -37,6 +48,11 @@ def place_columns(rows: Sequence[Mapping[str, object]], **kinds: type) -> dict[s
     """Some columns that describe the places, and then every number of the table."""
     counted = [key for key in rows[0] if key.endswith(COUNTED)] if rows else []
     return columns_of(rows, **kinds, **dict.fromkeys([*count_columns(), CHANCE_WORST, *counted], float))
+
+
+def marked(columns: dict[str, np.ndarray], rows: int, summary: Summary) -> dict[str, np.ndarray]:
+    """A table of an exercise says so on every row."""
+    return columns | ({"exercise": np.full(rows, words.EXERCISE, object)} if summary["exercise"] else {})
 
 
 def _epicentre(result: Result) -> VectorLayer:
@@ -95,7 +111,7 @@ def _rupture_outline(result: Result) -> VectorLayer | None:
 
 
 def _isoseismals(result: Result) -> VectorLayer:
-    areas = features.isoseismals(result.tally)
+    areas = result.isoseismals()
     levels = {"intensity": np.array(list(areas), np.int32), "label": np.array([ROMAN[k] for k in areas], object)}
     return VectorLayer("isoseismals", "MultiPolygon", list(areas.values()), levels)
 
@@ -106,6 +122,20 @@ def _provinces(result: Result) -> VectorLayer:
     return VectorLayer("provinces", "MultiPolygon", shapes, about)
 
 
+def _districts(result: Result) -> VectorLayer | None:
+    if not (rows := result.summary["deaths_by_district"]):
+        return None
+    shapes = features.district_shapes(result.table.places["district"].numbers, result.tally.grid)
+    return VectorLayer("districts", "MultiPolygon", shapes, place_columns(rows, name=str, province=str, country=str))
+
+
+def _airports(result: Result) -> VectorLayer | None:
+    if not (rows := result.summary["airports"]):
+        return None
+    about = columns_of(rows, name=str, code=str, country=str, runway_m=int, distance_km=float, intensity=float)
+    return VectorLayer("airports", "Point", shapely.points(features.points_of(rows, result.tally.grid)), about)
+
+
 def _land(result: Result) -> VectorLayer:
     return VectorLayer("land", "MultiPolygon", places.land_within(*result.tally.grid.lonlat_bounds(margin=3)), {})
 
@@ -113,12 +143,14 @@ def _land(result: Result) -> VectorLayer:
 LAYERS: dict[str, Callable[[Result], VectorLayer | None]] = {
     "epicentre": _epicentre,
     "towns": _towns,
+    "airports": _airports,
     "reports": _reports,
     "aftershocks": _aftershocks,
     "rupture": _rupture,
     "rupture_outline": _rupture_outline,
     "reconnaissance": _reconnaissance,
     "isoseismals": _isoseismals,
+    "districts": _districts,
     "provinces": _provinces,
     "land": _land,
 }

@@ -81,8 +81,7 @@ def alert_text(
         listed = ", ".join(f"{town['name']} {words.shown(town, 'deaths')}" for town in towns)
         lines.append(f"Worst towns: {listed}.")
     lines.append(words.alert_sentence(summary))
-    if summary["injured"] is not None:
-        lines += words.count_sentences(summary)
+    lines += [words.need_sentence(need) for need in words.needs_of(summary) if need.name in ("injured", "homeless")]
     # A degree sign is not in the alphabet of an SMS, and would halve what one holds.
     lines.append(f"{words.event_line(event).replace('°', '')}.")
     lines.append(_basis_line(summary, basis))

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import rasterio
 import shapely
 
@@ -15,7 +16,19 @@ from quakegrid.inputs.polygons import valid
 from quakegrid.models.library import TABLES
 from quakegrid.runtime.files import staged
 from quakegrid.world import DATA, GRID, setting
-from quakegrid.world.builder import borders, ground, labels, nations, people, relief, sources, tectonics
+from quakegrid.world.builder import (
+    airports,
+    borders,
+    districts,
+    ground,
+    labels,
+    nations,
+    people,
+    relief,
+    sources,
+    tectonics,
+    towns,
+)
 
 NAMED_TOWN = 1000
 # Rounding to 5 bits moves a cell by under 1.6 %, without bias, and lets the raster compress.
@@ -55,6 +68,45 @@ def outlines(shapes: np.ndarray) -> dict[str, np.ndarray]:
     return {"steps": steps, "rings": rings, "polygons": polygons, "parts": parts}
 
 
+def thousandths(degrees: pd.Series) -> np.ndarray:
+    return np.round(degrees.to_numpy() * 1000).astype(np.int32)
+
+
+def write_towns(data: Path, places: pd.DataFrame) -> None:
+    named = places.assign(is_suburb=towns.are_suburbs(places))[places["population"] >= NAMED_TOWN]
+    zone_of_town, time_zones = pd.factorize(named["timezone"], sort=True)
+    write_arrays(
+        data / "towns.npz",
+        names=lines(map(labels.town_name, named["name"], named["countrycode"])),
+        longitude=thousandths(named["longitude"]),
+        latitude=thousandths(named["latitude"]),
+        population=named["population"].to_numpy(np.int32),
+        country=named["country"].to_numpy(np.uint16),
+        is_suburb=named["is_suburb"].to_numpy(),
+        time_zone=zone_of_town.astype(np.uint16),
+        time_zones=lines(time_zones),
+    )
+
+
+def write_districts(data: Path, inputs: sources.Sources, province: np.ndarray) -> None:
+    raster, names, province_of = districts.districts(inputs, province)
+    write_raster(data / "districts.tif", raster, GRID, predictor=1)
+    write_arrays(data / "districts.npz", names=lines(names), province=province_of)
+
+
+def write_airports(data: Path, inputs: sources.Sources) -> None:
+    table = airports.airports(inputs.airports)
+    write_arrays(
+        data / "airports.npz",
+        names=lines(table["name"]),
+        codes=lines(table["code"]),
+        countries=lines(table["iso_country"]),
+        longitude=thousandths(table["longitude_deg"]),
+        latitude=thousandths(table["latitude_deg"]),
+        runway_m=table["runway_m"].to_numpy(np.int32),
+    )
+
+
 def build(inputs: sources.Sources, data: Path, tables: Path) -> None:
     laid = ground.lay_out(inputs)
     countries = laid.countries
@@ -74,14 +126,9 @@ def build(inputs: sources.Sources, data: Path, tables: Path) -> None:
         data / "regimes.tif", tectonics.regime_bands(inputs.strec, tensors, laid.heights), setting.GRID, predictor=2
     )
     write_raster(data / "mechanisms.tif", tectonics.mechanism_bands(tensors), setting.MECHANISM_GRID, predictor=1)
-    named = places[(places["population"] >= NAMED_TOWN) & ~places["district"]]
-    write_arrays(
-        data / "towns.npz",
-        names=lines(map(labels.town_name, named["name"])),
-        **{axis: np.round(named[axis].to_numpy() * 1000).astype(np.int32) for axis in ("longitude", "latitude")},
-        population=named["population"].to_numpy(np.int32),
-        country=named["country"].to_numpy(np.uint16),
-    )
+    write_towns(data, places)
+    write_districts(data, inputs, province)
+    write_airports(data, inputs)
     write_arrays(
         data / "provinces.npz",
         names=lines(labels.province_names(provinces, codes, inputs.province_names)),
@@ -94,6 +141,7 @@ def build(inputs: sources.Sources, data: Path, tables: Path) -> None:
     records = ",\n".join(json.dumps(country, ensure_ascii=False) for country in countries)
     for path, text in (
         (data / "countries.json", f"[\n{records}\n]\n"),
+        (tables / "economy.json", nations.economy(inputs, countries)),
         (tables / "pager.toml", nations.pager_model(inputs)),
     ):
         with staged(path) as draft:

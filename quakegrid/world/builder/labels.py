@@ -1,5 +1,7 @@
 """Present, properly spelled names. ``province_names.csv`` and the names here are model-labelled."""
 
+import re
+import unicodedata
 from pathlib import Path
 
 import pandas as pd
@@ -35,9 +37,31 @@ COUNTRY_NAMES = {
 }
 
 
-def town_name(listed: str) -> str:
-    """Without the province that GeoNames adds to a few, or the stray dot that it leaves under some macrons."""
-    return listed.partition(", ")[0].replace("i\u0307\u0304", "ī")
+# GeoNames spells the places of these countries with a scholar's marks, which their maps and newspapers leave out.
+_TRANSLITERATED = "AE AF BD BH BT EG ER ET GR IL IN IQ IR JO JP KH KP KW LB LK LY MM NP OM PK PS QA SA SD SY TJ YE"
+_WORDS_BEFORE = (
+    "Provincia|Província|Province|Departamento|Département|Municipio|Município|Distrito|District|Partido|Arrondissement|"
+    "Città metropolitana|Daïra|Comuna|Cantón|Kabupaten|Amphoe|Huyện|Shahrestān-e|Nomós|Powiat|Gemeente|Obshtina|Okres|"
+    "Markaz|Qaḑā’|Politischer Bezirk|Landkreis|Bashkia"
+)
+_WORDS_AFTER = (
+    "District|County|İlçesi|Diqu|Shi|shi|gun|Rayon|Raion|Municipality|Province|Tumani|Járás|Kommun|Kommune|Aūdany|"
+    "Municipio"
+)
+_KIND_OF_DISTRICT = re.compile(rf"^(?:{_WORDS_BEFORE}) (?:(?:de|di|of|del|do|da|du) |d[’'])?|[ -](?:{_WORDS_AFTER})$")
+
+
+def town_name(listed: str, country: str) -> str:
+    """Without the province that GeoNames adds to a few."""
+    name = listed.partition(", ")[0]
+    if country in _TRANSLITERATED.split():
+        letters = unicodedata.normalize("NFD", name)
+        name = "".join(letter for letter in letters if not unicodedata.combining(letter) and letter not in "‘’ʻʼ")
+    return name[:1].upper() + name[1:]
+
+
+def district_name(listed: str, country: str) -> str:
+    return town_name(_KIND_OF_DISTRICT.sub("", listed) or listed, country)
 
 
 def _accents(name: str) -> int:

@@ -17,6 +17,8 @@ DISSOLVED = ("AN", "CS")
 KOSOVO_NUMBER = 983
 STAND_INS = {"XK": "RS", "AX": "FI", "GG": "GB", "JE": "GB", "SJ": "NO", "BL": "GP", "MF": "GP"}
 UN_WORLD = 900
+_GDP_FILE = "API_NY.GDP.PCAP.CD_DS2_en_excel_v2_4770383.xls"
+_PAGERS_WORLD_GDP = 16_100
 
 
 def _sheet(path: Path, **options: Any) -> pd.DataFrame:
@@ -93,6 +95,11 @@ def pager_model(sources: Sources) -> str:
         'name = "pager"',
         'source = "USGS PAGER country rates"',
         'scale = "MMI"',
+        "economy = true",
+        "",
+        "[loss_errors]",
+        "# The median of the countries' deviations, in log10.",
+        f"sigma = {_sheet(sources.pager / 'economic.xlsx')['gnormvalue'].median() / np.log(10):.2f}",
         "",
         "[rates]",
         'form = "country"',
@@ -105,9 +112,24 @@ def pager_model(sources: Sources) -> str:
     return "\n".join([*head, *rows, ""])
 
 
+def economy(sources: Sources, countries: list[dict[str, Any]]) -> str:
+    """The text of ``economy.json``: PAGER's loss curves, and GDP per person for each year from 1960."""
+    curves = _sheet(sources.pager / "economic.xlsx").set_index("ccode")[["theta", "beta", "alpha"]]
+    curves.loc["XK"] = curves.loc[STAND_INS["XK"]]
+    gdp = _sheet(sources.pager / _GDP_FILE, header=3).set_index("Country Code").loc[:, "1960":].astype(float)
+    gdp = gdp.interpolate(axis=1, limit_direction="both").dropna()
+    rows = []
+    for country in countries:
+        if country["code"] in curves.index:
+            known = gdp.loc[country["code3"]].tolist() if country["code3"] in gdp.index else [_PAGERS_WORLD_GDP]
+            record = curves.loc[country["code"]].to_dict() | {"gdp": [round(value) for value in known]}
+            rows.append(f'"{country["code"]}": {json.dumps(record, separators=(",", ":"))}')
+    return "{\n" + ",\n".join(rows) + "\n}\n"
+
+
 def incomes(sources: Sources, countries: list[dict[str, Any]]) -> pd.Series:
     """The World Bank's last GDP per person to 2018, in dollars, by ISO number; the median where it has none."""
-    table = _sheet(sources.pager / "API_NY.GDP.PCAP.CD_DS2_en_excel_v2_4770383.xls", header=3).set_index("Country Code")
+    table = _sheet(sources.pager / _GDP_FILE, header=3).set_index("Country Code")
     latest = table.loc[:, "1990":"2018"].ffill(axis=1)["2018"]
     known = pd.Series({country["number"]: latest.get(country["code3"]) for country in countries}, dtype=float)
     return known.fillna(known.median())

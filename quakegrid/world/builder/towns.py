@@ -11,11 +11,13 @@ from scipy.special import ndtr
 
 from quakegrid import earth
 from quakegrid.world import GRID
+from quakegrid.world.places import town_radius_km
 
 CITY = 100_000
 CORE_PEOPLE_PER_KM2 = 10_000
 # Even where every hamlet is listed, some people live between them.
 MOST_IN_TOWNS = 0.9
+_TIMES_A_SUBURB = 5
 
 
 def read_towns(folder: Path, countries: list[dict[str, Any]]) -> pd.DataFrame:
@@ -49,6 +51,19 @@ def without_double_counts(towns: pd.DataFrame, totals: dict[int, int]) -> pd.Dat
     # The fuller a country's list, the more of its shortfall is growth since the count, and not countryside.
     wanted = np.minimum(share + np.maximum(1 - share, 0) * share**4, MOST_IN_TOWNS) * (towns["country"].map(totals) > 0)
     return towns.assign(people=people * wanted / share, district=district)
+
+
+def are_suburbs(towns: pd.DataFrame) -> np.ndarray:
+    """True for a district, and for a place in the built-up area of a city that is many times as large."""
+    points = earth.cartesian(towns["longitude"].to_numpy(), towns["latitude"].to_numpy()).T
+    tree = KDTree(points)
+    people = towns["population"].to_numpy(float)
+    country = towns["country"].to_numpy()
+    found = towns["district"].to_numpy().copy()
+    for city in np.flatnonzero(people >= CITY):
+        near = np.array(tree.query_ball_point(points[city], town_radius_km(people[city])))
+        found[near[(people[near] * _TIMES_A_SUBURB <= people[city]) & (country[near] == country[city])]] = True
+    return found
 
 
 def spread(towns: pd.DataFrame, country: np.ndarray, settled: np.ndarray) -> np.ndarray:

@@ -1,0 +1,39 @@
+"""Economic loss by the USGS PAGER's model (Jaiswal & Wald 2011), with its published tables.
+
+    loss = people × GDP per person × alpha × Φ(ln(I / theta) / beta)
+
+for whole levels I of MMI from V to IX. ``alpha`` turns a year's income into the wealth that is exposed.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quakegrid.models.curves import whole_level_rate
+
+_FIRST_YEAR = 1960
+
+
+@cache
+def _countries() -> dict[str, dict[str, Any]]:
+    return json.loads((Path(__file__).parent / "tables/economy.json").read_text(encoding="utf-8"))
+
+
+def share_lost(mmi: np.ndarray, country: str) -> np.ndarray:
+    """As in PAGER, nothing is lost outside all countries."""
+    own = _countries().get(country)
+    return whole_level_rate(mmi, own["theta"], own["beta"]) if own else np.zeros(np.shape(mmi))
+
+
+@cache
+def _wealth_by_year(country: str) -> np.ndarray:
+    own = _countries().get(country)
+    return own["alpha"] * np.array(own["gdp"]) if own else np.zeros(1)
+
+
+def wealth_usd(countries: list[str], years: np.ndarray) -> np.ndarray:
+    """For each person, of (year, country), in dollars of that year. Outside the table's years, its nearest holds."""
+    return np.transpose([_wealth_by_year(country).take(years - _FIRST_YEAR, mode="clip") for country in countries])
