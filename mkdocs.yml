@@ -49,6 +49,7 @@ nav:
   - Home: index.md
   - Using it:
       - First estimate: first-estimate.md
+      - The brief: brief.md
       - The first three days: three-days.md
       - Your own data: data.md
       - Event files: events.md
