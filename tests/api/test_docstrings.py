@@ -14,7 +14,8 @@ import quakegrid as qg
 
 NAMES = sorted(set(qg.__all__) - {"__version__"})
 # Its docstring says that these hold a calibration, and are private.
-UNLISTED = {"Model": {"adjustments", "errors", "possible_ruptures", "injuries", "injury_errors", "fitted_to"}}
+FITTED = {"adjustments", "possible_ruptures", "injuries", "damage", "economy", "fitted_to"}
+UNLISTED = {"Model": FITTED | {"errors", "injury_errors", "homeless_errors", "destroyed_errors", "loss_errors"}}
 
 
 def described_in(docstring):

@@ -148,7 +148,7 @@ def test_any_variable_can_be_plotted():
         return [text.get_text() for text in (axes.get_legend().get_title(), *axes.get_legend().get_texts())]
 
     assert {"Intensity", "VII"} <= set(legend(result.plot("intensity", Figure().add_subplot())))
-    assert legend(result.plot(Figure().add_subplot()))[0].startswith("Deaths per")
+    assert legend(result.plot(Figure().add_subplot()))[0].startswith("Deaths in 100 km²")
     assert legend(result.plot(ax=Figure().add_subplot(), variable="injured"))[0].startswith("Injured per")
     with pytest.raises(qg.InputError, match="did you mean 'intensity'"):
         result.plot("intensty")

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from helpers import FIXTURES, random_catalog
+from helpers import random_catalog
 from pytest import approx
 
 import quakegrid as qg
@@ -32,7 +32,8 @@ def test_a_known_curve_is_found_again(tmp_path):
 
 def test_a_fit_stores_its_damage(tmp_path):
     table = invented(tmp_path, "global", 40)
-    fit = qg.fit_catalog(FIXTURES / "tolls.csv", damage=table)
+    tolls = qg.sweep(random_catalog(tmp_path / "tolls.csv", 60, box=(45, 28, 62, 36))).to_dataframe()
+    fit = qg.fit_catalog(tolls[[*ORIGIN, "deaths"]].round({"deaths": 0}).reset_index(drop=True), damage=table)
     fit.save(tmp_path / "own.toml")
     (scores,) = fit.goodness["out_of_fold"]["damage"].values()
     assert scores["loss_usd"]["within_3x"] == 1

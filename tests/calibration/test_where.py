@@ -89,7 +89,7 @@ def test_the_injured_are_in_every_output(cli):
         < summary["injured_high"]
     )
     assert summary["low"] <= summary["likely_low"] < summary["likely_high"] < summary["high"]
-    assert "injured" in outcome.out
+    assert "Injured: about" in outcome.out
     assert "injured" in Path("out/report.html").read_text(encoding="utf-8")
 
 

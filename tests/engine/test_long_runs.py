@@ -77,7 +77,8 @@ def test_a_stopped_sweep_resumes(cli, stop):
     random_catalog("c.csv", 12_000)
     command = "sweep c.csv -o r.csv --raster r.tif"
     process = subprocess.Popen([sys.executable, "-m", "quakegrid", *command.split()], stderr=subprocess.PIPE, text=True)
-    while not list(Path().glob("r.csv.partial/[!.]*.part")) and process.poll() is None:
+    # A part is whole once the next has begun.
+    while len(list(Path().glob("r.csv.partial/[!.]*.part"))) < 2 and process.poll() is None:
         time.sleep(0.005)
     process.send_signal(stop)
     assert "Traceback" not in process.communicate(timeout=60)[1]

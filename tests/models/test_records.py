@@ -72,7 +72,7 @@ def test_a_new_quantity_reaches_every_output(cli, add_to):
     assert found == approx([expected] * 5, rel=0.01)
     assert summary["trapped2_low"] < summary["trapped2_likely_high"] < summary["trapped2_high"]
     assert "trapped2_high" in pyogrio.read_info("out/features.gpkg", layer="towns")["fields"]
-    assert "trapped 2" in outcome.out
+    assert "Trapped 2: about" in outcome.out
     assert "Trapped 2" in Path("out/report.html").read_text()
     assert "trapped2.tif" in Path("out/map.qgs").read_text()
     for name in ("deaths", "high", "injured"):

@@ -76,13 +76,13 @@ def test_those_who_need_rescue_are_the_people_in_collapsed_buildings():
 
 @pytest.mark.parametrize("model", ["pager", "global"])
 def test_the_loss_is_pagers(model):
-    """For Afghanistan, PAGER has theta 9.01381, beta 0.1 and alpha 15.0654. Its GDP per person in 2010 was $543."""
+    """For Afghanistan, PAGER has theta 9.01381, beta 0.1 and alpha 15.0654. The World Bank gives $554.6 a person in 2010."""
     people = qg.Layers(population=array(np.full((3, 3), 1000.0), 66, 34, 0.05), population_unit="count")
     shaking = array(np.full((9, 9), 8.3), 66, 34, 0.05)
     options = {"layers": people, "shakemap": shaking, "model": model}
     result = qg.estimate(magnitude=7, latitude=34, longitude=66, time="2010-06-01", **options)
     share = (1 + math.erf(math.log(8 / 9.01381) / 0.1 / math.sqrt(2))) / 2
-    assert result.summary()["loss_usd"] == approx(9000 * 543 * 15.0654 * share, rel=0.002)
+    assert result.summary()["loss_usd"] == approx(9000 * 554.6 * 15.0654 * share, rel=0.002)
 
 
 def test_fitted_terms_leave_the_loss_as_pager_has_it():
@@ -178,7 +178,7 @@ def test_sites(cli, cell):
     assert "<Near>" in words_of()[1]
 
 
-@pytest.mark.parametrize(("text", "words"), [("name,a\nx,1\n", "latitude"), ("name,lat,lon\nx,95,1\n", "line 2")])
+@pytest.mark.parametrize(("text", "words"), [("name,beds\nClinic,1\n", "latitude"), ("name,lat,lon\nx,95,1\n", "line 2")])
 def test_bad_sites(cli, text, words):
     Path("s.csv").write_text(text)
     assert words in cli.refusal(f"estimate {GORKHA} -o out --sites s.csv")

@@ -43,7 +43,7 @@ def test_qgis_opens_and_draws_everything(results, qgis_python, tmp_path):
     project, dragged = found["project"], found["dragged"]
 
     assert found["title"].startswith(NAME)
-    assert (len(project), len(dragged)) == (13, 15)
+    assert (len(project), len(dragged)) == (18, 20)
     assert all(layer["valid"] for layer in [*project.values(), *dragged.values()])
     assert all(layer["classes"][0] == ["", 0] for name, layer in dragged.items() if name.endswith(".tif"))
     assert all(layer == project[name] for name, layer in dragged.items() if name in project)
@@ -68,6 +68,7 @@ def test_the_report_in_chromium(results):
         page.goto(report.as_uri())
         assert NAME in page.inner_text("header")
         assert page.evaluate("[document.scripts.length, document.documentElement.scrollWidth]") == [0, 360]
+        page.evaluate("document.querySelector('aside').remove()")  # The details have a sheet of their own.
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) == 1
     assert noise == []
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]

@@ -114,7 +114,7 @@ def test_zones_add_up_however_they_cut_the_cells(x, lean, lon):
     deaths = np.ones((10, 10))
     grid = open_raster(array(deaths, -lon if lon == 180 else lon, 38, 0.1)).grid
     zones = ZoneSums(Zones(Polygons(shapes, LONLAT), ["w", "e"]), ["deaths"], grid)
-    zones.add(grid.whole, {"deaths": deaths})
+    zones.add(grid.whole, {"deaths": deaths, "population": deaths, "intensity": deaths})
     assert zones.amounts["deaths"] == approx(
         100 * shapely.area(shapely.intersection(shapes, shapely.box(lon - 0.5, 37.5, lon + 0.5, 38.5)))
     )
@@ -152,6 +152,8 @@ def test_results_are_replaced_only_with_overwrite(cli):
         "chance.qml",
         "intensity.tif",
         "intensity.qml",
+        "population.tif",
+        "population.qml",
     }
 
 

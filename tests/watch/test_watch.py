@@ -68,7 +68,7 @@ def test_a_message_fits_a_phone_and_has_the_map(poll, server):
     (message,), result = seen, summary("a")
     assert len(message["title"] + message["message"]) < 480
     assert not set("<>@") & set(message["title"])
-    assert all(word in message["message"] for word in ("likely", "injured", result["towns"][0]["name"]))
+    assert all(word in message["message"] for word in ("likely", "Injured", result["towns"][0]["name"]))
     assert base64.b64decode(message["attachments"][0]["base64"]) == Path("w/a/map.png").read_bytes()
     assert result["deaths"] == approx(qg.estimate("w/a/summary.json").summary()["deaths"])
     assert not [path for path in Path("w").rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()]

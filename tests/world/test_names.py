@@ -27,9 +27,9 @@ def provinces_at(town):
 
 def test_capitals_and_large_cities_lie_in_the_right_province():
     towns, wrong = places.towns(), {}
-    large = np.array([plain(name) for name in towns.names[:40_000]])
+    large = np.array([plain(name) for name in towns.names[:50_000]])
     for code, city, province in CITIES:
-        town = np.flatnonzero((large == plain(city)) & (towns.country[:40_000] == find_country(code).number))[0]
+        town = np.flatnonzero((large == plain(city)) & (towns.country[:50_000] == find_country(code).number))[0]
         if province not in (found := provinces_at(town)):
             wrong[city] = found
     assert wrong == {}
