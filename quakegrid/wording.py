@@ -1,5 +1,6 @@
 """Naming an option in a message as its reader would type it: a flag in a shell, a keyword in Python."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,6 +19,9 @@ _IN_PYTHON = {
     "--interval": "interval_seconds",
     "--mag-error": "magnitude_error",
     "--location-error": "location_error_km",
+    "--band": "TextFormat(bands=…)",
+    "--layer": "TextFormat(layers=…)",
+    "--axis-order": "TextFormat(axis_order=…)",
     "--dip": "rupture_dip",
     "--rupture-top": "rupture_top_km",
     "--rupture-bottom": "rupture_bottom_km",
@@ -39,6 +43,13 @@ def flag_of(keyword: str) -> str:
 def option(flag: str) -> str:
     """A flag or a command, for whoever called."""
     return flag if _in_shell.get() else f"`{keyword_of(flag)}`"
+
+
+def column_option(quantity: str, heading: str = "HEADING") -> str:
+    """How to say which column holds a quantity."""
+    if _in_shell.get():
+        return f"--column {shlex.quote(f'{quantity}={heading}')}"
+    return f"`TextFormat(columns={ {quantity: heading}!r})`"
 
 
 def in_shell() -> bool:

@@ -17,7 +17,7 @@ OUTSIDE = {
     "CONTRIBUTING.md": "contributing.md",
     "quakegrid/world/data/CREDITS.md": "credits/CREDITS.md",
     "quakegrid/world/data/LICENSE-UNICODE.txt": "credits/LICENSE-UNICODE.txt",
-    "quakegrid/world/builder/building_types.csv": "tables/building_types.csv",
+    "quakegrid/inputs/building_types.csv": "tables/building_types.csv",
     "quakegrid/world/builder/province_names.csv": "tables/province_names.csv",
     "fixtures/regimes.csv": "tables/regimes.csv",
 }

@@ -28,7 +28,7 @@ EVENT = "Earthquake"
 LAYERS = "Your own layers"
 MODEL = "Model"
 OUTPUT = "Output"
-TABLES = "Ambiguous tables"
+TABLES = "Ambiguous files"
 RUNNING = "Running"
 
 Json = Annotated[bool, option(OUTPUT, "Print the result as JSON, and nothing else.", "--json")]
@@ -70,7 +70,7 @@ def _matching(pattern: str) -> list[str]:
 class LayerOptions:
     population: Annotated[
         list[str] | None,
-        option(LAYERS, "A population raster; repeat it, or use a pattern, for tiles.", metavar="RASTER"),
+        option(LAYERS, "A raster, polygons or points; repeat it, or use a pattern, for tiles.", metavar="FILE"),
     ] = None
     population_unit: Annotated[
         str | None,
@@ -87,6 +87,9 @@ class LayerOptions:
         None
     )
     occupants: Occupants = None
+    taxonomy: Annotated[
+        Path | None, option(LAYERS, "Your own mapping of GEM's or PAGER's classes to types.", metavar="TABLE")
+    ] = None
     site: Annotated[str | None, option(LAYERS, "Intensity added by the ground.", metavar="NUMBER|RASTER")] = None
     vs30: Annotated[str | None, option(LAYERS, "Vs30 in m/s.", metavar="RASTER")] = None
     dem: Annotated[str | None, option(LAYERS, "Heights in metres; slope stands in for Vs30.", metavar="RASTER")] = None
@@ -122,10 +125,34 @@ class TextOptions:
     ] = None
     decimal: Annotated[str | None, option(TABLES, "The decimal mark, for values such as 1,234.", metavar=".|,")] = None
     date_order: Annotated[str | None, option(TABLES, "For dates such as 01/02/2024.", metavar="dmy|mdy")] = None
+    column: Annotated[
+        list[str] | None,
+        option(TABLES, "The column that holds a quantity, as latitude=LatDef; repeat it.", metavar="QUANTITY=HEADING"),
+    ] = None
+    band: Annotated[
+        list[str] | None, option(TABLES, "The band or variable of a raster that has several.", metavar="NAME|NUMBER")
+    ] = None
+    layer: Annotated[
+        list[str] | None, option(TABLES, "The layer or sheet of a file that has several.", metavar="NAME")
+    ] = None
+    axis_order: Annotated[str | None, option(TABLES, "For a rupture in plain text.", metavar="lon-lat|lat-lon")] = None
 
     def parsed(self) -> "quakegrid.TextFormat":
-
-        return quakegrid.TextFormat(**asdict(self))
+        columns = {}
+        for text in self.column or ():
+            quantity, _, heading = map(str.strip, text.partition("="))
+            if not (quantity and heading):
+                raise InputError(f"--column '{text}' lacks a quantity or a heading: write it as latitude=LatDef.")
+            columns[quantity] = heading
+        return quakegrid.TextFormat(
+            encoding=self.encoding,
+            decimal=self.decimal,
+            date_order=self.date_order,
+            columns=columns or None,
+            bands=self.band or (),
+            layers=self.layer or (),
+            axis_order=self.axis_order,
+        )
 
 
 @dataclass

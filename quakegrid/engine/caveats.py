@@ -1,5 +1,6 @@
 """What a reader must know before trusting an estimate."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -23,6 +24,8 @@ from quakegrid.region.region import BUILT_IN, DOUBT, Region
 from quakegrid.wording import option
 from quakegrid.world.setting import RUGGED_STEP_M, ruggedness, sea_at
 
+_YEAR = re.compile(r"(?<!\d)(19[5-9]|20[0-4])\d(?!\d)")
+_FAR_YEARS = 10
 _NOTABLE_SHARE = 0.01
 _DEADLY_RATE = 1e-6
 _TSUNAMI_MAGNITUDE = 7.0
@@ -148,6 +151,12 @@ def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
     }
     if scenario.source.year[0] < world.FIRST_YEAR and region.population_year is not None:
         yield f"The earthquake is older than the population figures, so it was given the people of {world.FIRST_YEAR}."
+    named_year = _YEAR.search(region.provenance.get("population", "")) if region.population_year is None else None
+    if named_year and abs(int(named_year[0]) - scenario.source.year[0]) >= _FAR_YEARS:
+        yield (
+            f"The population's name says {named_year[0]}, but it was not scaled to the earthquake's year; "
+            f"to scale it, give {option('--population-year')} {named_year[0]}."
+        )
     if model.is_changed_since_fit:
         yield f"The curves of {model.name} were changed after its range was fitted, so the range is only a guide."
     if not model.has_collapse:

@@ -58,7 +58,7 @@ def resolve(request: Request) -> Earthquake:
     rupture = rupture_of(drawing, event, _mw(event), **fault) if drawing else None
     observed = None
     if request.shakemap is not None:
-        observed = read_shaking(request.shakemap, scale)
+        observed = read_shaking(request.shakemap, scale, request.text_format)
         _check_against_origin(observed, event)
     if rupture and observed:
         note("The shaking is the map's, so the rupture is only drawn.")

@@ -20,11 +20,13 @@ class Layers:
     Parameters
     ----------
     population, population_unit, population_year
-        A raster or a list of tiles; ``count``, ``per-km2``, ``per-land-km2``, ``per-ha`` or ``per-mi2``, inferred if
-        left out; and its year, without which it is not scaled to the event's.
+        A raster, a list of tiles, or a file of polygons or points; ``count``, ``per-km2``, ``per-land-km2``,
+        ``per-ha`` or ``per-mi2``, inferred if left out; and its year, without which it is not scaled to the event's.
     buildings, legend, occupants
         A mix such as ``{"adobe": 0.8, "brick": 0.2}``, a table, polygons or a raster; the table that explains a
         raster of classes; and people per building by type, if the shares are of buildings and not of occupants.
+    taxonomy
+        A table that maps GEM's or PAGER's classes of building to types, in place of the built-in one.
     site, vs30, dem
         One of: an intensity increment, as number or raster; a raster of Vs30 in m/s; heights in metres.
     cell, crs
@@ -48,6 +50,7 @@ class Layers:
     dem: RasterLike | None = None
     cell: str | None = None
     crs: str | None = None
+    taxonomy: TableLike | None = None
 
     def given(self) -> list[str]:
         """The names of the fields that are set."""

@@ -1,5 +1,6 @@
 """Shares of building types, from a line of text or the columns of a table."""
 
+import difflib
 import re
 from collections.abc import Mapping, Sequence
 
@@ -18,6 +19,13 @@ TOLERANCE = 0.0201
 MixLike = str | Mapping[str, float]
 
 
+def _unknown_type(name: str, types: Sequence[str]) -> InputError:
+    """Only a slip of the pen gets a guess, since `masonry` is as near to `stone` as to `brick`."""
+    nearest = difflib.get_close_matches(name.lower(), types, n=1, cutoff=0.75)
+    guess = f"did you mean '{nearest[0]}'? The types are" if nearest else "use one of"
+    return InputError(f"Unknown building type '{name}': {guess} {', '.join(types)}.")
+
+
 def parse_amounts(mix: MixLike, types: Sequence[str]) -> dict[str, float]:
     """``adobe=0.8,brick=0.2`` or a mapping, with known names and no negative number."""
     if isinstance(mix, str):
@@ -28,7 +36,7 @@ def parse_amounts(mix: MixLike, types: Sequence[str]) -> dict[str, float]:
     amounts = {}
     for name, text in pairs:
         if (kind := simplified(name)) not in types:
-            raise unknown("building type", name.strip(), types)
+            raise _unknown_type(name.strip(), types)
         if kind in amounts:
             raise InputError(f"The mix names {kind} twice: give it once.")
         try:

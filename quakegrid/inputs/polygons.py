@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from quakegrid.inputs.tables.table import Table
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.inputs.vectors import Layer, read_layers
 from quakegrid.runtime.notes import note
+from quakegrid.wording import option
 
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
@@ -102,7 +103,7 @@ def _across_180(shape: shapely.Geometry) -> shapely.Geometry:
 
 def _areas(layer: Layer) -> np.ndarray:
     """The polygons of each feature, as one valid shape that may be empty."""
-    shapes = shapely.force_2d(layer.shapes)
+    shapes = shapely.force_2d(layer.shapes) if shapely.has_z(layer.shapes).any() else layer.shapes.copy()
     west, _, east, _ = shapely.bounds(shapes).T
     torn = is_lonlat(layer.crs) & (east - west > 180)
     for row in np.flatnonzero(torn | ~np.isin(shapely.get_type_id(shapes), _POLYGONAL)):
@@ -112,7 +113,7 @@ def _areas(layer: Layer) -> np.ndarray:
     return valid(np.where(finite, shapes, shapely.MultiPolygon()))
 
 
-def _with_areas(kinds: dict[str, str]) -> list[str]:
+def with_areas(kinds: dict[str, str]) -> list[str]:
     """Of our own GeoPackage, only the districts are meant."""
     if "epicentre" in kinds and {"zones", "provinces"} & kinds.keys():
         return ["zones" if "zones" in kinds else "provinces"]
@@ -131,15 +132,23 @@ def _finest(layers: list[Layer], name: str) -> list[Layer]:
         if covered < 0.5 * shapely.area(layer.shapes).sum():
             kept.append(layer)
         else:
-            note(f"The layer '{layer.name}' of {name} covers the same ground as a finer one, and was left out.")
+            note(
+                f"The layer '{layer.name}' of {name} covers the same ground as a finer one, and was left out; "
+                f"{option('--layer')} chooses it."
+            )
     return [layer for layer in layers if any(layer is one for one in kept)]
 
 
 def polygon_layers(path: Path, text_format: TextFormat) -> list[Layer]:
+    remedy = "vector file: give a GeoPackage, GeoJSON or Shapefile"
+    return areas_of(read_layers(path, with_areas, text_format, remedy), path)
+
+
+def areas_of(read: list[Layer], path: Path) -> list[Layer]:
     """In one CRS, and without the features that have no area."""
     layers: list[Layer] = []
     skipped = 0
-    for layer in read_layers(path, _with_areas, text_format, "vector file: give a GeoPackage, GeoJSON or Shapefile"):
+    for layer in read:
         shapes = _areas(layer)
         if not (kept := shapely.area(shapes) > 0).any():
             continue
@@ -173,6 +182,7 @@ def read_polygons(
         for heading in headings
     ]
     polygons = joined(layers)
-    places = find_columns(str(path), headings, aliases, required)
+    places = find_columns(str(path), headings, aliases, required, text_format.columns)
     numbers = range(1, len(polygons.shapes) + 1)
-    return polygons, Table(str(path), headings, columns, numbers, places, TextFormat(decimal="."), row_word="feature")
+    with_points = replace(text_format, decimal=".")
+    return polygons, Table(str(path), headings, columns, numbers, places, with_points, row_word="feature")

@@ -8,6 +8,7 @@ import numpy as np
 from quakegrid.errors import InputError, NoRowsError
 from quakegrid.event import LIMITS
 from quakegrid.inputs.accepted import TableLike
+from quakegrid.inputs.tables.coordinates import AXES, coordinate
 from quakegrid.inputs.tables.headings import simplified
 from quakegrid.inputs.tables.intensities import read_roman_numerals
 from quakegrid.inputs.tables.numbers import BLANKS, tidy
@@ -26,8 +27,7 @@ MEASURES = (*COUNTS, COLLAPSED, INTENSITY)
 
 COLUMNS = {
     "place": ("place", "name", "location", "town", "district", "zone", "province", "country"),
-    "latitude": ("latitude", "lat"),
-    "longitude": ("longitude", "lon", "long", "lng"),
+    **AXES,
     "radius_km": ("radius_km", "radius"),
     "deaths": ("deaths", "dead", "killed", "fatalities", "death_toll"),
     "injured": ("injured", "injuries", "hurt", "wounded"),
@@ -101,8 +101,8 @@ def _numbers(table: Table) -> dict[str, np.ndarray]:
     if INTENSITY in table:
         read_roman_numerals(table)
     numbers = {
-        "latitude": table.numbers("latitude", hemispheres="NS"),
-        "longitude": table.numbers("longitude", hemispheres="EW"),
+        "latitude": coordinate(table, "latitude"),
+        "longitude": coordinate(table, "longitude"),
         "radius_km": table.numbers("radius_km"),
         **{key: _counts(table, key) for key in COUNTS},
         COLLAPSED: _shares(table),

@@ -16,6 +16,8 @@ from quakegrid.inputs.text import opening_text, parse_xml, read_text
 from quakegrid.runtime.notes import note
 
 MAX_NODES = 25_000_000
+_INVENTED = "The event is a scenario or a test, not an earthquake that happened."
+_ORIGIN_ATTRIBUTES = "id locstring mag lat lon depth time year month day hour minute second timezone"
 _CONTOUR_UNITS = re.compile(r'"units"\s*:\s*"(mmi|intensity|pctg|%g|cms)')
 
 
@@ -52,8 +54,15 @@ def shakemap_record(root: Element) -> dict[str, str]:
         "longitude": event.get("lon", ""),
         "depth_km": event.get("depth", ""),
         "time": time,
-        "remark": "The event is a scenario or a test, not an earthquake that happened." if is_invented else "",
+        "remark": _INVENTED if is_invented else "",
     }
+
+
+def origin_record(root: Element) -> dict[str, str]:
+    """Of ``event.xml``. Version 3.5 has the time in parts, and version 4 in one attribute."""
+    record = {key: root.attrib[key] for key in _ORIGIN_ATTRIBUTES.split() if key in root.attrib}
+    is_invented = root.get("event_type", "").upper() in ("SCENARIO", "TEST")
+    return record | {"remark": _INVENTED if is_invented else ""}
 
 
 def read_shakemap(path: Path) -> ArrayRaster:

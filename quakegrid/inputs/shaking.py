@@ -13,6 +13,7 @@ from quakegrid.inputs import packing
 from quakegrid.inputs.rasters import SUFFIXES, Band, Raster, open_quantity
 from quakegrid.inputs.rasters.quantities import INTENSITY, PGA, PGV, quantity_of, unit_of
 from quakegrid.inputs.shakemap import is_contours, is_scenario, is_shakemap, read_shakemap
+from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.ground_motion import PGA_LINES, PGV_LINES, intensity_from
 from quakegrid.runtime.notes import note
 
@@ -141,7 +142,7 @@ def _refuse_shapes(path: Path) -> None:
         raise InputError(f"{path} holds contours or other shapes, and no grid of shaking: {REMEDY}.")
 
 
-def read_shaking(source: object, scale: str) -> ShakingMap:
+def read_shaking(source: object, scale: str, text_format: TextFormat = DETECT) -> ShakingMap:
     """``scale`` is that of a map which does not say that it is MSK."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     raster: Raster
@@ -151,7 +152,7 @@ def read_shaking(source: object, scale: str) -> ShakingMap:
     else:
         if path:
             _refuse_shapes(path)
-        raster = open_quantity(source, _WANTED, REMEDY)
+        raster = open_quantity(source, _WANTED, REMEDY, text_format)
         kind = "observed"
     if kind == "scenario":
         note(f"{raster.name} is a scenario or a test: its shaking was computed for an exercise, and never observed.")

@@ -7,13 +7,14 @@ import numpy as np
 from quakegrid.errors import InputError
 from quakegrid.event import LIMITS
 from quakegrid.inputs.accepted import TableLike
-from quakegrid.inputs.events.columns import COLUMNS
+from quakegrid.inputs.tables.coordinates import AXES, coordinate
 from quakegrid.inputs.tables.points import read_points
 from quakegrid.inputs.text import TextFormat
 from quakegrid.inputs.zone_names import zone_names
+from quakegrid.wording import column_option
 
 MOST_SITES = 100_000
-_AXES = {"longitude": "EW", "latitude": "NS"}
+_AXES = ("longitude", "latitude")
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,15 @@ class Sites:
 
 
 def read_sites(source: TableLike, text_format: TextFormat) -> Sites:
-    table = read_points(source, {axis: COLUMNS[axis] for axis in _AXES}, text_format, MOST_SITES)
+    table = read_points(source, AXES, text_format, MOST_SITES)
     if len(table) > MOST_SITES:
         raise InputError(f"{table.name} has over {MOST_SITES:,} sites: give those of the region alone.")
     if not all(axis in table for axis in _AXES):
-        raise InputError(f"{table.name} does not say where its sites are: name two columns 'latitude' and 'longitude'.")
-    longitude, latitude = (table.numbers(axis, hemispheres=sides) for axis, sides in _AXES.items())
+        raise InputError(
+            f"{table.name} does not say where its sites are: "
+            f"name two columns 'latitude' and 'longitude', or give {column_option('latitude')}."
+        )
+    longitude, latitude = (coordinate(table, axis) for axis in _AXES)
     for axis, values in zip(_AXES, (longitude, latitude), strict=True):
         low, high = LIMITS[axis]
         for row in np.flatnonzero(~((low <= values) & (values <= high))).tolist():

@@ -2,9 +2,9 @@
 
 import codecs
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 from xml.etree.ElementTree import Element, ParseError
@@ -15,7 +15,7 @@ from quakegrid.errors import InputError
 from quakegrid.inputs import packing
 from quakegrid.keywords import checks_fields
 from quakegrid.runtime.notes import note
-from quakegrid.wording import option
+from quakegrid.wording import column_option, option
 
 MAX_DOCUMENT_BYTES = 500 * 2**20
 """For formats that are held in memory whole. Text tables are streamed and have no limit."""
@@ -37,7 +37,7 @@ _MARKS = (
 @checks_fields
 @dataclass(frozen=True, kw_only=True)
 class TextFormat:
-    """Answers for a table that is ambiguous. Each is detected when left out.
+    """Answers for a file that can be read in several ways. Each is detected when left out.
 
     Parameters
     ----------
@@ -47,6 +47,14 @@ class TextFormat:
         ``.`` or ``,``.
     date_order
         ``dmy`` or ``mdy``, for dates such as 01/02/2024.
+    columns
+        The heading of the column, field or key that holds a quantity, as in ``{"latitude": "LatDef"}``.
+    bands
+        Names or numbers of bands or variables. A raster that has several is read at the one that is listed.
+    layers
+        Names of vector layers or of a workbook's sheets. A file that has several is read at those that are listed.
+    axis_order
+        ``lon-lat`` or ``lat-lon``, for a rupture in plain text.
 
     Examples
     --------
@@ -58,8 +66,21 @@ class TextFormat:
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    columns: Mapping[str, str] | None = field(default=None, hash=False)
+    bands: Sequence[str | int] = field(default=(), hash=False)
+    layers: Sequence[str] = field(default=(), hash=False)
+    axis_order: str | None = None
 
     def __post_init__(self) -> None:
+        for name in ("bands", "layers"):
+            given = getattr(self, name) or ()
+            object.__setattr__(self, name, tuple(map(str, [given] if isinstance(given, str | int) else given)))
+        if self.columns is not None:
+            if not isinstance(self.columns, Mapping):
+                raise InputError(f"`columns` is no mapping: give {column_option('latitude', 'LatDef')}.")
+            object.__setattr__(self, "columns", {str(key): str(text) for key, text in self.columns.items()})
+        if self.axis_order not in (None, "lon-lat", "lat-lon"):
+            raise InputError(f"{option('--axis-order')} '{self.axis_order}' is unknown: give lon-lat or lat-lon.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{option('--decimal')} '{self.decimal}' is no decimal mark: give '.' or ','.")
         if self.date_order not in (None, "dmy", "mdy"):
@@ -71,6 +92,15 @@ class TextFormat:
 
 
 DETECT = TextFormat()
+
+
+def chosen_layers(path: Path, names: Sequence[str], text_format: TextFormat) -> list[str]:
+    """Those of a file's layers or sheets that the user listed. The list holds for every file of a run."""
+    wanted = {name.casefold() for name in text_format.layers}
+    chosen = [name for name in names if name.casefold() in wanted]
+    if wanted and len(names) > 1 and not chosen:
+        note(f"{option('--layer')} names none of the layers of {path.name}: {', '.join(names[:20])}.")
+    return chosen
 
 
 def _text_members(path: Path) -> list[Path]:

@@ -11,7 +11,7 @@ import shapely
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT
 from quakegrid.inputs import packing
-from quakegrid.inputs.text import TextFormat, first_bytes, refuse_oversize, require_file
+from quakegrid.inputs.text import TextFormat, chosen_layers, first_bytes, refuse_oversize, require_file
 from quakegrid.runtime.notes import note
 from quakegrid.wording import option
 
@@ -129,9 +129,15 @@ def read_layers(
     layers = []
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(invalid="ignore"):
-            for file in _files(path):
+            files = list(_files(path))
+            # A folder or an archive of Shapefiles has a file for each layer.
+            stems = chosen_layers(path, [file.stem for file in files], text_format) if len(files) > 1 else []
+            for file in (file for file in files if file.stem in stems or not stems):
                 kinds = {name: kind for name, kind in pyogrio.list_layers(packing.on_disk(file)) if kind}
-                layers += [_layer(file, name, text_format, most) for name in choose(kinds)]
+                layers += [
+                    _layer(file, name, text_format, most)
+                    for name in chosen_layers(file, list(kinds), text_format) or choose(kinds)
+                ]
     except InputError:
         raise
     except (RuntimeError, ValueError, shapely.errors.ShapelyError):  # pyogrio's own errors are RuntimeErrors.

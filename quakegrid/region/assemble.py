@@ -25,6 +25,7 @@ _NEEDS = {
     "population_year": "population",
     "legend": "buildings",
     "occupants": "buildings",
+    "taxonomy": "buildings",
 }
 
 
@@ -40,7 +41,7 @@ def _check(layers: Layers) -> None:
         require_between(option("--population-year"), layers.population_year, world.FIRST_YEAR, 2100)
 
 
-def _site(layers: Layers, area: Grid) -> tuple[sites.Site, str]:
+def _site(layers: Layers, area: Grid, text_format: TextFormat) -> tuple[sites.Site, str]:
     if (
         layers.site is not None
         and not hasattr(layers.site, "coords")
@@ -53,9 +54,11 @@ def _site(layers: Layers, area: Grid) -> tuple[sites.Site, str]:
         else:
             return sites.uniform_site(increment), f"an increment of {increment:g} everywhere"
     if layers.site is not None:
-        site, words = sites.site_from_increments(layers.site)
+        site, words = sites.site_from_increments(layers.site, text_format)
+    elif layers.vs30 is not None:
+        site, words = sites.site_from_vs30(layers.vs30, text_format)
     else:
-        site, words = sites.site_from_dem(layers.dem) if layers.vs30 is None else sites.site_from_vs30(layers.vs30)
+        site, words = sites.site_from_dem(layers.dem, text_format)
     if site.raster and not sampling.overlaps(site.raster.grid, area):
         raise no_overlap(site.raster.name)
     return site, words
@@ -84,7 +87,7 @@ def assemble(
     region = base or Region.of_world()
     provenance = dict(region.provenance)
     if layers.population is not None:
-        population, doubt = population_from(layers.population, layers.population_unit)
+        population, doubt = population_from(layers.population, layers.population_unit, text_format)
         provenance |= {DOUBT: doubt} if doubt else {}
         grid = framing.regridded(population.raster.grid, None, None)
         region = replace(region, grid=grid, population=population, population_year=layers.population_year)
@@ -93,11 +96,9 @@ def assemble(
     region = replace(region, grid=grid, only_country=find_country(country).number if country else None)
     if layers.buildings is not None:
         national = Buildings.of_world(types)
-        buildings, provenance["buildings"] = load_buildings(
-            layers.buildings, layers.legend, layers.occupants, national, grid, text_format
-        )
+        buildings, provenance["buildings"] = load_buildings(layers, national, grid, text_format)
         region = replace(region, buildings=buildings)
     if {"site", "vs30", "dem"} & set(layers.given()):
-        site, provenance["site"] = _site(layers, grid)
+        site, provenance["site"] = _site(layers, grid, text_format)
         region = replace(region, site=site)
     return replace(region, provenance=provenance)

@@ -11,7 +11,8 @@ from quakegrid import world
 from quakegrid.errors import InputError, unknown
 from quakegrid.grid import Grid
 from quakegrid.inputs import packing, polygons, rasters, vectors
-from quakegrid.inputs.accepted import RasterLike, TableLike
+from quakegrid.inputs.accepted import TableLike
+from quakegrid.inputs.layers import Layers
 from quakegrid.inputs.mixes import (
     MixLike,
     not_whole,
@@ -22,30 +23,23 @@ from quakegrid.inputs.mixes import (
     whole_shares,
 )
 from quakegrid.inputs.rasters import Raster, open_raster
-from quakegrid.inputs.tables.table import Table, read_table
+from quakegrid.inputs.tables.table import read_table
+from quakegrid.inputs.taxonomy import read_taxonomy
 from quakegrid.inputs.text import TextFormat
 from quakegrid.region import sampling
+from quakegrid.region.building_tables import mixes_by_place
 from quakegrid.region.buildings import Buildings, ByClass, ByPolygon, ByProvince
 from quakegrid.wording import option
-from quakegrid.world.names import find_country, find_province
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
-_PLACE_COLUMNS = {
-    "country": ("country", "country_code", "countrycode", "iso", "iso2", "iso3", "iso_a2", "code", "country_name"),
-    "province": ("province", "state", "admin1", "region"),
-}
 _LEGEND_COLUMNS = {"class": ("class", "value", "code", "id")}
 
 
-def load_buildings(
-    source: MixLike | TableLike | RasterLike,
-    legend: TableLike | None,
-    occupants: MixLike | None,
-    base: Buildings,
-    area: Grid,
-    text_format: TextFormat,
-) -> tuple[Buildings, str]:
+def load_buildings(layers: Layers, base: Buildings, area: Grid, text_format: TextFormat) -> tuple[Buildings, str]:
     """The layer over the national stock in ``base``, and words for where it came from."""
+    source = layers.buildings
+    legend = layers.legend
+    occupants = layers.occupants
     types = base.types
     weights = occupant_weights(occupants, types)
     type_columns = {kind: (kind,) for kind in types}
@@ -64,8 +58,9 @@ def load_buildings(
     inside = packing.members(path, (*rasters.SUFFIXES, *vectors.SUFFIXES)) if path else []
     inside = inside or (packing.members(path, _TABLE_SUFFIXES) if path else [])
     if hasattr(source, "columns") or any(file.suffix.lower() in _TABLE_SUFFIXES for file in inside):
-        table = read_table(source, _PLACE_COLUMNS | type_columns, (), text_format)
-        return own(table_mixes(table, types), mix_map=_by_place(table)), path.name if path else "a table"
+        taxonomy = read_taxonomy(layers.taxonomy, types, text_format)
+        mixes, mix_map = mixes_by_place(path or cast(TableLike, source), types, taxonomy, text_format)
+        return own(mixes, mix_map=mix_map), path.name if path else "a table"
     if path and vectors.is_vector(path):
         shapes, table = polygons.read_polygons(path, type_columns, (), text_format)
         if not len(shapes.near(area)[0]):
@@ -110,26 +105,3 @@ def _band_types(raster: Raster, types: tuple[str, ...]) -> list[int]:
         if (wrong := whole_shares(given)[1] & given.any(axis=0)).any():
             raise not_whole(raster.name, given[:, wrong][:, 0])
     return order
-
-
-def _by_place(table: Table) -> ByProvince:
-    names, country_of = world.provinces()
-    if len(table) > 1 and "country" not in table and "province" not in table:
-        raise InputError(f"{table.name} has several rows but no 'country' or 'province' column: add one.")
-    rows = np.full(len(names), -1)
-    places = list(enumerate(zip(table.labels("country"), table.labels("province"), strict=True)))
-    seen = set()
-    # A province's row overrides its country's, wherever it stands in the table.
-    for row, (country, province) in sorted(places, key=lambda item: tuple(map(bool, item[1][::-1]))):
-        try:
-            if not (country or province) and len(table) > 1:
-                raise InputError("The place is empty: name a country or a province.")
-            number = find_country(country).number if country else None
-            chosen = find_province(province, number) if province else (country_of == number) | (number is None)
-            if (key := (bool(province), chosen.tobytes())) in seen:
-                raise InputError(f"{province or country} is listed twice: give it one row.")
-        except InputError as error:
-            raise InputError(f"{table.where(row)}: {error}") from None
-        seen.add(key)
-        rows[chosen] = row
-    return ByProvince(rows)

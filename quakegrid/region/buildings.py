@@ -38,6 +38,19 @@ class ByProvince:
 
 
 @dataclass(frozen=True)
+class ByTract:
+    """A rural and then an urban row for each province."""
+
+    row_of_tract: np.ndarray
+
+    def rows(self, grid: Grid, tract: np.ndarray) -> np.ndarray:
+        return self.row_of_tract.take(tract)
+
+    def identity(self) -> object:
+        return self.row_of_tract.tobytes()
+
+
+@dataclass(frozen=True)
 class ByClass:
     """``classes`` are the raster's values in rising order, one for each row."""
 

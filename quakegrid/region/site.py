@@ -11,6 +11,7 @@ from quakegrid.errors import InputError, require_between
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.rasters import Band, Raster, open_quantity
 from quakegrid.inputs.rasters.quantities import HEIGHT, INCREMENT, VS30, unit_of
+from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.models.site import increment_from_vs30, vs30_from_slope
 from quakegrid.region import sampling
 from quakegrid.runtime.notes import note
@@ -144,21 +145,21 @@ def uniform_site(increment: float) -> Site:
     return Site(increment)
 
 
-def site_from_increments(source: object) -> tuple[Site, str]:
+def site_from_increments(source: object, text_format: TextFormat = DETECT) -> tuple[Site, str]:
     """The site, and words for where it came from; as the next two."""
-    raster = source if isinstance(source, Raster) else open_quantity(source, (INCREMENT,), _remedy())
+    raster = source if isinstance(source, Raster) else open_quantity(source, (INCREMENT,), _remedy(), text_format)
     return _scanned(_Increments(raster)), f"increments from {raster.name}"
 
 
-def site_from_vs30(source: object) -> tuple[Site, str]:
-    raster = open_quantity(source, (VS30,), _remedy())
+def site_from_vs30(source: object, text_format: TextFormat = DETECT) -> tuple[Site, str]:
+    raster = open_quantity(source, (VS30,), _remedy(), text_format)
     unit = unit_of(raster, {name: spelling for name, (spelling, _) in _SPEEDS.items()})
     words = f"Vs30 from {raster.name}" + (f", in {unit}" if unit else "")
     return _scanned(_FromVs30(raster, _SPEEDS[unit][1] if unit else 1)), words
 
 
-def site_from_dem(source: object) -> tuple[Site, str]:
-    raster = open_quantity(source, (HEIGHT,), _remedy())
+def site_from_dem(source: object, text_format: TextFormat = DETECT) -> tuple[Site, str]:
+    raster = open_quantity(source, (HEIGHT,), _remedy(), text_format)
     if raster.grid.cell_km > 2:
         note(f"{raster.name} is coarser than 30″, so its slopes are too gentle and its ground too soft.")
     in_feet = bool(unit_of(raster, {"feet": "ft|feet|foot"}))

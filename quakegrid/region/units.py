@@ -2,6 +2,7 @@
 
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from quakegrid.errors import InputError, unknown
 from quakegrid.grid import TILE, reduce_blocks
 from quakegrid.inputs.rasters import Raster, open_quantity
 from quakegrid.inputs.rasters.quantities import PEOPLE, spelt
+from quakegrid.inputs.text import DETECT, TextFormat
+from quakegrid.region.census import census_raster, is_census
 from quakegrid.region.population import (
     AREAS_IN_A_KM2,
     COUNT,
@@ -34,7 +37,7 @@ _SPELLINGS = {
     PER_HA: r"hectares?|\bpph\b|\b(per ?|p|dens\w* |people |persons )ha\b|\bha 1\b",
     PER_MI2: r"\bmi ?2\b|sq\w* ?mi",
     PER_KM2: r"dens|km ?2|sq\w* ?k|(?<![a-z])pd(?![a-z])",
-    COUNT: r"count(?!r|y|ies)|per (cell|pixel)|(?<![a-z])ppp(?![a-z])|ghs.?pop|landscan",
+    COUNT: r"count(?!r|y|ies)|per (cell|pixel)|(?<![a-z])ppp(?![a-z])|ghs.?pop|landscan|lspop",
 }
 # The built-in world is a model, and in a small area it can be out by this much.
 _FAR = 3.0
@@ -108,7 +111,14 @@ def _infer(
     )
 
 
-def _compare(raster: Raster, unit: str, as_count: float, as_density: float, expected: float) -> str:
+def _compare(
+    raster: Raster,
+    unit: str,
+    as_count: float,
+    as_density: float,
+    expected: float,
+    other_units: tuple[str, ...] = (PER_HA, COUNT, PER_KM2),
+) -> str:
     """A warning, if the total is far from the built-in world's, with the likeliest cause."""
     totals = {COUNT: as_count} | {other: as_density * areas for other, areas in AREAS_IN_A_KM2.items()}
     ratio = max(totals[unit], 1e-9) / max(expected, 1e-9)
@@ -116,7 +126,7 @@ def _compare(raster: Raster, unit: str, as_count: float, as_density: float, expe
         return ""
     causes = {
         f"if it holds {describe(other)}, give {option('--population-unit')} {other}": totals[other] / totals[unit]
-        for other in (PER_HA, COUNT, PER_KM2)
+        for other in other_units
         if totals[unit]
     } | {"it may hold thousands of people": 1000.0}
     cause, factor = min(causes.items(), key=lambda cause: abs(math.log(max(ratio * cause[1], 1e-30))))
@@ -129,13 +139,22 @@ def _compare(raster: Raster, unit: str, as_count: float, as_density: float, expe
     return f"The population of {raster.name} is {times} the built-in world's for the same area: {cause}."
 
 
-def population_from(source: object, unit: str | None) -> tuple[Population, str]:
+def _from_census(paths: list[Path], unit: str | None, text_format: TextFormat) -> tuple[Population, str]:
+    if unit not in (None, COUNT):
+        raise InputError(f"Polygons and points must hold counts of people: leave out {option('--population-unit')}.")
+    raster = census_raster(paths, text_format)
+    return Population(raster), _compare(raster, COUNT, *_totals(raster), other_units=())
+
+
+def population_from(source: object, unit: str | None, text_format: TextFormat = DETECT) -> tuple[Population, str]:
     """The population, and any doubt about its total."""
     if unit not in (None, *UNITS):
         raise unknown("population unit", str(unit), UNITS)
-    raster = open_quantity(
-        source, (PEOPLE,), "give a raster of people, such as WorldPop or GHS-POP", insisted=bool(unit)
-    )
+    tiles = list(source) if isinstance(source, list | tuple) else [source]
+    if any(map(is_census, tiles)):
+        return _from_census([Path(str(tile)) for tile in tiles], unit, text_format)
+    remedy = "give a raster of people, such as WorldPop or GHS-POP"
+    raster = open_quantity(source, (PEOPLE,), remedy, text_format, insisted=bool(unit))
     hint = _hint(raster)
     totals = None if raster.is_lazy and (hint or unit) else _totals(raster)
     if unit is None:

@@ -1,6 +1,7 @@
 """Finding a country or a province by any name that it has had, with or without accents."""
 
 import difflib
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -8,14 +9,29 @@ import numpy as np
 from quakegrid import world
 from quakegrid.errors import InputError, unknown
 from quakegrid.inputs.tables.headings import simplified
+from quakegrid.inputs.tables.words import QUALIFIERS
+from quakegrid.runtime.notes import note
+
+_TITLE_WORDS = (
+    "province provincia provinsi propinsi region regione regiao state estado department departamento departement "
+    "governorate gouvernorat prefecture oblast county district division zone territory municipality canton wilaya "
+    "autonomous special administrative republic sheng shi ken fu ili ostan of the de del la di do da du d"
+)
+_TITLES = frozenset(_TITLE_WORDS.split())
+_SIDES = {word for side in ("north", "south", "east", "west") for word in QUALIFIERS[side]}
+_SIDES |= {"northern", "southern", "eastern", "western", "central", "upper", "lower", "new", "tengah", "daya"}
+
+
+@cache
+def _former_names() -> list[str]:
+    with np.load(world.DATA / "provinces.npz") as stored:
+        return stored["former_names"].tobytes().decode().split("\n")
 
 
 @cache
 def _plain_names() -> tuple[np.ndarray, np.ndarray]:
     """Present and former names of each province."""
-    with np.load(world.DATA / "provinces.npz") as stored:
-        former = stored["former_names"].tobytes().decode().split("\n")
-    return np.array([plain(name) for name in world.provinces()[0]]), np.array([plain(name) for name in former])
+    return np.array(list(map(plain, world.provinces()[0]))), np.array(list(map(plain, _former_names())))
 
 
 def plain(name: str) -> str:
@@ -47,6 +63,33 @@ def find_country(text: str) -> world.Country:
     raise InputError(f"Unknown country '{text}': give an ISO 3166 code such as NP, or the English name{hint}.")
 
 
+def _telling_words(name: str) -> frozenset[str]:
+    return frozenset(plain(word) for word in simplified(name).split("_")) - _TITLES
+
+
+@cache
+def _words_of_provinces() -> list[tuple[frozenset[str], frozenset[str]]]:
+    pairs = zip(world.provinces()[0], _former_names(), strict=True)
+    return [(_telling_words(present), _telling_words(former)) for present, former in pairs]
+
+
+def _loosely_called(name: str, candidates: np.ndarray, in_one_country: bool) -> np.ndarray:
+    """Without words such as Province or Región de. Within a country, one name may also be a part of the other."""
+    words = _telling_words(name)
+    names = world.provinces()[0]
+
+    def matching(test: Callable[[frozenset[str]], bool]) -> np.ndarray:
+        chosen = candidates & [any(own and test(own) for own in both) for both in _words_of_provinces()]
+        return chosen & bool(words) & (len({names[k] for k in np.flatnonzero(chosen)}) == 1)
+
+    if (chosen := matching(words.__eq__)).any() or not in_one_country:
+        return chosen
+    chosen = matching(lambda own: (own < words or words < own) and _SIDES.isdisjoint(own ^ words))
+    if chosen.any():
+        note(f"The province '{name}' was taken as {names[int(chosen.argmax())]}.")
+    return chosen
+
+
 def provinces_called(name: str, country: int | None = None) -> np.ndarray:
     """A mask over the provinces: some are drawn in parts, and countries share names."""
     names, country_of = world.provinces()
@@ -56,6 +99,8 @@ def provinces_called(name: str, country: int | None = None) -> np.ndarray:
     if former.any():
         present &= np.isin(country_of, country_of[former])
     chosen = present | (former & ~np.isin(country_of, country_of[present]))
+    if not chosen.any():
+        chosen = _loosely_called(name, candidates, country is not None)
     if not (chosen.any() and plain(name)):
         known = sorted({names[k] for k in np.flatnonzero(candidates)})
         error = unknown("province", name, known)

@@ -76,7 +76,7 @@ def test_those_who_need_rescue_are_the_people_in_collapsed_buildings():
 
 @pytest.mark.parametrize("model", ["pager", "global"])
 def test_the_loss_is_pagers(model):
-    """For Afghanistan, PAGER has theta 9.01381, beta 0.1 and alpha 15.0654. The World Bank gives $554.6 a person in 2010."""
+    """For Afghanistan, PAGER has theta 9.01381, beta 0.1 and alpha 15.0654. Its table gives $554.6 for 2010."""
     people = qg.Layers(population=array(np.full((3, 3), 1000.0), 66, 34, 0.05), population_unit="count")
     shaking = array(np.full((9, 9), 8.3), 66, 34, 0.05)
     options = {"layers": people, "shakemap": shaking, "model": model}
@@ -178,7 +178,9 @@ def test_sites(cli, cell):
     assert "<Near>" in words_of()[1]
 
 
-@pytest.mark.parametrize(("text", "words"), [("name,beds\nClinic,1\n", "latitude"), ("name,lat,lon\nx,95,1\n", "line 2")])
+@pytest.mark.parametrize(
+    ("text", "words"), [("name,beds\nClinic,1\n", "latitude"), ("name,lat,lon\nx,95,1\n", "line 2")]
+)
 def test_bad_sites(cli, text, words):
     Path("s.csv").write_text(text)
     assert words in cli.refusal(f"estimate {GORKHA} -o out --sites s.csv")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, cast
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from quakegrid.event import LIMITS, REMARKS, Catalog, Event
 from quakegrid.inputs.accepted import CatalogLike
 from quakegrid.inputs.events.event_tables import COLUMNS, REQUIRED, catalog_from
 from quakegrid.inputs.events.geojson import geojson_records
-from quakegrid.inputs.events.magnitudes import scale_of
+from quakegrid.inputs.events.magnitudes import scale_of, with_best_magnitude
 from quakegrid.inputs.events.quakeml import quakeml_records, short_id
-from quakegrid.inputs.shakemap import shakemap_record
-from quakegrid.inputs.tables.headings import match_columns
+from quakegrid.inputs.shakemap import origin_record, shakemap_record
+from quakegrid.inputs.tables.headings import find_columns, match_columns
 from quakegrid.inputs.tables.rows import is_text
 from quakegrid.inputs.tables.table import Table, read_blocks, read_table
 from quakegrid.inputs.text import DETECT, TextFormat, opening_text, parse_xml, plain_file, read_text
 from quakegrid.runtime.notes import note
-from quakegrid.wording import option
+from quakegrid.wording import column_option, option
 
 BLOCK_ROWS = 50_000
 _LISTED = 20
@@ -32,24 +33,41 @@ _DESCRIBED_BY = {
 }
 
 
-def catalog_from_document(text: str, name: str) -> Catalog:
-    """The events of QuakeML, a ShakeMap or GeoJSON."""
+def _xml_records(root: Element) -> list[dict[str, str]]:
+    if root.tag == "shakemap_grid":
+        return [shakemap_record(root)]
+    return [origin_record(root)] if root.tag == "earthquake" else quakeml_records(root)
+
+
+def catalog_from_document(text: str, name: str, text_format: TextFormat = DETECT) -> Catalog:
+    """The events of QuakeML, a ShakeMap or JSON."""
     if text.startswith("<"):
-        root = parse_xml(text, name)
-        records = [shakemap_record(root)] if root.tag == "shakemap_grid" else quakeml_records(root)
+        records = _xml_records(parse_xml(text, name))
     else:
-        records = geojson_records(text, name)
+        records = geojson_records(text, name, text_format.columns)
     if not records:
         raise NoRowsError(f"{name} holds no events: give QuakeML, GeoJSON, a ShakeMap or a table with some.")
-    return catalog_from_records(records, name)
+    return catalog_from_records(records, name, text_format)
 
 
-def catalog_from_records(records: list[dict[str, str]], name: str) -> Catalog:
-    headings = [key for key in dict.fromkeys(key for record in records for key in record) if key not in REMARKS]
-    columns: list[Sequence[str]] = [[record.get(key, "") for record in records] for key in headings]
-    table = Table(
-        name, headings, columns, range(1, len(records) + 1), match_columns(headings, COLUMNS), row_word="event"
-    )
+def _table_of(records: list[dict[str, str]], numbers: list[int], name: str, text_format: TextFormat) -> Table:
+    """A quantity that the records lack is a fault of each row, which an option may mend."""
+    headings = [key for key in records[0] if key not in REMARKS and any(record[key] for record in records)]
+    columns: list[Sequence[str]] = [[record[key] for record in records] for key in headings]
+    places = find_columns(name, headings, COLUMNS, (), text_format.columns)
+    table = Table(name, headings, columns, numbers, places, text_format, row_word="event")
+    for key in (key for key in REQUIRED if key not in places):
+        places[key] = len(headings)
+        headings.append(key)
+        columns.append([""] * len(records))
+        if key not in match_columns(list(records[0]), COLUMNS):
+            for row in range(len(records)):
+                table.flag(row, key, f"The {key} is missing: fill it in, or give {column_option(key)}.")
+    return table
+
+
+def _catalog_of_alike(records: list[dict[str, str]], numbers: list[int], name: str, text_format: TextFormat) -> Catalog:
+    table = _table_of(records, numbers, name, text_format)
     catalog = catalog_from(table)
     catalog.provenance[:] = table.short_name
     for key, joint in zip(REMARKS, ("", ", ", "", " "), strict=True):
@@ -58,6 +76,18 @@ def catalog_from_records(records: list[dict[str, str]], name: str) -> Catalog:
             joint.join(filter(None, (own, record.get(key)))) for own, record in zip(column, records, strict=True)
         ]
     return catalog
+
+
+def catalog_from_records(records: list[dict[str, str]], name: str, text_format: TextFormat = DETECT) -> Catalog:
+    """Records with the same keys make one table."""
+    rows_by_keys: dict[frozenset[str], list[int]] = {}
+    for row, record in enumerate(records):
+        rows_by_keys.setdefault(frozenset(record.keys() - REMARKS), []).append(row)
+    parts = [
+        _catalog_of_alike([records[row] for row in rows], [row + 1 for row in rows], name, text_format)
+        for rows in rows_by_keys.values()
+    ]
+    return Catalog.join(parts).take(np.argsort(np.concatenate(list(rows_by_keys.values()))))
 
 
 def _is_document(path: Path) -> bool:
@@ -69,9 +99,10 @@ def _unnumbered_blocks(source: CatalogLike, text_format: TextFormat) -> Iterator
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         if not _is_document(path):
-            yield from map(catalog_from, read_blocks(path, COLUMNS, REQUIRED, text_format, BLOCK_ROWS))
+            tables = read_blocks(path, COLUMNS, REQUIRED, text_format, BLOCK_ROWS, with_best_magnitude)
+            yield from map(catalog_from, tables)
             return
-        whole = catalog_from_document(read_text(path, text_format), str(path))
+        whole = catalog_from_document(read_text(path, text_format), str(path), text_format)
     elif isinstance(source, Catalog):
         whole = source
     elif isinstance(source, Sequence) and all(isinstance(item, Event) for item in source):

@@ -1,13 +1,17 @@
 """The headings of the main catalogues, and what a column means beside its neighbours."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from quakegrid.inputs.events.kinds import NOT_EARTHQUAKES
 from quakegrid.inputs.events.magnitudes import BY_SCALE, is_scale
-from quakegrid.inputs.tables.headings import bare, match_columns, simplified
+from quakegrid.inputs.events.spare_columns import CLOCK_PARTS, mostly, use_spare_columns, values_of
+from quakegrid.inputs.tables.coordinates import AXES
+from quakegrid.inputs.tables.headings import bare, match_columns
 from quakegrid.inputs.tables.table import Table
-from quakegrid.runtime.notes import note
+from quakegrid.inputs.tables.words import QUANTITIES
+
+__all__ = ["CLOCK_PARTS", "COLUMNS", "REQUIRED", "settle"]
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -18,26 +22,22 @@ COLUMNS = {
     "id": _names("id event_id evid publicid eqid unid deprem_kodu i_d"),
     "name": _names(
         "name place eventlocationname location location_name region_name flynn_region region title description "
-        "locality yer zona lugar referencia_de_localizacion referencia wilayah 震央地名 参考位置"
+        "locstring locality yer zona lugar referencia_de_localizacion referencia wilayah 震央地名 参考位置"
     ),
     "magnitude": (
-        *_names("magnitude mag eq_primary preferred_magnitude mag_value magnitud magnitudo buyukluk 震级 規模"),
-        *_names("マグニチュード магнитуда m"),
+        *_names("magnitude mag eq_primary preferred_magnitude mag_value"),
+        *QUANTITIES["magnitude"],
+        "m",
         *(name for names in BY_SCALE.values() for name in names),
     ),
     "magnitude_type": _names("magnitude_type mag_type magnitude_scale tipo_magnitudo tipo_de_magnitud buyukluk_tipi"),
     "magnitude_error": _names("magnitude_error mag_error magnitude_uncertainty mag_unc sigma_magnitude"),
-    "latitude": _names(
-        "latitude lat latitude_deg lat_deg lat_n latitude_n latitud latitudine enlem lintang breite 緯度 纬度 широта y"
-    ),
-    "longitude": _names(
-        "longitude lon long lng longitude_deg lon_deg lon_e longitude_e longitud longitudine boylam bujur lange "
-        "経度 经度 經度 долгота x"
-    ),
+    **AXES,
     "location_error_km": _names("location_error_km horizontal_error"),
-    "depth_km": _names(
-        "depth_km depth dep focal_depth focal_depth_km hypo_depth eq_depth depth_m profundidad profundidade "
-        "profondita profondeur prof derinlik der kedalaman tiefe 深さ 深度 глубина centroid_depth cd"
+    "depth_km": (
+        *_names("depth_km depth dep focal_depth focal_depth_km hypo_depth eq_depth depth_m"),
+        *QUANTITIES["depth_km"],
+        *_names("prof der centroid_depth cd"),
     ),
     "strike": _names("strike strike_deg"),
     "axis_ratio": ("axis_ratio",),
@@ -52,38 +52,26 @@ COLUMNS = {
         "date_utc utc_date fecha_utc date origin_date event_date fecha data datum olus_tarihi tarih tanggal "
         "地震の発生日 发震日期 дата date_local local_date fecha_local"
     ),
-    "year": _names("year yr yyyy ano anno annee yil 年"),
-    "month": _names("month mo mon mes mese ay 月"),
-    "day": _names("day dy da dd dia giorno gun 日"),
-    "hour": _names("hour hr ho hh 時"),
-    "minute": _names("minute min mn mi 分"),
-    "second": _names("second sec se ss 秒"),
+    "year": QUANTITIES["year"],
+    "month": (*QUANTITIES["month"], *_names("mo mon ay")),
+    "day": (*QUANTITIES["day"], *_names("dy da dd gun")),
+    "hour": (*QUANTITIES["hour"], *_names("ho hh")),
+    "minute": (*QUANTITIES["minute"], *_names("min mn mi")),
+    "second": (*QUANTITIES["second"], *_names("sec se ss")),
+    "time_zone": _names("time_zone utc_offset zona_horaria zona_waktu"),
     "kind": _names("event_type evtype etype"),
     "status": _names("status evaluation_status review_status estatus quality"),
 }
 REQUIRED = ("magnitude", "latitude", "longitude")
-CLOCK_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 _ELLIPSE = re.compile(r"smaj|smin|semi_?m|ellip")
-_ABOUT_ANOTHER = re.compile(r"err|unc|sig|std|type|fix|qual|flag|updat|modif|creat|process|end|max|min|water")
-_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}")
-_NUMBER = re.compile(r"-?\d")
-_SAMPLE = 1000
-
-
-def _values(table: Table, place: int) -> set[str]:
-    return {text.strip() for text in table.columns[place][:_SAMPLE]} - {""}
-
-
-def _mostly(values: set[str], test: Callable[[str], object]) -> bool:
-    return sum(map(bool, map(test, values))) > len(values) / 2
 
 
 def _types(table: Table, words: Sequence[str]) -> None:
     """A column headed Type holds the magnitude's scale for AFAD, and the kind of event for the USGS."""
     for place in (place for place, word in enumerate(words) if word in ("type", "tip", "tipo", "type_1")):
-        values = _values(table, place)
-        is_of_magnitude = _mostly(values, is_scale) and not any(map(NOT_EARTHQUAKES.search, values))
+        names_kinds = any(map(NOT_EARTHQUAKES.search, values_of(table, place)))
+        is_of_magnitude = mostly(table, place, is_scale) and not names_kinds
         table.places.setdefault("magnitude_type" if is_of_magnitude else "kind", place)
 
 
@@ -107,30 +95,12 @@ def _calendar(table: Table, words: Sequence[str]) -> None:
             return
 
 
-def _by_content(table: Table, words: Sequence[str], spare: list[int]) -> None:
-    """Take an unknown heading for the time or the depth where little else could be meant."""
-    plain = [place for place in spare if not _ABOUT_ANOTHER.search(words[place])]
-    guesses = {
-        "time": [place for place in plain if _mostly(_values(table, place), _DATE.match)],
-        "depth_km": [
-            place for place in plain if "depth" in words[place] and _mostly(_values(table, place), _NUMBER.match)
-        ],
-    }
-    for key, places in guesses.items():
-        if key in table or (key == "time" and ("date" in table or "year" in table)):
-            continue
-        if places:
-            table.places[key] = places[0]
-            note(f"The column '{table.heading(key)}' of {table.name} was taken as the {key.removesuffix('_km')}.")
-    unknown = [table.headings[place].strip() for place in spare if place not in table.places.values()]
-    defaults = {"depth": "10 km"} if "depth_km" not in table else {}
-    defaults |= {} if {"time", "date", "year"} & table.places.keys() else {"time": "this year"}
-    if unknown and defaults:
-        note(
-            f"No column of {table.name} was understood as the {' or '.join(defaults)}, "
-            f"so {' and '.join(defaults.values())} stood in; "
-            f"if one of {', '.join(unknown[:12])} holds it, rename it '{next(iter(defaults))}'."
-        )
+def _minutes_of_arc(table: Table) -> None:
+    """In Lat, min, Lon, min, the minutes are no time."""
+    for axis in AXES.keys() & table.places.keys():
+        for step, key in enumerate(("minute", "second"), start=1):
+            if table.places.get(key) == table.places[axis] + step and not table.is_chosen(key):
+                del table.places[key]
 
 
 def settle(table: Table) -> None:
@@ -139,13 +109,16 @@ def settle(table: Table) -> None:
         table.places = table.proven["places"]
         return
     words = [bare(heading) for heading in table.headings]
+    chosen = {key: place for key, place in table.places.items() if table.is_chosen(key)}
     _types(table, words)
     _calendar(table, words)
-    if "strike" in table and any(_ELLIPSE.search(word) for word in words[: table.places["strike"] + 2]):
+    _minutes_of_arc(table)
+    table.places |= chosen
+    if "strike" in table.places.keys() - chosen.keys() and any(
+        _ELLIPSE.search(word) for word in words[: table.places["strike"] + 2]
+    ):
         del table.places["strike"]  # ISC-GEM's is the azimuth of the epicentre's error.
     if {"rms", "type", "eventid"} <= set(words):
         table.proven["usual_date_order"] = "dmy"  # AFAD's.
-    scales = {name.replace("_", "") for names in BY_SCALE.values() for name in names}
-    known = [p for p, heading in enumerate(table.headings) if simplified(heading).replace("_", "") in scales]
-    _by_content(table, words, [p for p, word in enumerate(words) if word and p not in (*table.places.values(), *known)])
+    use_spare_columns(table)
     table.proven["places"] = table.places

@@ -12,13 +12,14 @@ from quakegrid.inputs.events.kinds import exclusions
 from quakegrid.inputs.events.magnitudes import magnitudes_of, scale_of
 from quakegrid.inputs.events.origin_times import times_of
 from quakegrid.inputs.tables.columns import Column
-from quakegrid.inputs.tables.headings import bare, simplified
+from quakegrid.inputs.tables.coordinates import AXES, coordinate
+from quakegrid.inputs.tables.headings import no_column
 from quakegrid.inputs.tables.table import Table
+from quakegrid.inputs.tables.words import KM_IN, parsed
 from quakegrid.runtime.notes import note
 
 __all__ = ["COLUMNS", "REQUIRED", "catalog_from"]
 
-_DEPTH_UNITS = {"km": (r"km|kms|kilomet\w+", 1.0), "m": (r"m|met(re|er)s?", 1e-3), "miles": (r"mi|miles?", 1.609344)}
 _BLANK_DEPTHS = (-99, -99.9, -999, -999.9, -9999, 9999, 99999)
 
 
@@ -33,23 +34,11 @@ def _regimes(table: Table) -> np.ndarray:
     return labels
 
 
-def _coordinate(table: Table, key: str, hemispheres: str) -> np.ndarray:
-    values = table.numbers(key, hemispheres=hemispheres)
-    heading = table.heading(key)
-    beside = table.places[key] + 1
-    unit = simplified(heading).removeprefix(bare(heading)).upper().split("_")
-    if hemispheres[1] in unit and hemispheres[0] not in unit:  # Such as 'Longitude (°W)'.
-        return -values
-    if beside < len(table.columns) and set(map(str.strip, table.columns[beside][:100])) <= set(hemispheres):
-        return np.where(np.char.strip(list(table.columns[beside])) == hemispheres[1], -np.abs(values), values)
-    return values
-
-
 def _depth_unit(table: Table, depths: np.ndarray) -> tuple[str, float]:
     """The unit's name, and the factor to km below the ground."""
-    heading = table.heading("depth_km")
+    heading = parsed(table.heading("depth_km"))
     known = depths[np.isfinite(depths) & (depths != 0)]
-    stated = [unit for unit, (words, _) in _DEPTH_UNITS.items() if re.search(rf"_({words})$", simplified(heading))]
+    stated = [unit for unit in KM_IN if heading.says(unit)]
     unit = (stated or ["km"])[0]
     too_deep = np.abs(known) > LIMITS["depth_km"][1]
     if (
@@ -57,12 +46,12 @@ def _depth_unit(table: Table, depths: np.ndarray) -> tuple[str, float]:
         and too_deep.any()
         and (too_deep.mean() > 0.7 or (too_deep.mean() > 0.25 and np.abs(known).min() >= 100))
     ):
-        unit = "m"
+        unit = "metres"
         note(f"The depths of {table.name} reach {np.abs(known).max():,.0f}, so the whole column was read as metres.")
-    if len(known) and np.median(known) * _DEPTH_UNITS[unit][1] < -5:
+    if len(known) and np.median(known) * KM_IN[unit] < -5:
         note(f"The depths of {table.name} are negative, so they were read as heights.")
-        return unit, -_DEPTH_UNITS[unit][1]
-    return unit, _DEPTH_UNITS[unit][1]
+        return unit, -KM_IN[unit]
+    return unit, KM_IN[unit]
 
 
 def _depths(table: Table) -> np.ndarray:
@@ -71,7 +60,7 @@ def _depths(table: Table) -> np.ndarray:
     texts = table.texts("depth_km")
     if texts.holds("[fFGN*]"):  # Bulletins mark a depth that was fixed.
         texts = Column([re.sub(r"(?<=[\d.])\s*[fFGN*]\s*$", "", text) for text in texts])
-    in_metres = bool(re.search(r"_(m|met(re|er)s?)$", simplified(table.heading("depth_km"))))
+    in_metres = parsed(table.heading("depth_km")).says("metres")
     depths = table.numbers("depth_km", texts=texts, large=in_metres and texts.holds(","))
     depths[np.isin(depths, _BLANK_DEPTHS[: 5 if in_metres else None])] = np.nan
     if "depth_unit" not in table.proven and np.isfinite(depths).any():
@@ -94,10 +83,10 @@ def _provenance(table: Table) -> str:
 
 def catalog_from(table: Table) -> Catalog:
     settle(table)
-    if "magnitude" not in table or "latitude" not in table:
-        raise InputError(f"{table.name} has no column for magnitude or latitude: name them so in the header row.")
+    if missing := [key for key in REQUIRED if key not in table]:
+        raise no_column(table.name, table.headings, missing, missing[0])
     numbers = {key: table.numbers(key) for key in ("strike", "axis_ratio", "annual_rate")}
-    numbers |= {"latitude": _coordinate(table, "latitude", "NS"), "longitude": _coordinate(table, "longitude", "EW")}
+    numbers |= {axis: coordinate(table, axis) for axis in AXES}
     magnitude, scale = magnitudes_of(table)
     depth = _depths(table)
     time, has_hour = times_of(table, numbers["longitude"])

@@ -8,14 +8,17 @@ import numpy as np
 from quakegrid.inputs.tables.columns import Column
 from quakegrid.inputs.tables.headings import bare, match_columns, simplified
 from quakegrid.inputs.tables.table import Table
+from quakegrid.inputs.tables.words import SCALES, parsed
+from quakegrid.runtime.notes import note
+from quakegrid.wording import column_option
 
 
 def _headings(scale: str) -> tuple[str, ...]:
     return tuple(f"{start}{scale.lower()}" for start in ("", "mag_", "magnitude_", "eq_mag_"))
 
 
-# Best first: the later ones saturate sooner. Kandilli's xM is the largest of a row's others.
-BY_SCALE = {scale: _headings(scale) for scale in ("Mw", "Mww", "Mwp", "Ms", "Mj", "Mjma", "ML", "MLv", "mb", "Md")}
+# Kandilli's xM is the largest of a row's others.
+BY_SCALE = {scale: _headings(scale) for scale in SCALES}
 BY_SCALE["Mw"] += ("moment_magnitude", "mw_def")
 BY_SCALE[""] = ("xm", "eq_mag_mfa", "eq_mag_unk")
 
@@ -23,6 +26,8 @@ _SCALE = re.compile(r"m(w\w{0,3}|s\w{0,3}|b\w{0,3}|l\w{0,3}|[dchjnivetr]|_?jma|f
 _WITH_SCALE = re.compile(r"\s*([Mm][A-Za-z_]{0,5})?[\s=:]*(-?\d+(?:[.,]\d+)?)\s*\(?([Mm][A-Za-z_]{0,5})?\)?\s*")
 _LETTERS = {"w": "mw", "s": "ms", "b": "mb", "l": "ml", "d": "md"}
 _UNSTATED = ("", "m", "nan", "none", "null", "unk", "un", "uk", "unknown", "n")
+_SATURATING = ("mb", "ml")
+_UNLIKE = 0.3
 _BLANK_MARKS = (-9, -9.9, -9.99, -99, -99.9, -999, -9999, 99, 99.9, 999)
 
 
@@ -56,7 +61,7 @@ def scale_in(heading: str) -> str:
         for scale, names in BY_SCALE.items():
             if word in names or simplified(heading) in names:
                 return "mB" if re.search(r"(?<![A-Za-z])mB", heading) else scale
-    return ""
+    return parsed(heading).scale
 
 
 def _column(table: Table, key: str) -> tuple[np.ndarray, np.ndarray]:
@@ -72,14 +77,43 @@ def _column(table: Table, key: str) -> tuple[np.ndarray, np.ndarray]:
     return values, scales
 
 
+def _is_scale_column(table: Table, place: int, scale: str) -> bool:
+    heading = parsed(table.headings[place])
+    if heading.scale != scale or not heading.is_plain("magnitude") or heading.unknown_words > 1:
+        return False
+    values = _column(table.aside("magnitude", place), "magnitude")[0]
+    return bool(np.isfinite(values).any() and np.nanmax(values) < 10)
+
+
 def _scale_columns(table: Table) -> list[int]:
-    found = [match_columns(table.headings, {scale: names}).get(scale) for scale, names in BY_SCALE.items()]
-    return [place for place in found if place is not None]
+    """Best first. An agency's name may stand beside the scale, as in Mw_GCMT."""
+    places = []
+    for scale, names in BY_SCALE.items():
+        known = match_columns(table.headings, {scale: names}).values()
+        worded = [place for place in range(len(table.headings)) if scale and _is_scale_column(table, place, scale)]
+        places += [*known, *sorted(worded, key=lambda place: parsed(table.headings[place]).rank)]
+    return list(dict.fromkeys(places))
+
+
+def _with_moment_magnitudes(table: Table, values: np.ndarray, scales: np.ndarray, place: int) -> None:
+    """An Mw replaces a scale that saturates. Beside a magnitude of no stated scale, it is only named."""
+    moment, own_scales = _column(table.aside("magnitude", place), "magnitude")
+    is_known = moment > 0
+    saturating = [label for label in set(scales) if scale_of(label)[0] in _SATURATING]
+    better = is_known & np.isin(scales, saturating)
+    values[better] = moment[better]
+    scales[better] = own_scales[better]
+    if (is_known & (scales == "") & (np.abs(values - moment) > _UNLIKE)).any():
+        heading = table.headings[place].strip()
+        note(
+            f"The magnitude of {table.name} was read from '{table.heading('magnitude')}', and not from '{heading}'; "
+            f"to change that, give {column_option('magnitude', heading)}."
+        )
 
 
 def magnitudes_of(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """Values and scales as the file spells them. With a column for each scale, a row takes its best; 0 is none."""
-    others = _scale_columns(table)
+    others = [] if table.is_chosen("magnitude") else _scale_columns(table)
     is_general = table.places["magnitude"] not in others
     if not is_general:
         table.places["magnitude"] = others.pop(0)
@@ -87,7 +121,8 @@ def magnitudes_of(table: Table) -> tuple[np.ndarray, np.ndarray]:
     stated = values[values != 0]
     if others or not is_general or (np.isfinite(stated).any() and np.nanmin(stated) > 2.5):
         values[values == 0] = np.nan
-    if "magnitude_type" in table and (is_general or not others):
+    has_own_scale = table.is_chosen("magnitude") and bool(scale_in(table.heading("magnitude")))
+    if "magnitude_type" in table and (is_general or not others) and not has_own_scale:
         labels = table.labels("magnitude_type")
         scales = np.where(labels != "", labels, scales)
     elif is_general and "震央地名" in table.headings:
@@ -97,4 +132,17 @@ def magnitudes_of(table: Table) -> tuple[np.ndarray, np.ndarray]:
         named = (np.isnan(values) & (other != 0) & ~np.isnan(other)) | ((scales == "") & (values == other))
         values[named] = other[named]
         scales[named] = scale[named]
+    if is_general and others and preference(scale_in(table.headings[others[0]])) == 0:
+        _with_moment_magnitudes(table, values, scales, others[0])
     return values, scales
+
+
+def with_best_magnitude(header: list[str], cells: list[str]) -> list[str]:
+    """The ISC's rows repeat author, type and magnitude past the header."""
+    start = len(header) - 3
+    if [simplified(heading) for heading in header[start:]] != ["author", "type", "mag"]:
+        return cells
+    triples = [cells[first : first + 3] for first in range(start, len(cells) - 2, 3)]
+    if "".join(cells[start + 3 * len(triples) :]).strip():
+        return cells
+    return cells[:start] + min(triples, key=lambda triple: (not triple[2].strip(), preference(triple[1].strip())))

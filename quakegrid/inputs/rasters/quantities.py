@@ -33,10 +33,12 @@ _WORDS = {
     "amplification factors": ("amplification", "amp"),
     "settlement classes": ("smod", ""),
     "built-up area": ("ghs built", "built"),
-    PEOPLE: (r"pop(ulation|count|dens\w*|\d+)?|worldpop|landscan|gpw\w*|ppp|people|persons|inhabitants", ""),
+    PEOPLE: (r"pop(ulation|count|dens\w*|\d+)?|worldpop|landscan|lspop\d*|gpw\w*|ppp|people|persons|inhabitants", ""),
     "slope": ("slope|hillshade|aspect", ""),
     HEIGHT: (r"elevation|srtm\w*|gebco|etopo\w*|gmted\w*", "dem|dtm|dsm|heights?|altitude|topography"),
 }
+
+_AFTER_THE_HEAD = re.compile(r"\s(?:from|in|on|to|by|within|with|using|based|constrained|weighted)\s", re.I)
 
 
 def spelt(text: str) -> str:
@@ -55,15 +57,28 @@ def _named(text: str, surely: bool) -> list[str]:
     return [name for name, pattern in patterns.items() if re.search(rf"\b({pattern})\b", text)]
 
 
+def _labelled(label: str, wanted: tuple[str, ...]) -> str | None:
+    """A description names its quantity first: "Population, constrained to built settlements"."""
+    named = _named(spelt(label), surely=False)
+    if not named or named[0] == DEVIATION:
+        return next(iter(named), None)
+    head = spelt(_AFTER_THE_HEAD.split(label)[0])
+    first = (_named(head, surely=False) or named)[0]
+    sure = _named(spelt(label), surely=True)
+    if first in wanted or first in sure:
+        return first
+    return next((quantity for quantity in wanted if quantity in sure), first)
+
+
 def quantity_of(raster: Raster, wanted: tuple[str, ...]) -> str | None:
     """None if nothing says. A name is the user's to choose, so any wanted word in it is taken at its word."""
-    label, name = descriptions(raster)
+    name = descriptions(raster)[1]
     sure = _named(name, surely=True)
     possible = _named(name, surely=False)
     if DEVIATION in sure:
         return DEVIATION
-    if stated := _named(label, surely=False):
-        return stated[0]
+    if stated := _labelled(raster.labels[0], wanted):
+        return stated
     if INTENSITY in wanted and (sure or possible):  # Shaking has many near relations, and "mmi_sd" is not "mmi".
         return DEVIATION if sure and possible[0] == DEVIATION else (sure or possible)[0]
     return next((quantity for quantity in wanted if quantity in possible), sure[0] if sure else None)

@@ -26,7 +26,7 @@ def is_rupture(path: Path) -> bool:
 
 def read_rupture(source: RuptureLike, text_format: TextFormat = DETECT) -> Drawing:
     if not isinstance(source, str | os.PathLike):
-        return geojson_drawing(_geo_interface(source), "the given shape")
+        return geojson_drawing(_geo_interface(source), "the given shape", text_format.columns)
     path = Path(source)
     if is_contours(path):
         raise InputError(f"{path} holds contours of shaking, not a rupture or a grid: give rupture.json or grid.xml.")
@@ -42,13 +42,13 @@ def read_rupture(source: RuptureLike, text_format: TextFormat = DETECT) -> Drawi
     if is_nrml:
         return nrml_drawing(parse_xml(text, str(path)), path.name)
     if not text.startswith("{"):
-        return fault_text_drawing(text, path.name)
+        return fault_text_drawing(text, path.name, text_format.axis_order)
     try:
         document = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON ({error}): download it again.") from None
     is_plain = document.get("type") not in (None, "Topology") and not document.get("crs")
-    return geojson_drawing(document, path.name) if is_plain else vector_drawing(path, text_format)
+    return geojson_drawing(document, path.name, text_format.columns) if is_plain else vector_drawing(path, text_format)
 
 
 def _geo_interface(source: object) -> object:

@@ -34,9 +34,9 @@ def _segments(text: str, name: str) -> list[np.ndarray]:
     return [np.array(points) for points in segments if points]
 
 
-def fault_text_drawing(text: str, name: str) -> Drawing:
+def fault_text_drawing(text: str, name: str, axis_order: str | None = None) -> Drawing:
     """ShakeMap 3.5 wrote the latitude first, and ShakeMap 4 writes the longitude first."""
-    drawing = Drawing(name, axes_in_doubt=True)
+    drawing = Drawing(name, axes_in_doubt=axis_order is None)
     for points in _segments(text, name):
         if points.shape[1] == 3 and np.ptp(points[:, 2]):
             drawing.add_ring(points)
@@ -44,4 +44,4 @@ def fault_text_drawing(text: str, name: str) -> Drawing:
             drawing.traces.append(Trace(points[:, :2], top_km=points[0, 2] if points.shape[1] == 3 else None))
     if not len(drawing.places):
         raise InputError(f"{name} holds no corners: download it again.")
-    return drawing
+    return drawing.swapped() if axis_order == "lat-lon" else drawing

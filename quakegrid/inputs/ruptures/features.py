@@ -1,7 +1,7 @@
 """Ruptures as map features: ShakeMap 4's ``rupture.json``, and lines in any vector format."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,10 @@ import shapely
 
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, reproject
+from quakegrid.inputs.ruptures.attributes import fault_under
 from quakegrid.inputs.ruptures.drawing import Drawing, Trace
-from quakegrid.inputs.tables.headings import simplified
+from quakegrid.inputs.tables.headings import Aliases, Choices, simplified
+from quakegrid.inputs.tables.numbers import BLANKS
 from quakegrid.inputs.text import TextFormat
 from quakegrid.inputs.vectors import Layer, read_layers
 from quakegrid.runtime.notes import note
@@ -24,46 +26,39 @@ _ORIGIN = {
     "latitude": ("lat", "latitude"),
     "longitude": ("lon", "longitude"),
     "depth_km": ("depth",),
-    "time": ("time", "eventtime"),
+    "time": ("time", "eventtime", "date"),
     "id": ("id", "eventid"),
     "name": ("locstring", "title"),
 }
-# A Shapefile cuts names to ten letters, so these are matched that far.
-_FAULT = {
-    "dip": ("dip", "dip_deg", "dip_angle", "average_dip", "avg_dip"),
-    "dip_direction": ("dip_dir", "dipdir", "dip_direction"),
-    "top_km": (
-        "top_km",
-        "top",
-        "top_depth",
-        "upper_depth",
-        "upper_seis_depth",
-        "upperseismodepth",
-        "min_depth",
-        "ztor",
-    ),
-    "bottom_km": (
-        *("bottom_km", "bottom", "bottom_depth", "lower_depth", "lower_seis_depth"),
-        *("lowerseismodepth", "max_depth", "zbot"),
-    ),
-}
-_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+# A slip model's outline is drawn wide. The patches with less than this share of the greatest slip hardly moved.
+_LEAST_SLIP = 0.15
+_FEWEST_PATCHES = 8
 
 
-def _picked(values: Mapping[str, object], names: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
-    texts = {simplified(key)[:10]: str(value).strip() for key, value in values.items()}
-    known = {key: text for key, text in texts.items() if text.lower() not in ("", "none", "nan")}
-    return {field: known[name[:10]] for field in names for name in reversed(names[field]) if name[:10] in known}
+def _picked(values: Mapping[str, object], names: Aliases) -> dict[str, str]:
+    texts = {key: str(value).strip() for key, value in values.items() if str(value).strip().lower() not in BLANKS}
+    known = {simplified(key): text for key, text in texts.items()}
+    return {field: known[name] for field in names for name in reversed(names[field]) if name in known}
 
 
-def _number(text: str, field: str, name: str) -> float:
-    """Fault databases write a direction as NE, and a value with its bounds as (45,30,60)."""
-    if field == "dip_direction" and text.upper() in _COMPASS.split():
-        return 22.5 * _COMPASS.split().index(text.upper())
+def _slip_of(about: Mapping[str, object]) -> float:
     try:
-        return float(re.split("[,)]", text[1:])[0] if text[0] == "(" else text.replace(",", ".").rstrip("° km"))
-    except ValueError:
-        raise InputError(f"{name} gives '{text}' as a line's {field}: give a number.") from None
+        return float(_picked(about, {"slip": ("slip", "slip_m", "slip_cm", "total_slip")})["slip"])
+    except (KeyError, ValueError):
+        return np.nan
+
+
+def _that_slipped(features: Sequence[Feature], name: str) -> Sequence[Feature]:
+    slips = np.array([_slip_of(about) if shapely.get_dimensions(shape) == 2 else np.nan for shape, about in features])
+    if np.isfinite(slips).sum() < _FEWEST_PATCHES:
+        return features
+    is_still = slips < _LEAST_SLIP * np.nanmax(slips)
+    if is_still.any():
+        note(
+            f"Of the {len(features):,} patches of {name}, {is_still.sum():,} slipped under {_LEAST_SLIP:.0%} "
+            "of the greatest slip, and were left out."
+        )
+    return [feature for feature, still in zip(features, is_still, strict=True) if not still]
 
 
 def _parts(shape: shapely.Geometry) -> Iterator[shapely.Geometry]:
@@ -73,10 +68,10 @@ def _parts(shape: shapely.Geometry) -> Iterator[shapely.Geometry]:
         yield shape
 
 
-def _drawing(features: Iterable[Feature], name: str) -> Drawing:
+def _drawing(features: Sequence[Feature], name: str, choices: Choices) -> Drawing:
     drawing = Drawing(name)
     points = list[np.ndarray]()
-    for shape, about in features:
+    for shape, about in _that_slipped(features, name):
         for part in _parts(shape):
             if part.geom_type == "Point":
                 points.append(shapely.get_coordinates(part, include_z=part.has_z)[0])
@@ -84,7 +79,7 @@ def _drawing(features: Iterable[Feature], name: str) -> Drawing:
             for line in shapely.get_rings(part) if part.geom_type == "Polygon" else [part]:
                 corners = shapely.get_coordinates(line, include_z=True)
                 if not line.is_closed:
-                    fault = {key: _number(text, key, name) for key, text in _picked(about, _FAULT).items()}
+                    fault = fault_under(about, corners[:, 2], name, choices)
                     drawing.traces.append(Trace(corners[:, :2], **fault))
                 elif np.ptp(corners[:, 2]) > 0:
                     drawing.add_ring(corners)
@@ -99,19 +94,22 @@ def _drawing(features: Iterable[Feature], name: str) -> Drawing:
 
 
 @np.errstate(invalid="ignore")
-def geojson_drawing(document: Any, name: str) -> Drawing:
+def geojson_drawing(document: Any, name: str, choices: Choices = None) -> Drawing:
     try:
         listed = [f if "geometry" in f else {"geometry": f} for f in document.get("features", [document])]
         features = [
             (shapely.geometry.shape(f["geometry"]), {**(f.get("properties") or {})}) for f in listed if f["geometry"]
         ]
-        origin = _picked(document.get("metadata") or {}, _ORIGIN)
+        metadata = document.get("metadata") or {}
+        origin = _picked({**metadata, **(metadata.get("epicenter") or {})}, _ORIGIN)
     except (KeyError, IndexError, TypeError, AttributeError, ValueError, OverflowError, shapely.errors.ShapelyError):
         raise InputError(f"{name} is not a GeoJSON rupture: give ShakeMap's rupture.json, or a line.") from None
     for blank in (("latitude", "longitude", "depth_km"), ("magnitude",)):  # Templates leave zeros in place.
         if all(re.fullmatch(r"0\.?0*", origin.get(key, "0")) for key in blank[:2]):
             origin = {key: text for key, text in origin.items() if key not in blank}
-    drawing = _drawing(features, name)
+    if "epicenter" in metadata and "time" in origin:  # A slip model gives only the day, as its midnight.
+        origin["time"] = re.sub(r"T00:00:00(\.0*)?Z?$", "", origin["time"])
+    drawing = _drawing(features, name, choices)
     drawing.origin |= origin
     return drawing
 
@@ -143,4 +141,4 @@ def vector_drawing(path: Path, text_format: TextFormat) -> Drawing:
         features = [feature for layer in layers for feature in _layer_features(path, layer)]
     except shapely.errors.ShapelyError:
         raise InputError(f"{path} is not a readable {remedy}.") from None
-    return _drawing(features, path.name)
+    return _drawing(features, path.name, text_format.columns)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from quakegrid import earth
 from quakegrid.errors import InputError, require_between
@@ -22,6 +23,7 @@ _DEEPEST_KM = LIMITS["depth_km"][1]
 # From the epicentre. A first location is often 20 km off.
 _ODD_KM = 30.0
 _ABSURD_KM = 200.0
+_TELLING_KM = 10.0
 # Times the usual length for the magnitude, about which real ruptures scatter by a factor of 1.5.
 _SHORT = 1 / 4
 _LONG = 3.0
@@ -55,11 +57,31 @@ def _is_on_earth(drawing: Drawing) -> bool:
     return bool(np.all(np.abs(drawing.places) <= [360, 90]))
 
 
+def _gap_km(drawing: Drawing, event: Event) -> float:
+    points = earth.offsets(event.longitude, event.latitude, *drawing.places.T).T
+    return float(shapely.MultiPoint(points).convex_hull.distance(shapely.Point(0, 0)))
+
+
+def _nearer(readings: list[Drawing], event: Event) -> Drawing:
+    """Where latitude and longitude are alike, the mirrored fault lies near the epicentre too."""
+    near, far = sorted(readings, key=lambda reading: _gap_km(reading, event))
+    if _gap_km(near, event) > _ABSURD_KM:
+        return readings[0]
+    remedy = f"{option('--axis-order')} lon-lat or lat-lon"
+    if _gap_km(far, event) - _gap_km(near, event) < _TELLING_KM:
+        raise InputError(f"{near.name} passes the epicentre with latitude or longitude first: say which with {remedy}.")
+    if _gap_km(far, event) < _ODD_KM:
+        note(f"With its axes swapped, {near.name} is only {_gap_km(far, event):.0f} km off; to be sure, give {remedy}.")
+    return near
+
+
 def _upright(drawing: Drawing, event: Event | None) -> Drawing:
     """With the longitude first."""
     readings = [reading for reading in (drawing, drawing.swapped()) if _is_on_earth(reading)]
     if not readings:
         raise InputError(f"{drawing.name} is not in degrees and does not state its CRS: save it with one.")
+    if event is not None and len(readings) == 2 and drawing.axes_in_doubt:
+        return _nearer(readings, event)
     if event is not None:
         gaps = [earth.distance(event.longitude, event.latitude, *reading.places.T).min() for reading in readings]
         half_length = earth.distance(*middle_of(*readings[0].places.T), *readings[0].places.T).max()
@@ -68,7 +90,7 @@ def _upright(drawing: Drawing, event: Event | None) -> Drawing:
     elif len(readings) == 2 and drawing.axes_in_doubt:
         raise InputError(
             f"{drawing.name} may list latitude or longitude first: "
-            f"give the epicentre with {option('--lat')} and {option('--lon')}, which settles it."
+            f"give {option('--axis-order')}, or the epicentre with {option('--lat')} and {option('--lon')}."
         )
     if readings[0] is not drawing and not drawing.axes_in_doubt:
         raise InputError(f"{drawing.name} or the epicentre has latitude and longitude swapped: give longitude as x.")

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 
+from quakegrid.inputs.tables.words import QUALIFIERS
 from quakegrid.wording import option
 
 BLANKS = frozenset(
@@ -11,7 +12,9 @@ BLANKS = frozenset(
 )
 
 _UNIT = re.compile(r"\s*(km²|km2|km|%|°|deg|degrees)$", re.I)
-_HEMISPHERE = re.compile(r"([NSEW])?\s*(.*?)\s*([NSEW])?", re.I)
+_SIDES = {word: side[0].upper() for side in ("north", "south", "east", "west") for word in QUALIFIERS[side]}
+_SIDE = "|".join(sorted(_SIDES, key=len, reverse=True))
+_HEMISPHERE = re.compile(rf"({_SIDE})?\s*(.*?)\s*({_SIDE})?", re.I)
 _SEXAGESIMAL = re.compile(r"""(-?\d+)\s*[°º:d ]\s*([\d.,]+)\s*(?:['′’:m ]\s*(?:([\d.,]+)\s*(?:["″”s]|'')?)?)?""")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([.,])\d{3})(?:\1\d{3})*")
 _FRACTIONAL = re.compile(r"[-+]?(?:\d+|[\d.,]+?)([.,])\d+")
@@ -57,6 +60,11 @@ def parse_number(text: str, decimal: str | None = None, *, large: bool = False) 
     return value
 
 
+def hemisphere_of(word: str) -> str | None:
+    """N, S, E or W."""
+    return _SIDES.get(word.strip().lower())
+
+
 def parse_coordinate(text: str, hemispheres: str) -> float:
     """Degrees from 38.7, 38,7N, S 12.5 or 38°42′N. ``hemispheres`` is ``NS`` or ``EW``."""
     text = tidy(text)
@@ -65,7 +73,7 @@ def parse_coordinate(text: str, hemispheres: str) -> float:
     match = _HEMISPHERE.fullmatch(text)
     if not match:
         raise ValueError(text)
-    letter = (match[1] or match[3] or "").upper()
+    letter = hemisphere_of(match[1] or match[3] or "")
     body = match[2]
     if letter and (letter not in hemispheres or (body.startswith("-") and letter == hemispheres[0])):
         raise ValueError(text)

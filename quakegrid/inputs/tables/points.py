@@ -12,16 +12,17 @@ from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, reproject
 from quakegrid.inputs import vectors
 from quakegrid.inputs.accepted import TableLike
-from quakegrid.inputs.tables.headings import Aliases, match_columns
+from quakegrid.inputs.tables.headings import Aliases, find_columns
 from quakegrid.inputs.tables.table import Table, read_blocks, read_table
 from quakegrid.inputs.text import TextFormat
+from quakegrid.wording import option
 
 
 def _layer_table(path: Path, aliases: Aliases, text_format: TextFormat, most: int) -> Table:
     """A feature's point stands for the columns of latitude and longitude. An outline is taken at a point inside it."""
     layers = vectors.read_layers(path, list, text_format, "layer: give a GeoPackage, GeoJSON or Shapefile", most)
     if len(layers) != 1:
-        raise InputError(f"{path} holds {len(layers)} layers: give a file with one.")
+        raise InputError(f"{path} holds {len(layers)} layers: choose one with {option('--layer')}.")
     layer = layers[0]
     fields = layer.texts()
     has_shape = shapely.is_geometry(layer.shapes) & ~shapely.is_empty(layer.shapes)
@@ -32,7 +33,7 @@ def _layer_table(path: Path, aliases: Aliases, text_format: TextFormat, most: in
     headings = list(fields)
     columns: list[Sequence[str]] = list(fields.values())
     lines = range(1, len(layer.shapes) + 1)
-    places = match_columns(headings, aliases)
+    places = find_columns(str(path), headings, aliases, (), text_format.columns)
     return Table(str(path), headings, columns, lines, places, replace(text_format, decimal="."), row_word="feature")
 
 

@@ -14,8 +14,10 @@ from typing import Any, NamedTuple, TextIO
 from quakegrid.errors import InputError
 from quakegrid.inputs.tables.columns import Column
 from quakegrid.inputs.tables.stores import parquet_rows, point_rows, true_number
-from quakegrid.inputs.text import TextFormat, first_bytes, open_text, plain_file, refuse_oversize
+from quakegrid.inputs.text import TextFormat, chosen_layers, first_bytes, open_text, plain_file, refuse_oversize
 from quakegrid.inputs.vectors import is_binary_vector
+from quakegrid.runtime.notes import note
+from quakegrid.wording import option
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
@@ -40,6 +42,17 @@ def is_text(path: Path) -> bool:
     return not (first_bytes(path, 4) in (b"PK\x03\x04", b"PAR1") or is_binary_vector(path))
 
 
+def sheet_names(path: Path) -> list[str]:
+    """Empty unless the file is a sound workbook."""
+    with (
+        suppress(zipfile.BadZipFile, KeyError, zlib.error),
+        zipfile.ZipFile(plain_file(path)) as workbook,
+        workbook.open("xl/workbook.xml") as index,
+    ):
+        return re.findall(r'<(?:\w+:)?sheet [^>]*?name="([^"]*)"', index.read(2**20).decode(errors="replace"))
+    return []
+
+
 def read_rows(path: Path, score: Score, text_format: TextFormat, size: int | None) -> Iterator[Row | Run]:
     """The row that looks most like the header, then every row under it: in runs of ``size`` while they are plain."""
     head = first_bytes(path, 4)
@@ -48,7 +61,7 @@ def read_rows(path: Path, score: Score, text_format: TextFormat, size: int | Non
     if is_text(path):
         return _text_rows(path, score, text_format, size)
     if head == b"PK\x03\x04":
-        return _workbook_rows(path, score)
+        return _workbook_rows(path, score, text_format)
     return enumerate(parquet_rows(path) if head == b"PAR1" else point_rows(path, text_format))
 
 
@@ -128,6 +141,10 @@ def _header(top: list[str], score: Score) -> tuple[int, str, int]:
         with suppress(_UnclosedError):
             rows += _split(top[:_HEADER_WITHIN], mark) if '"' in "".join(top[:_HEADER_WITHIN]) else []
         found[mark] = _header_of(rows, score)
+    if "\t" in found and found["\t"][0] >= 2:
+        tabs = [line.count("\t") for line in top[found["\t"][1] - 1 :][:2]]
+        if len(set(tabs)) == 1:  # The spaces are inside headings such as Start year.
+            del found[" "]
     delimiter = max(found, key=lambda mark: found[mark][0] - (mark == " "))
     best, line = found[delimiter]
     return best, delimiter if best else ",", max(line, 1)
@@ -170,7 +187,7 @@ def _cell_text(cell: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _workbook_rows(path: Path, score: Score) -> Iterator[Row]:
+def _workbook_rows(path: Path, score: Score, text_format: TextFormat) -> Iterator[Row]:
     import openpyxl
 
     def rows_of(sheet: Any) -> Iterator[Row]:
@@ -181,8 +198,16 @@ def _workbook_rows(path: Path, score: Score) -> Iterator[Row]:
         try:
             refuse_oversize(path, sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()))
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+            chosen = chosen_layers(path, [sheet.title for sheet in sheets], text_format)
+            sheets = [sheet for sheet in sheets if sheet.title in chosen or not chosen]
             headers = [_header_of(itertools.islice(rows_of(sheet), _HEADER_WITHIN), score) for sheet in sheets]
             best = max(range(len(sheets)), key=lambda k: headers[k][0])
+            as_good = [sheet.title for sheet, own in zip(sheets, headers, strict=True) if own[0] == headers[best][0]]
+            if len(as_good) > 1 and headers[best][0]:
+                note(
+                    f"Of the sheets {', '.join(as_good[:12])} of {path.name}, only the first was read; "
+                    f"{option('--layer')} chooses another."
+                )
             yield from itertools.islice(rows_of(sheets[best]), max(headers[best][1] - 1, 0), None)
         except InputError:
             raise

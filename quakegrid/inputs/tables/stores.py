@@ -8,10 +8,13 @@ import shapely
 
 from quakegrid.errors import InputError
 from quakegrid.grid import LONLAT, reproject
-from quakegrid.inputs.tables.headings import match_columns
+from quakegrid.inputs.tables.words import simplified
 from quakegrid.inputs.text import TextFormat, plain_file
 from quakegrid.inputs.vectors import read_layers
+from quakegrid.wording import option
 
+HEIGHT = "z of the point"
+"""The heading of a geometry's third coordinate."""
 _PLACE = {"longitude": ("longitude", "lon", "long"), "latitude": ("latitude", "lat")}
 
 
@@ -48,7 +51,9 @@ def point_rows(path: Path, text_format: TextFormat) -> Iterator[list[str]]:
     def first(kinds: dict[str, str]) -> list[str]:
         points = [name for name, kind in kinds.items() if "Point" in kind or kind == "Unknown"]
         if len(points := [name for name in points if name in ("events", "epicentre")] or points) > 1:
-            raise InputError(f"{path} has several layers of points ({', '.join(points)}): save one of them alone.")
+            raise InputError(
+                f"{path} has several layers of points ({', '.join(points)}): choose one with {option('--layer')}."
+            )
         return points
 
     if not (layers := read_layers(path, first, text_format, "layer of points: save it again")):
@@ -58,7 +63,10 @@ def point_rows(path: Path, text_format: TextFormat) -> Iterator[list[str]]:
     for name, values in layer.fields.items():
         if values.dtype.kind == "f":
             columns[name] = list(map(true_number, columns[name]))
-    if len(match_columns(list(columns), _PLACE)) < 2:
+    if shapely.has_z(layer.shapes).any():
+        columns[HEIGHT] = list(map(str, shapely.get_z(shapely.get_geometry(layer.shapes, 0)).tolist()))
+    named = {simplified(name) for name in columns}
+    if any(named.isdisjoint(names) for names in _PLACE.values()):
         west, south, east, north = shapely.bounds(layer.shapes).T
         place = reproject(layer.crs, LONLAT, (west + east) / 2, (south + north) / 2)
         columns |= {axis: list(map(str, values.tolist())) for axis, values in zip(_PLACE, place, strict=True)}

@@ -14,7 +14,7 @@ import numpy as np
 from quakegrid.errors import InputError, NoRowsError
 from quakegrid.inputs.accepted import TableLike
 from quakegrid.inputs.tables.columns import Column, column_of
-from quakegrid.inputs.tables.headings import Aliases, Matcher, find_columns, simplified
+from quakegrid.inputs.tables.headings import Aliases, Matcher, find_columns, place_of, simplified
 from quakegrid.inputs.tables.numbers import AmbiguousError, decimal_mark_of, parse_coordinate, parse_number
 from quakegrid.inputs.tables.rows import Row, Run, read_rows
 from quakegrid.inputs.tables.times import counts_milliseconds, date_order_of, parse_time
@@ -26,7 +26,7 @@ _ISO_TIME = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?"
 _ANCIENT = re.compile(r"(-\d{1,4}|0\d{3})(-\d\d-\d\d)(?:[T ](\d\d:\d\d[\d:.]*)Z?)?")
 _RULE = re.compile(r"[-=_+ ]{12,}|```\w*")
 _PROSE = re.compile(r"(?!.*\d[,;\t|]\s*-?\d)\D\S*(\s+\S+){3,}")
-_UNIT = re.compile(r"|[(\[].*[)\]]|k?m|deg\w*|°\w?|%|-|UTC|s|units?")
+_UNIT = re.compile(r"[(\[].*[)\]]|k?m|deg\w*|°\w?|%|UTC\S*|s|units?|(kilo)?met(re|er)s|yyyy.*|hh:?mm.*", re.I)
 
 
 @dataclass
@@ -56,6 +56,11 @@ class Table:
     @property
     def short_name(self) -> str:
         return Path(self.name).name
+
+    def is_chosen(self, key: str) -> bool:
+        """Whether the user said that this column holds the quantity."""
+        choices = self.text_format.columns or {}
+        return key in self and any(place_of(text, self.headings) == self.places[key] for text in choices.values())
 
     def aside(self, key: str, place: int | None) -> "Table":
         """Another column under a key, whose faults are not the table's."""
@@ -164,20 +169,29 @@ def _with_units(headings: list[str], data: Iterator[Row]) -> tuple[list[str], It
     """A row of units under the header belongs to it."""
     first = list(itertools.islice(data, 1))
     cells = [cell.strip() for cell in first[0][1]] if first else []
-    if sum(map(bool, cells)) < 2 or not all(map(_UNIT.fullmatch, cells)):
+    others = [cell for cell in cells if not _UNIT.fullmatch(cell)]
+    if len(cells) - len(others) < 2 or any(map(str.isdigit, "".join(others))):
         return headings, itertools.chain(first, data)
     pairs = zip(headings, itertools.chain(cells, itertools.repeat("")), strict=False)
-    return [f"{heading} ({unit.strip('()[]')})" if unit else heading for heading, unit in pairs], data
+    return [f"{heading} ({unit.strip('()[]')})" if unit.strip("-") else heading for heading, unit in pairs], data
 
 
 def read_blocks(
-    path: Path, aliases: Aliases, required: Sequence[str], text_format: TextFormat, size: int | None
+    path: Path,
+    aliases: Aliases,
+    required: Sequence[str],
+    text_format: TextFormat,
+    size: int | None,
+    shorten: Callable[[list[str], list[str]], list[str]] | None = None,
 ) -> Iterator[Table]:
-    """The table in blocks of ``size`` rows, so that memory does not grow with the file."""
-    matcher = Matcher(aliases)
+    """The table in blocks of ``size`` rows, so that memory does not grow with the file.
+
+    ``shorten`` takes the header and a row that is longer, and gives the row to use.
+    """
+    matcher = Matcher(aliases, text_format.columns)
     rows = read_rows(path, lambda cells: len(matcher(cells)), text_format, size)
     _, header = cast(Row, next(rows, (0, [])))
-    places = find_columns(str(path), header, aliases, required)
+    places = find_columns(str(path), header, aliases, required, text_format.columns)
     width = len(header)
     proven = dict[str, Any]()
 
@@ -193,7 +207,9 @@ def read_blocks(
     while isinstance(first := next(rows, (0, [])), Run):
         yield Table(str(path), header, list(first.columns), first.lines, places, text_format, proven=proven)
         has_rows = True
-    headings, data = _with_units(header, filter(is_data, itertools.chain([first], cast("Iterator[Row]", rows))))
+    rest = itertools.chain([first], cast("Iterator[Row]", rows))
+    rest_of_table = itertools.takewhile(lambda row: row[1] != ["STOP"], rest)  # The ISC's last line.
+    headings, data = _with_units(header, filter(is_data, rest_of_table))
     block = list(itertools.islice(data, size))
     if not (block or has_rows):
         raise NoRowsError(f"{path} has a header but no rows: add some.")
@@ -206,6 +222,8 @@ def read_blocks(
                 problems[row] = "it is a row of totals: remove it."
             if len(cells) == width:
                 continue
+            if shorten and len(cells) > width:
+                cells[:] = shorten(header, cells)
             if "".join(cells[width:]).strip():
                 unread.append((row, "all"))
                 problems[row] = (
@@ -236,13 +254,13 @@ def read_table(source: TableLike, aliases: Aliases, required: Sequence[str], tex
     frame = source.to_dataframe().reset_index() if hasattr(source, "to_dataframe") else pd.DataFrame(source)
     headings = [str(heading) for heading in frame.columns]
     columns: list[Sequence[str]] = [list(map(str, column.tolist())) for _, column in frame.items()]
-    places = find_columns("The table", headings, aliases, required)
+    places = find_columns("The table", headings, aliases, required, text_format.columns)
     return Table(
         "The table",
         headings,
         columns,
         range(1, len(frame) + 1),
         places,
-        TextFormat(decimal=".", date_order=text_format.date_order),
+        replace(text_format, decimal="."),
         row_word="row",
     )

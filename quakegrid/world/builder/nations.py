@@ -1,6 +1,5 @@
 """The tables by country: totals, growth, building stock and PAGER's fatality rates."""
 
-import csv
 import json
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from quakegrid.inputs.taxonomy import read_taxonomy
 from quakegrid.models.model import BUILDING_TYPES
 from quakegrid.world.builder.labels import COUNTRY_NAMES
 from quakegrid.world.builder.sources import Sources
@@ -29,8 +29,7 @@ def _stock(sources: Sources, sheet: str) -> pd.DataFrame:
     """Shares of the 11 types. PAGER's unknown share is spread over the rest."""
     shares = _sheet(sources.pager / "semi_inventory.xlsx", sheet_name=sheet).set_index("CountryCode")
     shares = shares.drop(columns=["CountryName", "UNK"]).fillna(0)
-    with (Path(__file__).parent / "building_types.csv").open(encoding="utf-8") as file:
-        kinds = {code: row["type"] for row in csv.DictReader(file) for code in row["pager_codes"].split()}
+    kinds = read_taxonomy(None, BUILDING_TYPES).type_of_code
     mapped = shares.T.groupby([kinds[code] for code in shares.columns]).sum().T[list(BUILDING_TYPES)]
     return mapped.div(mapped.sum(axis=1), axis=0).dropna()
 
