@@ -17,6 +17,8 @@ OUTSIDE = {
     "CONTRIBUTING.md": "contributing.md",
     "quakegrid/world/data/CREDITS.md": "credits/CREDITS.md",
     "quakegrid/world/data/LICENSE-UNICODE.txt": "credits/LICENSE-UNICODE.txt",
+    "quakegrid/inputs/tables/words.py": "tables/words.txt",
+    "quakegrid/world/builder/district_seats.csv": "tables/district_seats.csv",
     "quakegrid/inputs/building_types.csv": "tables/building_types.csv",
     "quakegrid/world/builder/province_names.csv": "tables/province_names.csv",
     "fixtures/regimes.csv": "tables/regimes.csv",

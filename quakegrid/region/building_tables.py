@@ -11,7 +11,7 @@ from quakegrid import world
 from quakegrid.errors import InputError
 from quakegrid.inputs.accepted import TableLike
 from quakegrid.inputs.mixes import table_mixes
-from quakegrid.inputs.tables.headings import no_column
+from quakegrid.inputs.tables.headings import no_column, place_of
 from quakegrid.inputs.tables.rows import sheet_names
 from quakegrid.inputs.tables.table import Table, read_blocks, read_table
 from quakegrid.inputs.tables.words import parsed, simplified
@@ -176,7 +176,7 @@ def _from_exposure(table: Table, types: Sequence[str], taxonomy: Taxonomy) -> tu
     if not is_known.any():
         raise InputError(f"{table.name} has nobody in any known place: check its places and its occupants.")
     mixes, row_of_known = np.unique(by_tract[is_known], axis=0, return_inverse=True)
-    rows = np.full(len(is_known), -1)
+    rows = np.full(len(by_tract), -1)
     rows[is_known] = row_of_known
     return mixes, ByTract(rows)
 
@@ -188,6 +188,11 @@ def _code_columns(table: Table, taxonomy: Taxonomy) -> dict[int, str]:
 
 def _from_inventory(table: Table, types: Sequence[str], taxonomy: Taxonomy) -> tuple[np.ndarray, np.ndarray]:
     """A column for each of PAGER's codes. Gives the mixes, and the row of each province."""
+    if "country" in table:
+        # PAGER's own file has lost Namibia's code, NA.
+        names = table.aside("name", place_of("CountryName", table.headings)).labels("name")
+        countries = [code or name for code, name in zip(table.labels("country"), names, strict=True)]
+        table.columns[table.places["country"]] = countries
     if strange := [text for text in table.labels("country") if text and not is_country(text)]:
         note(f"These countries of {table.name} are unknown, and were left out: {', '.join(strange[:12])}.")
         kept = [row for row, text in enumerate(table.labels("country")) if text not in strange]

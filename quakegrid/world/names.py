@@ -63,12 +63,12 @@ def find_country(text: str) -> world.Country:
     raise InputError(f"Unknown country '{text}': give an ISO 3166 code such as NP, or the English name{hint}.")
 
 
-def _telling_words(name: str) -> frozenset[str]:
-    return frozenset(plain(word) for word in simplified(name).split("_")) - _TITLES
+def _telling_words(name: str) -> list[str]:
+    return [plain(word) for word in simplified(name).split("_") if word and word not in _TITLES]
 
 
 @cache
-def _words_of_provinces() -> list[tuple[frozenset[str], frozenset[str]]]:
+def _words_of_provinces() -> list[tuple[list[str], list[str]]]:
     pairs = zip(world.provinces()[0], _former_names(), strict=True)
     return [(_telling_words(present), _telling_words(former)) for present, former in pairs]
 
@@ -78,13 +78,17 @@ def _loosely_called(name: str, candidates: np.ndarray, in_one_country: bool) -> 
     words = _telling_words(name)
     names = world.provinces()[0]
 
-    def matching(test: Callable[[frozenset[str]], bool]) -> np.ndarray:
+    def matching(test: Callable[[list[str]], bool]) -> np.ndarray:
         chosen = candidates & [any(own and test(own) for own in both) for both in _words_of_provinces()]
         return chosen & bool(words) & (len({names[k] for k in np.flatnonzero(chosen)}) == 1)
 
-    if (chosen := matching(words.__eq__)).any() or not in_one_country:
+    def is_a_part(own: list[str]) -> bool:
+        is_inside = set(own) <= set(words) or set(words) <= set(own)
+        return is_inside and _SIDES.isdisjoint(set(own) ^ set(words))
+
+    if (chosen := matching(lambda own: "".join(own) == "".join(words))).any() or not in_one_country:
         return chosen
-    chosen = matching(lambda own: (own < words or words < own) and _SIDES.isdisjoint(own ^ words))
+    chosen = matching(is_a_part)
     if chosen.any():
         note(f"The province '{name}' was taken as {names[int(chosen.argmax())]}.")
     return chosen

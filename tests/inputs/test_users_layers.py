@@ -153,13 +153,17 @@ def test_a_large_polygon_follows_the_settlements(tmp_path):
 )
 def test_every_person_is_kept(tmp_path_factory, boxes, middle):
     x, y = middle
-    features = [(shapely.Point(x + dx, y + dy).buffer(10**size, 2), {"pop": count}) for dx, dy, size, count in boxes]
+    features = [
+        (shapely.Point(x + dx, y + dy).buffer(10**size, quad_segs=2), {"pop": count}) for dx, dy, size, count in boxes
+    ]
     path = write_geojson(tmp_path_factory.mktemp("census") / "a.geojson", features)
     assert total(people_in(path)) == approx(sum(count for *_, count in boxes), rel=1e-5)
 
 
 def test_hexagons_in_a_chosen_layer(cli, monkeypatch):
-    hexagons = shapely.to_wkb(shapely.buffer(shapely.points(9_495_000 + 900 * np.arange(50), 3_211_000), 500, 2))
+    hexagons = shapely.to_wkb(
+        shapely.buffer(shapely.points(9_495_000 + 900 * np.arange(50), 3_211_000), 500, quad_segs=2)
+    )
     for layer, count in (("2020", 10.0), ("2023", 12.0)):
         about = {"geometry_type": "Polygon", "crs": "EPSG:3857", "layer": layer}
         pyogrio.raw.write("kontur.gpkg", hexagons, [np.full(50, count)], ["population"], **about)
@@ -245,7 +249,11 @@ def test_titles_of_provinces_are_set_aside():
     twin = pd.DataFrame([{"province": "Jawa Tengah", "adobe": 0.2, "brick": 0.8}])
     tolls = [summary(**in_java, layers=qg.Layers(buildings=b))["deaths"] for b in (CASES / "province_suffix.csv", twin)]
     assert tolls[0] == tolls[1]
-    for country, name, known in (("CL", "REGION DE VALPARAISO", "Valparaíso"), ("TR", "Van Province", "Van")):
+    for country, name, known in (
+        ("CL", "REGION DE VALPARAISO", "Valparaíso"),
+        ("TR", "Van Province", "Van"),
+        ("ID", "DKI Jakarta", "Jakarta"),
+    ):
         assert provinces()[0][find_province(name, find_country(country).number).argmax()] == known
     with pytest.raises(qg.InputError, match="Unknown province"):
         find_province("North Bagmati", find_country("NP").number)

@@ -1,5 +1,7 @@
 """The latitudes and longitudes of any table, wherever it keeps their hemispheres and their minutes."""
 
+import re
+
 import numpy as np
 
 from quakegrid.inputs.tables.numbers import hemisphere_of
@@ -13,6 +15,7 @@ AXES = {
 }
 _SIDES = {"latitude": ("north", "south"), "longitude": ("east", "west")}
 _LETTERS = {"latitude": "NS", "longitude": "EW"}
+_NUMBERS = re.compile(r"\d(e[-+]?\d+)?|[-.,°′″'\"]")
 _IN_A_DEGREE = {"minutes": 60, "seconds": 3600}
 
 
@@ -77,5 +80,5 @@ def coordinate(table: Table, axis: str) -> np.ndarray:
         note(f"'{table.heading(axis)}' of {table.name} has values of both signs, and all were read as {negative}.")
     is_stated = np.zeros(len(table), bool)
     if table.texts(axis).holds("[A-Za-z]"):  # A cell that names its own hemisphere keeps it.
-        is_stated[:] = [hemisphere_of(text.strip("0123456789.,°′″'\" ")) is not None for text in table.texts(axis)]
+        is_stated[:] = [bool(hemisphere_of(_NUMBERS.sub("", text))) for text in table.texts(axis)]
     return np.where(is_stated, degrees, -np.abs(degrees))
