@@ -55,9 +55,12 @@ def _column(name: str, headings: list[str], text_format: TextFormat) -> int:
 
 
 def _people(table: Table) -> np.ndarray:
-    """Thousands marks are looked for only if some value could have one."""
-    has_marks = table.texts(_PEOPLE).holds(",") or table.text_format.decimal == ","
-    people = table.numbers(_PEOPLE, large=has_marks)
+    """Thousands marks are slow to look for, so that is done only if the values could have them."""
+    plain = table.aside(_PEOPLE, table.places[_PEOPLE]).numbers(_PEOPLE)
+    known = plain[np.isfinite(plain)]
+    has_three_decimals = (known % 1 > 0).any() and (known == known.round(3)).all()
+    may_have_marks = len(known) < len(plain) or has_three_decimals or table.texts(_PEOPLE).holds(",")
+    people = table.numbers(_PEOPLE, large=True) if may_have_marks else plain
     table.refuse_problems()
     return people
 

@@ -89,7 +89,7 @@ def _rows_by_province(table: Table) -> np.ndarray:
 
 
 def _amounts(table: Table, key: str) -> np.ndarray:
-    amounts = np.nan_to_num(table.numbers(key, large=table.texts(key).holds(",")))
+    amounts = np.nan_to_num(table.numbers(key, large=True))
     for row in np.flatnonzero(amounts < 0).tolist():
         table.flag(row, key, f"'{table.heading(key)}' is negative: correct it.")
     table.refuse_problems()

@@ -82,6 +82,7 @@ SPELLINGS = {
     "station first": f"time,station_lat,station_lon,eq_lat,eq_lon,depth,mw\n{MORNING},1,2,-33.4,-70.6,12,6.9",
     "seconds": f"time,lat_d,lat_m,lat_s,NS,lon_d,lon_m,lon_s,EW,depth,mw\n{MORNING},33,23,60,S,70,36,0,W,12,6.9",
     "signed degrees": f"time,LatDeg,LatMin,LonDeg,LonMin,depth,mw\n{MORNING},-33,24,-70,36,12,6.9",
+    "minutes apart": f"time,lon_min,lat_min,lat_deg,lon_deg,depth,mw\n{MORNING},36′,24 min,-33,-70,12,6.9",
     "bare minutes": f"time,Lat (S),min,Lon (W),min,depth,mw\n{MORNING},33,24,70,36,12,6.9",
     "French": f"time,Latitude Sud,Longitude Ouest,depth,mw\n{MORNING},33.4,70.6,12,6.9",
     "words in cells": f"time,lat,lon,depth,mw\n{MORNING},33.4 Sur,70.6 O,12,6.9",
@@ -107,6 +108,11 @@ SPELLINGS = {
 def test_other_spellings(spelling, written):
     (magnitude, _, *rest), _ = read(written(SPELLINGS[spelling]))
     assert (magnitude, *rest) == approx((6.9, -33.4, -70.6, 12, MORNING))
+
+
+def test_unreadable_minutes_are_refused(written):
+    with pytest.raises(qg.InputError, match="lat_min"):
+        read(written("lat_deg,lat_min,lon_deg,lon_min,mag\n27,n/a,85,18,6"))
 
 
 def test_in_german_o_is_east(written):

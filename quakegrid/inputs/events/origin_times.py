@@ -111,6 +111,7 @@ def _with_dates(table: Table, clocks: Sequence[str]) -> list[str]:
     """A time that holds its own date needs no other."""
     if "date" in table:
         dates = [re.sub(r"[T ]00:00:00(\.0*)?Z?$", "", text.strip()) for text in table.texts("date")]
+        dates = [re.sub(r"^(\d{8})\.0$", r"\1", text) for text in dates]
         dates = [str(parse_time(text)) if re.fullmatch(r"\d{5}", text) else text for text in dates]  # A spreadsheet's.
     else:
         dates = np.datetime_as_string(_days(table)[0]).tolist()

@@ -16,33 +16,41 @@ AXES = {
 _SIDES = {"latitude": ("north", "south"), "longitude": ("east", "west")}
 _LETTERS = {"latitude": "NS", "longitude": "EW"}
 _NUMBERS = re.compile(r"\d(e[-+]?\d+)?|[-.,°′″'\"]")
+_PART_SIGNS = re.compile(r"\s*([′″'\"]|min\w*|sec\w*|[ms])\s*$")
 _IN_A_DEGREE = {"minutes": 60, "seconds": 3600}
 
 
 def parts_of(table: Table, axis: str) -> dict[str, int]:
-    """The columns of minutes and seconds that follow a column of degrees."""
-    parts = {}
-    place = table.places[axis] + 1
+    """The columns of minutes and seconds that belong to a column of degrees."""
+    parts: dict[str, int] = {}
+    headings = {place: parsed(text) for place, text in enumerate(table.headings) if place not in table.places.values()}
+    following = table.places[axis] + 1
     for part in _IN_A_DEGREE:
-        heading = parsed(table.headings[place]) if place < len(table.headings) else parsed("")
-        is_bare = heading.quantity is None and not heading.unknown_words  # As in Lat, min, sec.
-        is_free = place not in table.places.values()
-        if not (heading.says(part) and is_free and (heading.quantity == axis or is_bare)):
+        for place, heading in headings.items():
+            is_bare = heading.quantity is None and not heading.unknown_words  # As in Lat, min, sec.
+            if heading.says(part) and (heading.quantity == axis or (is_bare and place == following)):
+                parts.setdefault(part, place)
+        if part not in parts:
             break
-        parts[part] = place
-        place += 1
+        following = parts[part] + 1
     return parts
 
 
 def _with_parts(table: Table, axis: str, degrees: np.ndarray) -> np.ndarray:
     """Degrees with a fraction have no minutes: `lat_min` beside them is a lower bound."""
+    parts = parts_of(table, axis)
+    if not parts or (degrees % 1 > 0).any():
+        return degrees
     fraction = np.zeros(len(table))
-    for part, place in parts_of(table, axis).items():
-        amounts = np.abs(np.nan_to_num(table.aside(axis, place).numbers(axis)))
-        for row in np.flatnonzero((amounts > 60) & (degrees % 1 == 0)).tolist():
-            table.flag(row, axis, f"{amounts[row]:g} under '{table.headings[place].strip()}' is over 60 {part}.")
-        fraction += amounts / _IN_A_DEGREE[part]
-    return np.where(degrees % 1 == 0, np.copysign(np.abs(degrees) + fraction, degrees), degrees)
+    for part, place in parts.items():
+        texts = [_PART_SIGNS.sub("", text) for text in table.columns[place]]
+        amounts = np.abs(table.aside(axis, place).numbers(axis, texts=texts))
+        if part == "seconds":
+            amounts[[not text.strip() for text in texts]] = 0
+        for row in np.flatnonzero(~(amounts <= 60)).tolist():
+            table.flag(row, axis, f"'{texts[row][:20]}' under '{table.headings[place].strip()}' is not 0 to 60 {part}.")
+        fraction += np.nan_to_num(amounts) / _IN_A_DEGREE[part]
+    return np.copysign(np.abs(degrees) + fraction, degrees)
 
 
 def _hemisphere_column(table: Table, axis: str) -> int | None:

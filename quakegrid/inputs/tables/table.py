@@ -170,7 +170,9 @@ def _with_units(headings: list[str], data: Iterator[Row]) -> tuple[list[str], It
     first = list(itertools.islice(data, 1))
     cells = [cell.strip() for cell in first[0][1]] if first else []
     others = [cell for cell in cells if not _UNIT.fullmatch(cell)]
-    if len(cells) - len(others) < 2 or any(map(str.isdigit, "".join(others))):
+    is_blank_or_units = set(others) <= {"", "-"} and sum(map(bool, cells)) >= 2
+    has_no_values = len(cells) - len(others) >= 2 and not any(map(str.isdigit, "".join(others)))
+    if not (is_blank_or_units or has_no_values):
         return headings, itertools.chain(first, data)
     pairs = zip(headings, itertools.chain(cells, itertools.repeat("")), strict=False)
     return [f"{heading} ({unit.strip('()[]')})" if unit.strip("-") else heading for heading, unit in pairs], data
