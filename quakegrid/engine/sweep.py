@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quakegrid import earth
 from quakegrid.engine import kernels
+from quakegrid.engine.kernels import far
 from quakegrid.engine.losses.factors import scales
 from quakegrid.engine.losses.strata import Stratum, strata
 from quakegrid.engine.losses.tally import TOWN_KM
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.geometry import NEAR_FOR_TOTALS, NEAR_WITH_SCATTER, WIDE_SCATTER, geometry_of, pieces_on
 from quakegrid.engine.shaking.intensity import for_kernel
+from quakegrid.engine.shaking.near_boxes import near_boxes
 from quakegrid.engine.shaking.preparing import branches_of, sources_of
 from quakegrid.engine.shaking.reach import boxes_within_reach
 from quakegrid.engine.shaking.sources import Sources
@@ -31,6 +34,7 @@ _EVENTS_PER_CALL = 128
 # Keeps the squares of deaths within a float32 at any weight.
 _HEADROOM = 2.0**30
 _BLOCK = 8
+_SMOOTH_SCATTER = 0.5
 _MOST_PARTS = 20_000_000
 # Tiles that this many events of a block reach are kept, as far as the room allows.
 _BUSY_FROM = 16
@@ -117,6 +121,8 @@ class _Tile(NamedTuple):
     site: np.ndarray
     stretches: np.ndarray
     inhabited: np.ndarray
+    pyramids: list[far.Pyramid]
+    """One for each stratum; or none, if every cell is to be visited."""
 
     @classmethod
     def read(cls, setup: Setup, window: Window) -> "_Tile | None":
@@ -129,7 +135,7 @@ class _Tile(NamedTuple):
         geometry = geometry_of(grid, near, meridian=0.0 if grid.cell_km > 1 else None)
         site = cells.site if cells.site.any() else _average_ground(grid.shape)
         counts = np.pad(blocks.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
-        return cls(geometry, strata(cells, setup.tables), site, kernels.find_stretches(cells.population), counts)
+        return cls(geometry, strata(cells, setup.tables), site, kernels.find_stretches(cells.population), counts, [])
 
     @property
     def nbytes(self) -> int:
@@ -140,6 +146,7 @@ class _Tile(NamedTuple):
         ]
         if self.site.any():  # Average ground is shared by all tiles.
             own.append(self.site)
+        own += [array for pyramid in self.pyramids for array in (pyramid.starts, pyramid.moments)]
         return sum(array.nbytes for array in own)
 
     def holds_people(self, boxes: np.ndarray) -> np.ndarray:
@@ -161,10 +168,19 @@ class TileSweeper:
         self._kept = dict[Window, _Tile | None]()
         self._room = _KEPT_BYTES
 
+    def _can_use_blocks(self, tile: _Tile) -> bool:
+        """The rate must be a smooth function of the distance from a point alone."""
+        setup = self.setup
+        is_smooth = setup.model.scatter >= _SMOOTH_SCATTER and setup.rupture is None
+        return is_smooth and setup.region.grid.is_lonlat and tile.site.min() == tile.site.max()
+
     def _tile(self, batch: Batch) -> _Tile | None:
         if batch.window in self._kept:
             return self._kept[batch.window]
         tile = _Tile.read(self.setup, batch.window)
+        if tile and batch.weights is None and self._can_use_blocks(tile):
+            corner = batch.window.row, batch.window.col
+            tile.pyramids.extend(far.pyramid_of(tile.geometry, one.people, one.row, corner) for one in tile.strata)
         if len(batch.events) >= _BUSY_FROM and self._room > 0:
             self._kept[batch.window] = tile
             self._room = self._room - (tile.nbytes if tile else 0)
@@ -196,9 +212,17 @@ class TileSweeper:
             out = kernels.outputs(len(chosen), len(counts))
             if batch.weights is not None:
                 out = out._replace(rasters=np.zeros((len(counts), *summed.shape), np.float32))
-            for stratum, exposure in zip(tile.strata, exposures, strict=True):
+            near = near_boxes(setup.region.grid, batch.window, sources) if tile.pyramids else None
+            for number, (stratum, exposure) in enumerate(zip(tile.strata, exposures, strict=True)):
                 weighted = scales(setup, sources, stratum.keys, counts) * weights[chosen, None, None]
-                kernels.shake(tile.geometry, exposure, shaking._replace(scales=weighted.astype(np.float32)), out)
+                scaled = shaking._replace(scales=weighted.astype(np.float32))
+                if near is None:
+                    kernels.shake(tile.geometry, exposure, scaled, out)
+                    continue
+                by_cell = np.clip(near[:, 0], np.tile(scaled.boxes[:, :2], 2), np.tile(scaled.boxes[:, 2:], 2))
+                kernels.shake(tile.geometry, exposure, scaled._replace(boxes=by_cell), out)
+                epicentres = earth.cartesian(sources.longitude, sources.latitude).T
+                far.shake_far(tile.pyramids[number], exposure, scaled, epicentres, near, out)
             totals[chosen] = out.totals / weights[chosen, None]
             if len(tile.strata) == 1:  # The squares of a cell's parts would not add up to that of the cell.
                 squares[chosen] = out.squares / weights[chosen] ** 2

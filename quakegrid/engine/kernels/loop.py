@@ -19,7 +19,7 @@ from quakegrid.engine.kernels.arrays import (
     u64,
 )
 from quakegrid.engine.kernels.near import add_four_points, add_panels, clear_near, measure_cells
-from quakegrid.engine.kernels.steps import fit_lines, locate, rate_points, sum_losses, sum_squares
+from quakegrid.engine.kernels.steps import locate, rate_points, start_event, sum_losses, sum_squares
 from quakegrid.runtime.jit import inlined, kernel
 
 _INMOST_CELLS = 4.5
@@ -123,19 +123,12 @@ def _shake(
     rates = exposure.rates
     by_level = out.people_by_level
     plain_site = exposure.plain_site if len(exposure.plain_site) else exposure.site
-    field.plain_from = len(rates) - exposure.plain_losses
     for event in range(len(out.totals)):
         # The event's curve, and the three circles: of its reach, of the near cells, and of the inmost ones.
         reach_km = shaking.reach_km[event]
         stretch = shaking.stretch[event]
         furthest_km = np.inf if len(out.intensity) else reach_km + 2 * cell_km * stretch
-        fit_lines(shaking.curves, shaking.nodes, event, furthest_km, field)
-        field.shift = shaking.shift[event] + 0.5  # So that cutting off the fraction gives the nearest entry.
-        field.reach_q = reach_km**2
-        field.gain = shaking.gain[event]
-        field.gain_from = shaking.gain_from
-        for loss in range(len(exposure.by_size)):
-            field.offsets[loss] = exposure.by_size[loss] * shaking.size[event]
+        start_event(exposure, shaking, event, furthest_km, field)
         field.near_q = min(f32((geometry.near_cells * cell_km * stretch) ** 2), field.reach_q)
         field.inmost_q = min(f32((_INMOST_CELLS * cell_km * stretch) ** 2), field.near_q)
         for row in range(u64(boxes[event, 0]), u64(boxes[event, 2])):

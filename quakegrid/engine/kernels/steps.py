@@ -14,7 +14,9 @@ from quakegrid.engine.kernels.arrays import (
     Q_LAST,
     STEPS_PER_LEVEL,
     TABLE_SIZE,
+    Exposure,
     Record,
+    Shaking,
     X,
     Y,
     f32,
@@ -34,7 +36,7 @@ def _node_of(q: f32) -> int:
 
 
 @inlined
-def fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: float, field: Record) -> None:
+def _fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: float, field: Record) -> None:
     """Write a curve as straight lines between its nodes, as far out as it is needed, and find its flat top."""
     last = _node_of(min(f32(furthest_km * furthest_km + Q_FIRST), f32(Q_LAST))) + u64(1)
     levels = field.levels
@@ -53,6 +55,19 @@ def fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: fl
         sag = (lines[node, 1] - lines[node - u64(1), 1]) * _SAG[node]
         lines[node, 0] = levels[node] - lines[node, 1] * NODE_Q[node] - sag
     field.core_km = np.sqrt(max(NODE_Q[flat], f32(0.25**2)))
+
+
+@inlined
+def start_event(exposure: Exposure, shaking: Shaking, event: int, furthest_km: float, field: Record) -> None:
+    """Write one event's curve, and how it reads the tables."""
+    _fit_lines(shaking.curves, shaking.nodes, event, furthest_km, field)
+    field.shift = shaking.shift[event] + 0.5  # So that cutting off the fraction gives the nearest entry.
+    field.reach_q = shaking.reach_km[event] ** 2
+    field.gain = shaking.gain[event]
+    field.gain_from = shaking.gain_from
+    field.plain_from = len(exposure.rates) - exposure.plain_losses
+    for loss in range(len(exposure.by_size)):
+        field.offsets[loss] = exposure.by_size[loss] * shaking.size[event]
 
 
 @inlined
@@ -215,6 +230,11 @@ def rate_points(
         _distance_to_rupture(points, first, last, facets)
     else:
         _distance_to_epicentre(points, first, last)
+    rates_at_q(points, first, last, field, rates, found)
+
+
+@inlined
+def rates_at_q(points: Record, first: int, last: int, field: Record, rates: np.ndarray, found: np.ndarray) -> None:
     _intensity(points, first, last, field)
     _table_entry(points, first, last, field)
     for loss in range(len(rates)):

@@ -32,7 +32,8 @@ class Stratum:
         return Exposure(self.people, site, self.row, np.zeros((0, TABLE_SIZE), np.float32))
 
     def exposure(self, site: np.ndarray, tables: RateTables, quantities: Sequence[Quantity]) -> Exposure:
-        rates = np.array([np.concatenate([tables.row(key, quantity) for key in self.keys]) for quantity in quantities])
+        rows = [tables.row(key, quantity) for quantity in quantities for key in self.keys]
+        rates = np.concatenate(rows).reshape(len(quantities), -1)
         plain_losses = sum(quantity.plain_rate is not None for quantity in quantities)
         by_size = np.array([quantity.by_size(tables.model) * STEPS_PER_LEVEL for quantity in quantities], np.float32)
         return Exposure(self.people, site, self.row, rates, by_size=by_size, plain_losses=plain_losses)

@@ -63,7 +63,10 @@ def _building_table(
 
 def shifted(table: np.ndarray, steps: int) -> np.ndarray:
     """The table read ``steps`` entries higher up."""
-    return table.take(np.arange(TABLE_SIZE) + steps, axis=-1, mode="clip") if steps else table
+    steps = min(max(steps, 1 - TABLE_SIZE), TABLE_SIZE - 1)
+    if steps >= 0:
+        return np.append(table[..., steps:], np.repeat(table[..., -1:], steps, axis=-1), axis=-1)
+    return np.append(np.repeat(table[..., :1], -steps, axis=-1), table[..., :steps], axis=-1)
 
 
 class Key(NamedTuple):
