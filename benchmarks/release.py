@@ -63,10 +63,21 @@ def _jittered(data, count):
 
 
 def catalogue(data):
-    yield _compared("Sweep of 300,000 events, CSV to CSV", _jittered(data, 300_000), repeats=3)
+    yield _compared("Sweep of 300,000 events, CSV to CSV", _jittered(data, 300_000), repeats=2)
     run = quakegrid(_jittered(data, 1_200_000))
     yield "The same with 1.2 million", f"{1_200_000 / run.seconds:,.0f} events/s, {run.gib:.2f} GiB"
 
 
+def great(data):
+    """As in a stochastic catalogue: large earthquakes, at the places of fatal ones."""
+    events = pd.read_csv(data / "catalog/tolls_2008_2015.csv").query("deaths > 0")
+    random = np.random.default_rng(0)
+    many = events.iloc[np.arange(20_000) % len(events)].assign(mag=random.uniform(7, 8.2, 20_000).round(2))
+    many["latitude"] = (many.latitude + random.uniform(-0.5, 0.5, len(many))).round(3)
+    many.to_csv("great.csv", index=False)
+    yield _compared("Sweep of 20,000 events of M7 to 8.2", "sweep great.csv -o rows.csv", repeats=2)
+
+
 def globe(data):
-    yield _compared("M7 zonation of the globe", "zonation --mag 7 -o globe.tif", repeats=3, threads=False)
+    yield _compared("M7 zonation of the globe", "zonation --mag 7 -o globe.tif", repeats=2)
+    yield _compared("M8 zonation of the globe", "zonation --mag 8 -o globe.tif", repeats=1, threads=False)

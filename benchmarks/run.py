@@ -15,7 +15,8 @@ import watching
 ALL = {
     **{f.__name__: f for f in (own.kernel, own.rupture, own.startup, own.sweep, own.zonation, own.regrid, own.reading)},
     **{f.__name__: f for f in (learning.learning, peers.pager, peers.openquake)},
-    **{f.__name__: f for f in (release.readme, release.country, release.catalogue, release.globe, watching.watch)},
+    **{f.__name__: f for f in (release.readme, release.country, release.catalogue, release.great, release.globe)},
+    "watch": watching.watch,
 }
 
 if __name__ == "__main__":

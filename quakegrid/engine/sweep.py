@@ -35,6 +35,8 @@ _EVENTS_PER_CALL = 128
 _HEADROOM = 2.0**30
 _BLOCK = 8
 _SMOOTH_SCATTER = 0.5
+# Windows do not cut blocks of up to so many cells, so a toll does not depend on the other events or on the tiles.
+_WHOLE_BLOCKS = 32
 _MOST_PARTS = 20_000_000
 # Tiles that this many events of a block reach are kept, as far as the room allows.
 _BUSY_FROM = 16
@@ -91,8 +93,15 @@ def _cut_by_tile(pieces: np.ndarray, tile: int) -> tuple[np.ndarray, np.ndarray,
     return piece, corner, cut
 
 
+def _may_use_blocks(setup: Setup) -> bool:
+    """The rate must be a smooth function of the distance from a point."""
+    return setup.model.scatter >= _SMOOTH_SCATTER and setup.rupture is None and setup.region.grid.is_lonlat
+
+
 def batches_by_tile(setup: Setup, sources: Sources, weights: np.ndarray | None = None, tile: int = TILE) -> list[Batch]:
     grid = setup.region.grid
+    edge = _WHOLE_BLOCKS if weights is None and _may_use_blocks(setup) else 1
+    tile = -(-tile // edge) * edge
     sources, event_of = branches_of(setup, sources)
     is_harmful = sources.reach_km > 0
     pieces, branches = pieces_on(grid, np.where(is_harmful[:, None], boxes_within_reach(setup, sources), 0))
@@ -101,9 +110,9 @@ def batches_by_tile(setup: Setup, sources: Sources, weights: np.ndarray | None =
     order = np.argsort(label, kind="stable")
     batches = []
     for parts in np.split(order, np.flatnonzero(np.diff(label[order])) + 1) if len(order) else []:
-        top, left = cut[parts, :2].min(axis=0).tolist()
-        bottom, right = cut[parts, 2:].max(axis=0).tolist()
-        window = Window(top, left, bottom - top, right - left)
+        top, left = (cut[parts, :2].min(axis=0) // edge * edge).tolist()
+        bottom, right = (-(-cut[parts, 2:].max(axis=0) // edge) * edge).tolist()
+        window = Window(top, left, bottom - top, right - left).overlap(grid.whole)
         chosen = branches[piece[parts]]
         if len(parts) >= _BUSY_FROM:  # Later blocks will want this tile again.
             window = Window(top // tile * tile, left // tile * tile, tile, tile).overlap(grid.whole)
@@ -168,17 +177,11 @@ class TileSweeper:
         self._kept = dict[Window, _Tile | None]()
         self._room = _KEPT_BYTES
 
-    def _can_use_blocks(self, tile: _Tile) -> bool:
-        """The rate must be a smooth function of the distance from a point alone."""
-        setup = self.setup
-        is_smooth = setup.model.scatter >= _SMOOTH_SCATTER and setup.rupture is None
-        return is_smooth and setup.region.grid.is_lonlat and tile.site.min() == tile.site.max()
-
     def _tile(self, batch: Batch) -> _Tile | None:
         if batch.window in self._kept:
             return self._kept[batch.window]
         tile = _Tile.read(self.setup, batch.window)
-        if tile and batch.weights is None and self._can_use_blocks(tile):
+        if tile and batch.weights is None and _may_use_blocks(self.setup) and np.ptp(tile.site) == 0:
             corner = batch.window.row, batch.window.col
             tile.pyramids.extend(far.pyramid_of(tile.geometry, one.people, one.row, corner) for one in tile.strata)
         if len(batch.events) >= _BUSY_FROM and self._room > 0:
@@ -213,16 +216,14 @@ class TileSweeper:
             if batch.weights is not None:
                 out = out._replace(rasters=np.zeros((len(counts), *summed.shape), np.float32))
             near = near_boxes(setup.region.grid, batch.window, sources) if tile.pyramids else None
+            epicentres = earth.cartesian(sources.longitude, sources.latitude).T
             for number, (stratum, exposure) in enumerate(zip(tile.strata, exposures, strict=True)):
                 weighted = scales(setup, sources, stratum.keys, counts) * weights[chosen, None, None]
                 scaled = shaking._replace(scales=weighted.astype(np.float32))
-                if near is None:
-                    kernels.shake(tile.geometry, exposure, scaled, out)
-                    continue
-                by_cell = np.clip(near[:, 0], np.tile(scaled.boxes[:, :2], 2), np.tile(scaled.boxes[:, 2:], 2))
-                kernels.shake(tile.geometry, exposure, scaled._replace(boxes=by_cell), out)
-                epicentres = earth.cartesian(sources.longitude, sources.latitude).T
-                far.shake_far(tile.pyramids[number], exposure, scaled, epicentres, near, out)
+                if near is not None:
+                    near_cells = far.shake_far(tile.pyramids[number], exposure, scaled, epicentres, near, out)
+                    scaled = scaled._replace(boxes=near_cells)
+                kernels.shake(tile.geometry, exposure, scaled, out)
             totals[chosen] = out.totals / weights[chosen, None]
             if len(tile.strata) == 1:  # The squares of a cell's parts would not add up to that of the cell.
                 squares[chosen] = out.squares / weights[chosen] ** 2

@@ -168,11 +168,11 @@ def _add_points(
 
 
 @inlined
-def _place_group(group: np.ndarray, row: int, x: f32, y: f32, z: f32, points: Record, cells: Record, j: int) -> None:
-    """Its two points. The epicentre is at (x, y, z)."""
-    dx = group[X] - x
-    dy = group[Y] - y
-    dz = group[Z] - z
+def _place_group(group: np.ndarray, row: int, epicentre: np.ndarray, points: Record, cells: Record, j: int) -> None:
+    """Its two points. ``cell`` carries their row of the tables, and ``people`` their share of squares."""
+    dx = group[X] - epicentre[0]
+    dy = group[Y] - epicentre[1]
+    dz = group[Z] - epicentre[2]
     chord = dx * dx + dy * dy + dz * dz + group[XX] + group[YY] + group[ZZ]
     along = dx * dx * group[XX] + dy * dy * group[YY] + dz * dz * group[ZZ]
     along += f32(2) * (dx * dy * group[XY] + dx * dz * group[XZ] + dy * dz * group[YZ])
@@ -190,6 +190,7 @@ def _shake_far(
     pyramid: Pyramid,
     exposure: Exposure,
     shaking: Shaking,
+    events: np.ndarray,
     epicentres: np.ndarray,
     boxes: np.ndarray,
     out: Outputs,
@@ -199,11 +200,11 @@ def _shake_far(
 ) -> None:
     starts = pyramid.starts
     rates = exposure.rates
-    for event in range(len(out.totals)):
+    for event in events:
         start_event(exposure, shaking, event, shaking.reach_km[event] * 1.01, field)
         scales = shaking.scales[event]
         totals = out.totals[event]
-        x, y, z = epicentres[event, 0], epicentres[event, 1], epicentres[event, 2]
+        epicentre = epicentres[event]
         count = u64(0)
         for level in range(LEVELS):
             inner = boxes[event, level, 0]
@@ -214,7 +215,7 @@ def _shake_far(
                 gap_end = inner[3] if inner[0] <= i < inner[2] else outer[3]
                 for left, right in ((outer[1], gap_start), (gap_end, outer[3])):
                     for group in range(starts[level, i, left], starts[level, i, right]):
-                        _place_group(pyramid.moments[group], pyramid.rows[group], x, y, z, points, cells, count)
+                        _place_group(pyramid.moments[group], pyramid.rows[group], epicentre, points, cells, count)
                         count += u64(2)
                         if count == RUN:
                             out.squares[event] += _add_points(points, count, field, cells, rates, scales, totals)
@@ -237,8 +238,8 @@ def _blocks(pyramid: Pyramid, near: np.ndarray, whole: np.ndarray) -> np.ndarray
 
 def shake_far(
     pyramid: Pyramid, exposure: Exposure, shaking: Shaking, epicentres: np.ndarray, near: np.ndarray, out: Outputs
-) -> None:
-    """Add the totals outside each event's first ``near`` box, on uniform ground.
+) -> np.ndarray:
+    """Add the totals outside each event's first ``near`` box, on uniform ground. Return the boxes that are left.
 
     ``near`` is of (event, level, side): the cells that are too near for the blocks of a level. Its sides lie on the
     edges of those blocks. ``epicentres`` are Earth-centred.
@@ -249,4 +250,8 @@ def shake_far(
     from_origin = (epicentres - pyramid.origin).astype(f32, order="C")
     boxes = _blocks(pyramid, near, shaking.boxes)
     cells = blank(cells_for(len(exposure.rates)))
-    _shake_far(pyramid, exposure, shaking, from_origin, boxes, out, blank(FIELD), cells, points)
+    near_cells = np.clip(near[:, 0], np.tile(shaking.boxes[:, :2], 2), np.tile(shaking.boxes[:, 2:], 2))
+    reaching_far = np.flatnonzero((near_cells != shaking.boxes).any(axis=1))
+    if len(reaching_far):
+        _shake_far(pyramid, exposure, shaking, reaching_far, from_origin, boxes, out, blank(FIELD), cells, points)
+    return near_cells

@@ -127,6 +127,11 @@ def _gauss_point(number: int, panels: int) -> f32:
 
 
 @inlined
+def _is_inmost(cells: Record, j: int, field: Record) -> bool:
+    return cells.q[j] < field.inmost_q and cells.people[j] != 0
+
+
+@inlined
 def add_panels(
     cells: Record,
     first: int,
@@ -140,8 +145,10 @@ def add_panels(
 ) -> None:
     """For the inmost cells, where four points are too few: panels that shrink toward the source."""
     count = u64(0)
+    while last > first and not _is_inmost(cells, last - u64(1), field):
+        last -= u64(1)
     for j in range(first, last):
-        if not (cells.q[j] < field.inmost_q and cells.people[j]):
+        if not _is_inmost(cells, j, field):
             continue
         rows, columns = _panels(cells, j, field.core_km)
         for row in range(2 * rows):
@@ -157,8 +164,8 @@ def add_panels(
                 samples.weight[count] = weight
                 samples.cell[count] = j
                 count += u64(1)
-                if count == RUN:
+                # Each call is compiled in full, so the last samples share this one.
+                is_last = j + u64(1) == last and row == 2 * rows - 1 and column == 2 * columns - 1
+                if count == RUN or is_last:
                     _add_samples(samples, count, cells, field, facets, rates, by_level)
                     count = u64(0)
-    if count:
-        _add_samples(samples, count, cells, field, facets, rates, by_level)
