@@ -8,8 +8,8 @@ from scipy import fft
 
 from quakegrid.grid import Window
 
-# Few enough that the transforms along y stay in the processor's cache.
-_FREQUENCIES_AT_A_TIME = 32
+# Few enough to stay in the processor's cache, and enough that threads seldom wait for the interpreter.
+_FREQUENCIES_AT_A_TIME = 128
 
 
 class _Axis(NamedTuple):
