@@ -99,6 +99,11 @@ SPELLINGS = {
     'minute="11" second="0" timezone="GMT" depth="12" created="1600000000"/>',
     "nested": {"quake": {"time": f"{MORNING}Z", "at": {"lat": -33.4, "lon": -70.6}, "depth": {"m": 12000}, "mw": 6.9}},
     "wrapped": {"status": "ok", "result": {"events": [PLAIN | {"mb": 6.1, "Mw_GCMT": 6.9}]}},
+    "listed magnitudes": [PLAIN | {"mb": 6.1, "magnitudes": [{"type": "Mw", "value": 6.9}]}],
+    "unit in the cell": [PLAIN | {"depth": "12000 m", "mb": 6.1, "MomentMag": 6.9}],
+    "unit in a column": [PLAIN | {"depth": 12000, "depth_unit": "m", "mw": 6.9}],
+    "Japanese": f"time,南緯(度),南緯(分),西経(度),西経(分),深さ,M\n{MORNING},33,24,70,36,12,6.9",
+    "latd": f"time,latd,latm,lond,lonm,depth,mw,load_date\n{MORNING},-33,24,-70,36,12,6.9,2021-01-01",
     "z": point(12),
     "no z": point(0, focal_depth_m=12000),
 }
@@ -113,6 +118,10 @@ def test_other_spellings(spelling, written):
 def test_unreadable_minutes_are_refused(written):
     with pytest.raises(qg.InputError, match="lat_min"):
         read(written("lat_deg,lat_min,lon_deg,lon_min,mag\n27,n/a,85,18,6"))
+
+
+def test_a_shallow_depth_takes_the_unit_of_its_row(written):
+    assert read(written("lat,lon,depth,depth_unit,mag\n27,85,700,m,6"))[0][4] == 0.7
 
 
 def test_in_german_o_is_east(written):

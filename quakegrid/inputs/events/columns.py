@@ -39,6 +39,7 @@ COLUMNS = {
         *QUANTITIES["depth_km"],
         *_names("prof der centroid_depth cd"),
     ),
+    "depth_unit": _names("depth_unit depth_units"),
     "strike": _names("strike strike_deg"),
     "axis_ratio": ("axis_ratio",),
     "regime": _names("regime tectonic_regime"),

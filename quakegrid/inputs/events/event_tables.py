@@ -20,6 +20,7 @@ from quakegrid.runtime.notes import note
 
 __all__ = ["COLUMNS", "REQUIRED", "catalog_from"]
 
+_UNIT_AFTER = re.compile(r"(?<=[\d.])\s*([A-Za-z]+)\s*$")
 _BLANK_DEPTHS = (-99, -99.9, -999, -999.9, -9999, 9999, 99999)
 
 
@@ -54,12 +55,32 @@ def _depth_unit(table: Table, depths: np.ndarray) -> tuple[str, float]:
     return unit, KM_IN[unit]
 
 
+def _own_units(table: Table, texts: Column) -> np.ndarray | None:
+    """The km in each row's unit, if the rows state units other than km: in the cell, or in a column beside it."""
+    if "depth_unit" in table:
+        words = table.labels("depth_unit").tolist()
+    elif texts.holds("[0-9 ][mf]"):
+        words = [match[1] if (match := _UNIT_AFTER.search(text)) else "" for text in texts]
+    else:
+        return None
+    heading = parsed(table.heading("depth_km"))
+    usual = next((KM_IN[unit] for unit in KM_IN if heading.says(unit)), 1.0)
+    factors = {word: next((KM_IN[unit] for unit in KM_IN if parsed(word).says(unit)), None) for word in set(words)}
+    for row, word in enumerate(words):
+        if word and factors[word] is None:
+            table.flag(row, "depth_km", f"'{word[:20]}' is no unit of depth: give km or m.")
+    return np.array([factors[word] or usual for word in words]) if any(factors.values()) else None
+
+
 def _depths(table: Table) -> np.ndarray:
     if "depth_km" not in table:
         return table.numbers("depth_km")
     texts = table.texts("depth_km")
     if texts.holds("[fFGN*]"):  # Bulletins mark a depth that was fixed.
         texts = Column([re.sub(r"(?<=[\d.])\s*[fFGN*]\s*$", "", text) for text in texts])
+    if (own_units := _own_units(table, texts)) is not None:
+        numbers = [_UNIT_AFTER.sub("", text) for text in texts]
+        return np.round(table.numbers("depth_km", texts=numbers) * own_units, 9)
     in_metres = parsed(table.heading("depth_km")).says("metres")
     depths = table.numbers("depth_km", texts=texts, large=in_metres and texts.holds(","))
     depths[np.isin(depths, _BLANK_DEPTHS[: 5 if in_metres else None])] = np.nan

@@ -42,12 +42,25 @@ def _from_products(products: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in found.items() if value}
 
 
+def _by_scale(magnitudes: list[Any]) -> dict[str, Any]:
+    """A list of magnitudes with their types, as a key for each scale. The first of a scale is used."""
+    found: dict[str, Any] = {}
+    for entry in (entry for entry in magnitudes if isinstance(entry, dict)):
+        scales = [text for text in entry.values() if isinstance(text, str) and parsed(text).scale]
+        amounts = [value for key, value in entry.items() if key.lower() in ("value", "mag", "magnitude")]
+        if scales and amounts:
+            found.setdefault(f"mag_{scales[0]}", amounts[0])
+    return found
+
+
 def _flat(about: dict[str, Any]) -> dict[str, Any]:
     """``{"depth": {"km": 9}}`` is ``depth_km``."""
     values: dict[str, Any] = {}
     for key, value in about.items():
         if isinstance(value, dict):
             values |= {f"{key}_{inner}": own for inner, own in value.items()}
+        elif isinstance(value, list) and key.lower() in ("magnitudes", "mags"):
+            values = _by_scale(value) | values
         else:
             values[key] = value
     return {key: value for key, value in values.items() if not isinstance(value, dict | list) and key not in REMARKS}

@@ -17,8 +17,9 @@ def _split(table: dict[str, str]) -> dict[str, tuple[str, ...]]:
 # A heading with the words of two quantities is the one that stands higher here: `lat_min` is a latitude.
 QUANTITIES = _split(
     {
-        "latitude": "latitude lat latitud latitudine enlem lintang breite 緯度 纬度 широта evla",
-        "longitude": "longitude lon long lng longitud longitudine boylam bujur lange 経度 经度 經度 долгота evlo",
+        "latitude": "latitude lat latitud latitudine enlem lintang breite 緯度 纬度 широта evla 北緯 南緯",
+        "longitude": "longitude lon long lng longitud longitudine boylam bujur lange 経度 经度 經度 долгота "
+        "evlo 東経 西経",
         "dip": "dip",
         "depth_km": "depth dep profundidad profundidade profondita profondeur derinlik kedalaman tiefe "
         "深さ 深度 глубина evdp",
@@ -35,12 +36,12 @@ QUANTITIES = _split(
 )
 QUALIFIERS = _split(
     {
-        "north": "n north norte nord lu utara",
-        "south": "s south sur sud sul ls selatan",
-        "east": "e east este est leste ost bt timur",
-        "west": "w west o oeste ouest ovest bb barat",
-        "minutes": "m min mins minute minutes minutos",
-        "seconds": "s sec secs second seconds segundos",
+        "north": "n north norte nord lu utara 北緯",
+        "south": "s south sur sud sul ls selatan 南緯",
+        "east": "e east este est leste ost bt timur 東経",
+        "west": "w west o oeste ouest ovest bb barat 西経",
+        "minutes": "m min mins minute minutes minutos 分",
+        "seconds": "s sec secs second seconds segundos 秒",
         "km": "km kms kilometre kilometres kilometer kilometers",
         "metres": "m metre metres meter meters metros",
         "miles": "mi mile miles",
@@ -50,18 +51,20 @@ QUALIFIERS = _split(
         "top": "top upper min minimum",
         "bottom": "bottom lower max maximum",
         "direction": "dir direction azimuth",
-        "plain": "d deg degree degrees decimal dd wgs84 value in of event eq ev origin orig start hypo hypocenter "
-        "hypocentre hypocentral epi epicenter epicentre epicentral focal utc gmt local angle seis seismo source src",
+        "plain": "度 the d deg degree degrees decimal dd wgs84 value in of event eq ev origin orig start hypo "
+        "hypocenter hypocentre hypocentral epi epicenter epicentre epicentral focal utc gmt local angle seis seismo "
+        "source src",
         "another": "er err error errors unc uncertainty sig sigma std sd type fix fixed qual quality flag author "
         "agency nst nsta count num name id code update updated modified created creation entry end "
-        "processing published reported station sta site town city water zone diff residual since",
+        "processing published reported station sta site town city water zone diff residual since "
+        "load loaded entered inserted added unit units",
     }
 )
 KM_IN = {"km": 1.0, "metres": 1e-3, "miles": 1.609344, "feet": 0.0003048}
 # Best first: the later ones saturate sooner.
 SCALES = ("Mw", "Mww", "Mwc", "Mwb", "Mwr", "Mwp", "Ms", "Mj", "Mjma", "ML", "MLv", "mb", "Md")
 
-_SCALE_OF_WORD = {scale.lower(): scale for scale in SCALES}
+_SCALE_OF_WORD = {scale.lower(): scale for scale in SCALES} | {"moment": "Mw"}
 _QUANTITY_WORDS = {word for words in QUANTITIES.values() for word in words}
 _KNOWN = _QUANTITY_WORDS | _SCALE_OF_WORD.keys() | {word for words in QUALIFIERS.values() for word in words}
 _NEW_WORD = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Mw)(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
@@ -104,6 +107,8 @@ class Heading:
 
 def _unglued(word: str) -> list[str]:
     """`hypolat` is two words."""
+    if re.fullmatch("(lat|lon)[dm]", word):
+        return [word[:3], word[3]]
     if word not in _KNOWN:
         for cut in range(2, len(word) - 1):
             pair = [word[:cut], word[cut:]]
@@ -119,7 +124,7 @@ def parsed(heading: str) -> Heading:
     words = [part for word in simplified(_NEW_WORD.sub(" ", heading)).split("_") for part in _unglued(word) if part]
     quantity = next((name for name, own in QUANTITIES.items() if not set(own).isdisjoint(words)), None)
     scale = next((_SCALE_OF_WORD[word] for word in words if word in _SCALE_OF_WORD), "")
-    if quantity is None and scale:
+    if quantity is None and scale and "moment" not in words:  # Alone, that is the seismic moment.
         quantity = "magnitude"
     qualifiers = {name for name, own in QUALIFIERS.items() if not set(own).isdisjoint(words)}
     if "lange" in words and "o" in words:  # In German, O is east.
