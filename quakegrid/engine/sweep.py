@@ -203,6 +203,7 @@ class TileSweeper:
             stratum.exposure(tile.site, setup.tables, counts)._replace(stretches=tile.stretches)
             for stratum in tile.strata
         ]
+        smoothed = [far.without_steps(exposure) for exposure in exposures if tile.pyramids]
         summed = np.zeros(() if batch.weights is None else tile.site.shape)
         weights = np.ones(len(totals)) if batch.weights is None else batch.weights
         # A weight of zero must not lose the event's own toll, and a tiny one must not underflow.
@@ -221,7 +222,7 @@ class TileSweeper:
                 weighted = scales(setup, sources, stratum.keys, counts) * weights[chosen, None, None]
                 scaled = shaking._replace(scales=weighted.astype(np.float32))
                 if near is not None:
-                    near_cells = far.shake_far(tile.pyramids[number], exposure, scaled, epicentres, near, out)
+                    near_cells = far.shake_far(tile.pyramids[number], smoothed[number], scaled, epicentres, near, out)
                     scaled = scaled._replace(boxes=near_cells)
                 kernels.shake(tile.geometry, exposure, scaled, out)
             totals[chosen] = out.totals / weights[chosen, None]

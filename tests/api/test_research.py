@@ -149,7 +149,7 @@ def test_any_variable_can_be_plotted():
 
     assert {"Intensity", "VII"} <= set(legend(result.plot("intensity", Figure().add_subplot())))
     assert legend(result.plot(Figure().add_subplot()))[0].startswith("Deaths in 100 km²")
-    assert legend(result.plot(ax=Figure().add_subplot(), variable="injured"))[0].startswith("Injured per")
+    assert legend(result.plot(ax=Figure().add_subplot(), variable="injured"))[0].startswith("Injured in 100 km²")
     with pytest.raises(qg.InputError, match="did you mean 'intensity'"):
         result.plot("intensty")
 

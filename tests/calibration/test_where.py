@@ -90,7 +90,7 @@ def test_the_injured_are_in_every_output(cli):
     )
     assert summary["low"] <= summary["likely_low"] < summary["likely_high"] < summary["high"]
     assert "Injured: about" in outcome.out
-    assert "injured" in Path("out/report.html").read_text(encoding="utf-8")
+    assert "Injured" in Path("out/report.html").read_text(encoding="utf-8")
 
 
 def test_moderate_shaking_injures_more_for_each_death():

@@ -35,6 +35,8 @@ LEVELS = 6
 # The sums of a group: of its people, of their squares by cell, and of people times each power of their position.
 PEOPLE, SQUARES, X, Y, Z, XX, YY, ZZ, XY, XZ, YZ = range(11)
 SUMS = 11
+# In entries of the tables: how far intensity varies, each way, over half a block.
+_HALF_STEP = 40
 _ARC_OVER_CHORD = 1 / (12 * earth.MEAN_RADIUS**2)
 
 
@@ -221,6 +223,15 @@ def _shake_far(
                             out.squares[event] += _add_points(points, count, field, cells, rates, scales, totals)
                             count = u64(0)
         out.squares[event] += _add_points(points, count, field, cells, rates, scales, totals)
+
+
+def without_steps(exposure: Exposure) -> Exposure:
+    """A point stands for half a block. A plain rate may rise in steps, so it is averaged over that width."""
+    rates = exposure.rates.copy()
+    for table in rates[len(rates) - exposure.plain_losses :]:
+        sums = np.cumsum(table, dtype=float)
+        table[_HALF_STEP:-_HALF_STEP] = (sums[2 * _HALF_STEP :] - sums[: -2 * _HALF_STEP]) / (2 * _HALF_STEP)
+    return exposure._replace(rates=rates)
 
 
 def _blocks(pyramid: Pyramid, near: np.ndarray, whole: np.ndarray) -> np.ndarray:
