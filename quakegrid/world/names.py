@@ -9,7 +9,7 @@ import numpy as np
 from quakegrid import world
 from quakegrid.errors import InputError, unknown
 from quakegrid.inputs.tables.headings import simplified
-from quakegrid.inputs.tables.words import QUALIFIERS
+from quakegrid.inputs.tables.words import HEMISPHERES
 from quakegrid.runtime.notes import note
 
 _TITLE_WORDS = (
@@ -18,7 +18,7 @@ _TITLE_WORDS = (
     "autonomous special administrative republic sheng shi ken fu ili ostan of the de del la di do da du d"
 )
 _TITLES = frozenset(_TITLE_WORDS.split())
-_SIDES = {word for side in ("north", "south", "east", "west") for word in QUALIFIERS[side]}
+_SIDES = set(HEMISPHERES)
 _SIDES |= {"northern", "southern", "eastern", "western", "central", "upper", "lower", "new", "tengah", "daya"}
 
 

@@ -37,10 +37,9 @@ def _regimes(table: Table) -> np.ndarray:
 
 def _depth_unit(table: Table, depths: np.ndarray) -> tuple[str, float]:
     """The unit's name, and the factor to km below the ground."""
-    heading = parsed(table.heading("depth_km"))
+    stated = parsed(table.heading("depth_km")).unit
     known = depths[np.isfinite(depths) & (depths != 0)]
-    stated = [unit for unit in KM_IN if heading.says(unit)]
-    unit = (stated or ["km"])[0]
+    unit = stated or "km"
     too_deep = np.abs(known) > LIMITS["depth_km"][1]
     if (
         not stated
@@ -63,13 +62,12 @@ def _own_units(table: Table, texts: Column) -> np.ndarray | None:
         words = [match[1] if (match := _UNIT_AFTER.search(text)) else "" for text in texts]
     else:
         return None
-    heading = parsed(table.heading("depth_km"))
-    usual = next((KM_IN[unit] for unit in KM_IN if heading.says(unit)), 1.0)
-    factors = {word: next((KM_IN[unit] for unit in KM_IN if parsed(word).says(unit)), None) for word in set(words)}
+    usual = parsed(table.heading("depth_km")).unit or "km"
+    units = {word: parsed(word).unit for word in set(words)}
     for row, word in enumerate(words):
-        if word and factors[word] is None:
+        if word and units[word] is None:
             table.flag(row, "depth_km", f"'{word[:20]}' is no unit of depth: give km or m.")
-    return np.array([factors[word] or usual for word in words]) if any(factors.values()) else None
+    return np.array([KM_IN[units[word] or usual] for word in words]) if any(units.values()) else None
 
 
 def _depths(table: Table) -> np.ndarray:

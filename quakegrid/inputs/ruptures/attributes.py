@@ -8,7 +8,7 @@ import numpy as np
 from quakegrid.errors import InputError
 from quakegrid.inputs.tables.headings import Choices, Matcher
 from quakegrid.inputs.tables.numbers import BLANKS, hemisphere_of
-from quakegrid.inputs.tables.words import KM_IN, QUALIFIERS, Heading, parsed, simplified
+from quakegrid.inputs.tables.words import ANY_HEMISPHERE, KM_IN, Heading, parsed, simplified
 from quakegrid.runtime.notes import note
 from quakegrid.wording import column_option, option
 
@@ -23,8 +23,7 @@ _FIELDS = {
 }
 _SHAPEFILE_LETTERS = 10
 _COMPASS = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw")
-_SIDE_WORDS = [word for side in ("north", "south", "east", "west") for word in QUALIFIERS[side]]
-_SIDE = re.compile("|".join(sorted(_SIDE_WORDS, key=len, reverse=True)))
+_SIDE = re.compile(ANY_HEMISPHERE)
 _NOT_STATED = BLANKS | {"unspecified", "unknown", "undefined", "variable"}
 _VERTICAL = re.compile(r"(sub|near)?.?vert(ical)?|v", re.I)
 
@@ -62,7 +61,7 @@ def _number(text: str, heading: str, key: str, name: str) -> float | None:
         value = float(re.split("[,)]", text[1:])[0] if text[0] == "(" else text.replace(",", ".").rstrip("° km"))
     except ValueError:
         raise InputError(f"{name} gives '{text}' as a line's {key}: give a number.") from None
-    unit = next((unit for unit in KM_IN if parsed(heading).says(unit)), "km")
+    unit = parsed(heading).unit or "km"
     return value * KM_IN[unit] if key.endswith("_km") else value
 
 
@@ -70,8 +69,8 @@ def fault_under(about: Mapping[str, object], z: np.ndarray, name: str, choices: 
     """The fields of `Trace` that a line's attributes state, or else its ``z``."""
     texts = {key: str(value).strip() for key, value in about.items() if str(value).strip().lower() not in _NOT_STATED}
     headings = list(texts)
-    places = Matcher(_FIELDS, choices)([_uncut(heading) for heading in headings])
-    places |= Matcher(_FIELDS, choices).chosen(headings)
+    matcher = Matcher(_FIELDS, choices)
+    places = matcher([_uncut(heading) for heading in headings]) | matcher.chosen(headings)
     for place in sorted(range(len(headings)), key=lambda place: parsed(headings[place]).rank):
         if place not in places.values() and (key := _meaning(parsed(headings[place]))):
             places.setdefault(key, place)

@@ -108,8 +108,8 @@ def place_of(wanted: str, headings: Sequence[str]) -> int | None:
     return None
 
 
-def match_columns(headings: Sequence[str], aliases: Aliases, choices: Choices = None) -> dict[str, int]:
-    return Matcher(aliases, choices)(headings)
+def match_columns(headings: Sequence[str], aliases: Aliases) -> dict[str, int]:
+    return Matcher(aliases)(headings)
 
 
 def no_column(name: str, headings: Sequence[str], missing: Sequence[str], usual_heading: str) -> InputError:

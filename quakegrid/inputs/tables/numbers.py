@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from quakegrid.inputs.tables.words import QUALIFIERS
+from quakegrid.inputs.tables.words import ANY_HEMISPHERE, HEMISPHERES
 from quakegrid.wording import option
 
 BLANKS = frozenset(
@@ -12,9 +12,7 @@ BLANKS = frozenset(
 )
 
 _UNIT = re.compile(r"\s*(km²|km2|km|%|°|deg|degrees)$", re.I)
-_SIDES = {word: side[0].upper() for side in ("north", "south", "east", "west") for word in QUALIFIERS[side]}
-_SIDE = "|".join(sorted(_SIDES, key=len, reverse=True))
-_HEMISPHERE = re.compile(rf"({_SIDE})?\s*(.*?)\s*({_SIDE})?", re.I)
+_HEMISPHERE = re.compile(rf"({ANY_HEMISPHERE})?\s*(.*?)\s*({ANY_HEMISPHERE})?", re.I)
 _SEXAGESIMAL = re.compile(r"""(-?\d+)\s*[°º:d ]\s*([\d.,]+)\s*(?:['′’:m ]\s*(?:([\d.,]+)\s*(?:["″”s]|'')?)?)?""")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([.,])\d{3})(?:\1\d{3})*")
 _FRACTIONAL = re.compile(r"[-+]?(?:\d+|[\d.,]+?)([.,])\d+")
@@ -62,7 +60,7 @@ def parse_number(text: str, decimal: str | None = None, *, large: bool = False) 
 
 def hemisphere_of(word: str) -> str | None:
     """N, S, E or W."""
-    return _SIDES.get(word.strip().lower())
+    return HEMISPHERES.get(word.strip().lower())
 
 
 def parse_coordinate(text: str, hemispheres: str) -> float:

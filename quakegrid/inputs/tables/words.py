@@ -60,6 +60,8 @@ QUALIFIERS = _split(
         "load loaded entered inserted added unit units",
     }
 )
+HEMISPHERES = {word: side[0].upper() for side in ("north", "south", "east", "west") for word in QUALIFIERS[side]}
+ANY_HEMISPHERE = "|".join(sorted(HEMISPHERES, key=len, reverse=True))
 KM_IN = {"km": 1.0, "metres": 1e-3, "miles": 1.609344, "feet": 0.0003048}
 # Best first: the later ones saturate sooner.
 SCALES = ("Mw", "Mww", "Mwc", "Mwb", "Mwr", "Mwp", "Ms", "Mj", "Mjma", "ML", "MLv", "mb", "Md")
@@ -98,6 +100,11 @@ class Heading:
         is_seconds = self.says("seconds") and not self.says("south") and quantity in ("latitude", "longitude")
         is_other = self.says("another", "top", "bottom", "direction")
         return self.quantity == quantity and not (is_part or is_seconds or is_other)
+
+    @property
+    def unit(self) -> str | None:
+        """Of length, as a key of ``KM_IN``."""
+        return next((unit for unit in KM_IN if self.says(unit)), None)
 
     @property
     def rank(self) -> tuple[bool, int, bool]:
