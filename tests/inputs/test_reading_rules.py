@@ -122,6 +122,7 @@ def test_unreadable_minutes_are_refused(written):
 
 def test_a_shallow_depth_takes_the_unit_of_its_row(written):
     assert read(written("lat,lon,depth,depth_unit,mag\n27,85,700,m,6"))[0][4] == 0.7
+    assert read(written("lat,lon,depth,depth_unit,mag\n27,85,-999,km,6"))[0][4] is None
 
 
 def test_in_german_o_is_east(written):

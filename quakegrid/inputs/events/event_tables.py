@@ -77,8 +77,9 @@ def _depths(table: Table) -> np.ndarray:
     if texts.holds("[fFGN*]"):  # Bulletins mark a depth that was fixed.
         texts = Column([re.sub(r"(?<=[\d.])\s*[fFGN*]\s*$", "", text) for text in texts])
     if (own_units := _own_units(table, texts)) is not None:
-        numbers = [_UNIT_AFTER.sub("", text) for text in texts]
-        return np.round(table.numbers("depth_km", texts=numbers) * own_units, 9)
+        depths = table.numbers("depth_km", texts=[_UNIT_AFTER.sub("", text) for text in texts])
+        is_blank = np.isin(depths, _BLANK_DEPTHS) & ((depths < 0) | (own_units >= 1))  # 9,999 m is a depth.
+        return np.round(np.where(is_blank, np.nan, depths) * own_units, 9)
     in_metres = parsed(table.heading("depth_km")).says("metres")
     depths = table.numbers("depth_km", texts=texts, large=in_metres and texts.holds(","))
     depths[np.isin(depths, _BLANK_DEPTHS[: 5 if in_metres else None])] = np.nan
