@@ -16,7 +16,9 @@ from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.engine.caveats import region_caveats, row_caveats
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.preparing import source_known, sources_of
-from quakegrid.engine.sweep import Batch, TileSweeper, batches_by_tile, sweep_totals
+from quakegrid.engine.sweep.batches import Batch, batches_by_tile
+from quakegrid.engine.sweep.sweeper import TileSweeper
+from quakegrid.engine.sweep.tolls import sweep_totals
 from quakegrid.errors import InputError, require_between
 from quakegrid.event import Catalog
 from quakegrid.forecast.totals import Totals

@@ -17,7 +17,7 @@ from quakegrid.calibration.records import EXPOSURE_LEVELS, Records, read_records
 from quakegrid.calibration.report_scores import TRIALS, report_scores, report_trials
 from quakegrid.calibration.scores import injury_score, log_toll, mean_of, median_ratio, range_scores, score
 from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
-from quakegrid.engine.sweep import tolls_of
+from quakegrid.engine.sweep.tolls import tolls_of
 from quakegrid.errors import require_between
 from quakegrid.event import Catalog
 from quakegrid.fitting.papers import cases

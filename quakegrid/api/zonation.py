@@ -19,9 +19,8 @@ from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike
 from quakegrid.inputs.layers import NO_LAYERS, Layers
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.keywords import checks_keywords
-from quakegrid.outputs import styles
 from quakegrid.outputs.rasters.cog import CogWriter, Content
-from quakegrid.outputs.rasters.geotiffs import deaths_style
+from quakegrid.outputs.rasters.summed_deaths import write_deaths_style
 from quakegrid.region.assemble import area_of
 from quakegrid.runtime.checkpoint import resumable
 from quakegrid.runtime.compute import DEFAULT, Compute
@@ -188,7 +187,7 @@ def write_zonation(
             for window, tile in zip(tiles, runner.results(tiles, checkpoint), strict=True):
                 writer.write(window.relative_to(whole), tile.get("deaths", 0))
         writer.finish(draft, job.tags | {"magnitudes": " ".join(map(str, job.magnitudes))})
-        styles.write_qml(draft, deaths_style(writer, faintest=1))
+        write_deaths_style(draft, writer, faintest=1)
     largest = [
         {"magnitude": m, "largest_toll": max(float(top), 0.0)}
         for m, top in zip(job.magnitudes, writer.highest, strict=True)

@@ -21,7 +21,7 @@ from quakegrid.calibration.report_scores import report_scores, report_trials
 from quakegrid.calibration.scores import injury_score, mean_of, median_ratio, quantile_loss, range_scores, score
 from quakegrid.defaults import DEFAULT_MODEL
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.sweep import tolls_of
+from quakegrid.engine.sweep.tolls import tolls_of
 from quakegrid.errors import InputError
 from quakegrid.event import Catalog
 from quakegrid.forecast.totals import Totals

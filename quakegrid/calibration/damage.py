@@ -16,7 +16,7 @@ from quakegrid.engine.losses.factors import damage_factors
 from quakegrid.engine.losses.tables import Key
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.preparing import sources_of
-from quakegrid.engine.sweep import tolls_of
+from quakegrid.engine.sweep.tolls import tolls_of
 from quakegrid.event import Catalog
 from quakegrid.forecast.totals import Totals
 from quakegrid.models.damage import Damage, size_above_five

@@ -15,7 +15,7 @@ from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.geometry import geometry_of
 from quakegrid.engine.shaking.intensity import for_kernel
 from quakegrid.engine.shaking.preparing import sources_of
-from quakegrid.engine.sweep import Batch, batches_by_tile
+from quakegrid.engine.sweep.batches import Batch, batches_by_tile
 from quakegrid.event import Catalog
 from quakegrid.grid import Grid
 from quakegrid.region.region import Cells

@@ -1,5 +1,6 @@
 """quakegrid sweep"""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,23 @@ from quakegrid.cli.options import (
     grouped,
     option,
 )
+
+
+class _NoPandas:
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+
+def _start_arrow_without_pandas() -> None:
+    """At its first use Arrow imports pandas, if it can. That takes a quarter of a second, and is of no use here."""
+    import pyarrow
+
+    sys.meta_path.insert(0, finder := _NoPandas())
+    try:
+        pyarrow.scalar(0)
+    finally:
+        sys.meta_path.remove(finder)
 
 
 @grouped
@@ -41,7 +59,7 @@ def sweep(
     run: RunOptions,
 ) -> None:
     """The toll of every event in a catalogue of any size. A stopped run resumes when repeated."""
-
+    _start_arrow_without_pandas()
     with run.compute("Sweeping") as compute:
         totals = quakegrid.write_sweep(
             catalog,

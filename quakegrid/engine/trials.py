@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from quakegrid import earth
 from quakegrid.engine.scenario import Scenario
-from quakegrid.engine.sweep import Tolls, tolls_of
+from quakegrid.engine.sweep.tolls import Tolls, tolls_of
 from quakegrid.event import LIMITS, Catalog
 from quakegrid.runtime.compute import Compute
 
@@ -23,4 +23,5 @@ def trial_tolls(scenario: Scenario, compute: Compute) -> Tolls:
     catalog.magnitude[:] = np.clip(event.magnitude + (event.magnitude_error or 0) * ndtri(size), *LIMITS["magnitude"])
     moved_km = (event.location_error_km or 0) * np.sqrt(-2 * np.log(distance))
     catalog.longitude[:], catalog.latitude[:] = earth.travel(event.longitude, event.latitude, 360 * bearing, moved_km)
-    return tolls_of(setup, catalog, Compute(scheduler=compute.scheduler, threads=compute.threads))
+    # So few events would not repay the wait for a second kernel to compile.
+    return tolls_of(setup, catalog, Compute(scheduler=compute.scheduler, threads=compute.threads), by_rings=False)

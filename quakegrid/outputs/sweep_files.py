@@ -11,10 +11,9 @@ import pyarrow.parquet
 import shapely
 
 from quakegrid.grid import TILE, Grid, Window
-from quakegrid.outputs import styles
 from quakegrid.outputs.palettes import faintest_deaths
 from quakegrid.outputs.rasters.cog import CogWriter, Content
-from quakegrid.outputs.rasters.geotiffs import deaths_style
+from quakegrid.outputs.rasters.summed_deaths import write_deaths_style
 from quakegrid.outputs.vectors.geopackage import VectorLayer, add_layers
 from quakegrid.outputs.words import FORMULA_STARTS, cell_text
 
@@ -144,4 +143,4 @@ class SummedRaster:
             for tile in sorted(self.windows):
                 writer.write(tile.relative_to(extent), self._read(tile))
             writer.finish(path, tags)
-        styles.write_qml(path, deaths_style(writer, faintest_deaths(self.grid.cell_km) / (1000 if per_year else 1)))
+        write_deaths_style(path, writer, faintest_deaths(self.grid.cell_km) / (1000 if per_year else 1))

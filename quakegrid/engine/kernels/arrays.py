@@ -97,7 +97,7 @@ class Shaking(NamedTuple):
 class Outputs(NamedTuple):
     """``totals`` is of (event, loss) and ``rasters`` of (loss, y, x). ``squares`` sums each cell's first loss squared.
 
-    An empty array is skipped. All but ``intensity`` are added to.
+    An empty array is skipped, and ``rasters`` may be of the first losses alone. All but ``intensity`` are added to.
     """
 
     totals: np.ndarray

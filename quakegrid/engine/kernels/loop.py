@@ -176,7 +176,7 @@ def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs
     """The losses on one tile from each of a batch of events."""
     losses = len(exposure.rates)
     # The kernel checks no index, so a mismatch here would write outside the arrays.
-    if out.totals.shape[1] != losses or len(out.rasters) not in (0, losses) or losses > MOST_LOSSES:
+    if out.totals.shape[1] != losses or len(out.rasters) > losses or losses > MOST_LOSSES:
         raise ValueError(f"The outputs do not have room for {losses} losses.")
     cells = blank(cells_for(losses))
     _shake(geometry, exposure, shaking, out, blank(FIELD), cells, blank(POINTS), blank(POINTS))

@@ -112,16 +112,22 @@ def _add_samples(
 
 
 @inlined
+def panel_km(q: f32, height: f32, width: f32, core_km: f32) -> f32:
+    """The widest panel for a cell of that size, whose centre is at q."""
+    return max(f32(_PANEL_SHARE) * (np.sqrt(q) - (height + width) * f32(0.5)), core_km)
+
+
+@inlined
 def _panels(cells: Record, j: int, core_km: f32) -> tuple[int, int]:
     """How many panels a cell needs, down and across."""
     height = np.sqrt(cells.down[X, j] ** 2 + cells.down[Y, j] ** 2)
     width = np.sqrt(cells.across[X, j] ** 2 + cells.across[Y, j] ** 2)
-    panel_km = max(f32(_PANEL_SHARE) * (np.sqrt(cells.q[j]) - (height + width) * f32(0.5)), core_km)
-    return int(min(height / panel_km, f32(_MOST_PANELS))) + 1, int(min(width / panel_km, f32(_MOST_PANELS))) + 1
+    widest = panel_km(cells.q[j], height, width, core_km)
+    return int(min(height / widest, f32(_MOST_PANELS))) + 1, int(min(width / widest, f32(_MOST_PANELS))) + 1
 
 
 @inlined
-def _gauss_point(number: int, panels: int) -> f32:
+def gauss_point(number: int, panels: int) -> f32:
     """From −½ to ½, with two points in each panel."""
     return (f32(number >> 1) + f32(0.5) + (_GAUSS if number & 1 else -_GAUSS)) / f32(panels) - f32(0.5)
 
@@ -152,10 +158,10 @@ def add_panels(
             continue
         rows, columns = _panels(cells, j, field.core_km)
         for row in range(2 * rows):
-            down = _gauss_point(row, rows)
+            down = gauss_point(row, rows)
             weight = (f32(1) + down * cells.taper[j]) / f32(4 * rows * columns)
             for column in range(2 * columns):
-                across = _gauss_point(column, columns)
+                across = gauss_point(column, columns)
                 samples.place[X, count] = _place(cells, u64(X), j, down, across)
                 samples.place[Y, count] = _place(cells, u64(Y), j, down, across)
                 samples.site[count] = points.site[j]

@@ -24,6 +24,9 @@ from quakegrid.engine.kernels.arrays import (
 )
 from quakegrid.runtime.jit import inlined
 
+FLAT_TOP = 0.05
+"""A curve is flat as far as it stays within so many levels of its top. That is its core."""
+SMALLEST_CORE_KM = 0.25
 _OUT_OF_REACH_KM = 4096.0
 _WIDTH = np.diff(NODE_Q)
 _PER_WIDTH = 1 / _WIDTH
@@ -31,14 +34,14 @@ _SAG = _WIDTH**2 / (6 * (_WIDTH + np.roll(_WIDTH, 1)))
 
 
 @inlined
-def _node_of(q: f32) -> int:
+def node_of(q: f32) -> int:
     return u64((f32(q).view(np.uint32) >> DROPPED_BITS) - FIRST_NODE)
 
 
 @inlined
 def _fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: float, field: Record) -> None:
     """Write a curve as straight lines between its nodes, as far out as it is needed, and find its flat top."""
-    last = _node_of(min(f32(furthest_km * furthest_km + Q_FIRST), f32(Q_LAST))) + u64(1)
+    last = node_of(min(f32(furthest_km * furthest_km + Q_FIRST), f32(Q_LAST))) + u64(1)
     levels = field.levels
     lines = field.lines
     flat = u64(0)
@@ -48,13 +51,13 @@ def _fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: f
         levels[node] = curves[event, before] + rise * (nodes[node] - f32(np.int32(before)))
     for node in range(last):
         lines[node, 1] = (levels[node + u64(1)] - levels[node]) * _PER_WIDTH[node]
-        flat = max(flat, node if levels[node] > levels[0] - f32(0.05) else u64(0))
+        flat = max(flat, node if levels[node] > levels[0] - f32(FLAT_TOP) else u64(0))
     lines[0, 0] = levels[0] - lines[0, 1] * NODE_Q[0]
     for node in range(u64(1), last):
         # A chord lies wholly on one side of a bent curve, so it is moved by its mean distance from it.
         sag = (lines[node, 1] - lines[node - u64(1), 1]) * _SAG[node]
         lines[node, 0] = levels[node] - lines[node, 1] * NODE_Q[node] - sag
-    field.core_km = np.sqrt(max(NODE_Q[flat], f32(0.25**2)))
+    field.core_km = np.sqrt(max(NODE_Q[flat], f32(SMALLEST_CORE_KM**2)))
 
 
 @inlined
@@ -189,7 +192,7 @@ def _intensity(points: Record, first: int, last: int, field: Record) -> None:
     for four in range(first, last, u64(4)):
         for k in range(4):
             j = four + u64(k)
-            node = _node_of(points.q[j])
+            node = node_of(points.q[j])
             points.intensity[j] = field.lines[node, 0] + field.lines[node, 1] * points.q[j]
 
 
@@ -250,7 +253,7 @@ def sum_losses(cells: Record, count: int, loss: int, rasters: np.ndarray, row: i
     total = 0.0
     for j in range(count):
         total += float(cells.mean_rates[loss, j] * cells.people[j])
-    if len(rasters):
+    if loss < len(rasters):
         for j in range(count):
             rasters[loss, row, left + j] += cells.mean_rates[loss, j] * cells.people[j]
     return total

@@ -23,7 +23,7 @@ SCATTER_CUT = 2.5
 _HEAVY_CUT = 14.0  # Those models have a ramp of harm instead.
 _COARSE = 16
 _NEGLIGIBLE = 1e-20
-_MOST_CACHED_ROWS = 3072
+_MOST_CACHED_ENTRIES = 3072 * TABLE_SIZE
 
 
 class Scatter(NamedTuple):
@@ -61,12 +61,13 @@ def _building_table(
     return tabulate(rate, scatter)
 
 
-def shifted(table: np.ndarray, steps: int) -> np.ndarray:
-    """The table read ``steps`` entries higher up."""
-    steps = min(max(steps, 1 - TABLE_SIZE), TABLE_SIZE - 1)
-    if steps >= 0:
-        return np.append(table[..., steps:], np.repeat(table[..., -1:], steps, axis=-1), axis=-1)
-    return np.append(np.repeat(table[..., :1], -steps, axis=-1), table[..., :steps], axis=-1)
+def _shifted(table: np.ndarray, steps: int, stride: int) -> np.ndarray:
+    """Every ``stride``-th entry of a table that is read ``steps`` entries higher up."""
+    count = TABLE_SIZE // stride
+    before = min(max(-(steps // stride), 0), count)
+    inside = table[..., steps + before * stride :: stride][..., : count - before]
+    after = count - before - inside.shape[-1]
+    return np.concatenate([table[..., :1].repeat(before, axis=-1), inside, table[..., -1:].repeat(after, axis=-1)], -1)
 
 
 class Key(NamedTuple):
@@ -97,11 +98,12 @@ class RateTables:
         self.first_pure = len(own)
         self.mixes = np.vstack([own, np.eye(count), np.eye(count)]).astype(np.float32)
         self.typical = np.concatenate([buildings.typical, np.zeros(count, bool), np.ones(count, bool)])
-        self._rows: dict[tuple[Key, str], np.ndarray] = {}
+        self._rows: dict[tuple[Key, str, int], np.ndarray] = {}
+        self._cached_entries = 0
         self._by_type: dict[str, np.ndarray] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_rows": {}, "_by_type": {}}
+        return self.__dict__ | {"_rows": {}, "_cached_entries": 0, "_by_type": {}}
 
     def by_type(self, quantity: Quantity) -> np.ndarray:
         """Rates of (type, intensity). Zero for a type that the model lacks."""
@@ -133,32 +135,35 @@ class RateTables:
         """In steps of the tables."""
         return round(self.country_terms(key).shift * STEPS_PER_LEVEL)
 
-    def row(self, key: Key, quantity: Quantity) -> np.ndarray:
-        row = self._rows.get((key, quantity.name))
+    def row(self, key: Key, quantity: Quantity, stride: int = 1) -> np.ndarray:
+        """At every ``stride``-th entry."""
+        row = self._rows.get((key, quantity.name, stride))
         if row is None:
-            if len(self._rows) > _MOST_CACHED_ROWS:
+            if self._cached_entries > _MOST_CACHED_ENTRIES:
                 self._rows.clear()
-            row = self._new_row(key, quantity)
+                self._cached_entries = 0
+            row = self._new_row(key, quantity, stride)
             if not quantity.plain_rate:
-                row = row * shifted(self.harm_ramp, -round(quantity.later(self.model) * STEPS_PER_LEVEL))
-            self._rows[key, quantity.name] = row
+                row = row * _shifted(self.harm_ramp, -round(quantity.later(self.model) * STEPS_PER_LEVEL), stride)
+            self._rows[key, quantity.name, stride] = row
+            self._cached_entries += len(row)
         return row
 
     @cached_property
     def harm_ramp(self) -> np.ndarray:
         return self.model.adjustments.harm_ramp(INTENSITY).astype(np.float32)
 
-    def _new_row(self, key: Key, quantity: Quantity) -> np.ndarray:
+    def _new_row(self, key: Key, quantity: Quantity, stride: int) -> np.ndarray:
+        intensity = _shifted(INTENSITY, 0, stride)
         if quantity.plain_rate:
-            mmi = convert_intensity(INTENSITY, self.scale, "MMI")
+            mmi = convert_intensity(intensity, self.scale, "MMI")
             return quantity.plain_rate(mmi, world.country_code(key.country)).astype(np.float32)
         if quantity.direct_rate:
-            return quantity.direct_rate(self.model, INTENSITY, self.country_terms(key).shift).astype(np.float32)
+            return quantity.direct_rate(self.model, intensity, self.country_terms(key).shift).astype(np.float32)
         if self.model.has_collapse:
-            rates = np.einsum("t,ti->i", self._shares(key), self.by_type(quantity))
-        else:
-            rates = self._empirical(world.country_code(key.country))
-        return shifted(rates, self.country_shift(key))
+            by_type = _shifted(self.by_type(quantity), self.country_shift(key), stride)
+            return np.einsum("t,ti->i", self._shares(key), by_type)
+        return _shifted(self._empirical(world.country_code(key.country)), self.country_shift(key), stride)
 
     def _shares(self, key: Key) -> np.ndarray:
         shares = self.mixes[key.mix]

@@ -7,7 +7,7 @@ import numpy as np
 from quakegrid.engine.kernels import STEPS_PER_LEVEL
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.reach import reach_km
-from quakegrid.engine.shaking.sources import Origins, Sources
+from quakegrid.engine.shaking.sources import Origins, SharedRows, Sources
 from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, REGIMES, Catalog
 from quakegrid.models import format1
 from quakegrid.models.adjustments import Adjustments
@@ -101,7 +101,7 @@ def _with_terms(setup: Setup, origins: Origins) -> Sources:
         damage=np.exp(adjustments.total(Effect.DAMAGE, quakes)),
         era=np.exp(adjustments.total(Effect.ERA, quakes)),
         occupancy=np.exp(adjustments.total(Effect.OCCUPANCY, quakes)),
-        curve=np.empty((len(origins), 0), np.float32),
+        curve=SharedRows.of(np.empty((len(origins), 0), np.float32)),
         reach_km=np.zeros(len(origins)),
     )
 
@@ -127,7 +127,7 @@ def in_regime(setup: Setup, origins: Origins, regime: np.ndarray | int) -> Sourc
     if possible and setup.relation.rupture and not setup.rupture:
         is_aligned = distinct.stretch != 1
         curve = possible.curves(setup.relation.rupture, distinct.mw, distinct.depth_km, distinct.regimes, is_aligned)
-        distinct = replace(distinct, curve=curve)
+        distinct = replace(distinct, curve=SharedRows.of(curve))
     return replace(sources, curve=distinct.curve[kind], reach_km=reach_km(setup, distinct)[kind])
 
 

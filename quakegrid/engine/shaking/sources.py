@@ -2,13 +2,47 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
 from quakegrid.models.adjustments import with_gain
 from quakegrid.models.terms import Circumstances
+
+
+@dataclass(frozen=True)
+class SharedRows:
+    """A column of long values, which many events have in common. Each has the row ``number`` of the ``table``."""
+
+    table: np.ndarray
+    number: np.ndarray
+
+    @classmethod
+    def of(cls, table: np.ndarray) -> "SharedRows":
+        return cls(table, np.arange(len(table)))
+
+    @classmethod
+    def join(cls, parts: Sequence["SharedRows"]) -> "SharedRows":
+        starts = np.cumsum([0] + [len(part.table) for part in parts[:-1]])
+        numbers = [part.number + start for part, start in zip(parts, starts, strict=True)]
+        return cls(np.concatenate([part.table for part in parts]), np.concatenate(numbers))
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "SharedRows":
+        return SharedRows(self.table, self.number[rows])
+
+    def __reduce__(self) -> tuple[type, tuple[np.ndarray, np.ndarray]]:
+        """Only the rows in use travel to a worker."""
+        used, number = np.unique(self.number, return_inverse=True)
+        return SharedRows, (self.table[used], number)
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.table[self.number]
+
+
+def _joined(columns: list[Any]) -> Any:
+    return SharedRows.join(columns) if isinstance(columns[0], SharedRows) else np.concatenate(columns)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +85,7 @@ class Origins:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         names = [field.name for field in fields(cls)]
-        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+        return cls(**{name: _joined([getattr(part, name) for part in parts]) for name in names})
 
     def circumstances(self) -> Circumstances:
         return Circumstances(
@@ -78,7 +112,7 @@ class Sources(Origins):
     damage: np.ndarray
     era: np.ndarray
     occupancy: np.ndarray
-    curve: np.ndarray
+    curve: SharedRows
     reach_km: np.ndarray
 
     def entries(self, intensity: np.ndarray, site: np.ndarray | float = 0.0) -> np.ndarray:

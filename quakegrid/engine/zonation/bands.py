@@ -20,7 +20,7 @@ from quakegrid.engine.shaking.geometry import geometry_of
 from quakegrid.engine.shaking.intensity import for_kernel
 from quakegrid.engine.shaking.preparing import in_regime, location_factor
 from quakegrid.engine.shaking.sources import Sources
-from quakegrid.engine.sweep import totals_in_place
+from quakegrid.engine.sweep.tolls import totals_in_place
 from quakegrid.engine.zonation.basis import TOLERANCE, decomposed
 from quakegrid.engine.zonation.convolution import Convolution
 from quakegrid.errors import InputError

@@ -53,12 +53,6 @@ def write_chance(writer: CogWriter, table: Table) -> None:
             writer.write(tile, table.chance[rows][:, cols])
 
 
-def deaths_style(writer: CogWriter, faintest: float | None = None) -> list[Element]:
-    """For sums over many earthquakes, whose classes follow their largest value."""
-    faintest = faintest or palettes.faintest_deaths(writer.grid.cell_km)
-    return styles.raster_style(palettes.death_bands(writer.highest.max(), faintest), opacity=0.9)
-
-
 def style_of(name: str, writer: CogWriter) -> list[Element]:
     if name == "intensity":
         return styles.raster_style(palettes.INTENSITY, opacity=0.7)

@@ -1,0 +1,248 @@
+"""Totals by rings round the epicentre. People are counted once, however many losses are wanted.
+
+Rings are even in the logarithm of u = 1 + q / (2 × core)². Across one ring, t goes from 0 to 1, and the rate is taken
+as the parabola through its values at t = 0, ½ and 1. So a ring needs only the sums of people, people × t and
+people × t². All steps are linear in the people, so tiles add up to the same total however they are cut.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quakegrid.engine.kernels.arrays import MOST_LOSSES, NODE_Q, Q_FIRST, Q_LAST, Record, f32, u64
+from quakegrid.engine.kernels.pyramid import LANES
+from quakegrid.engine.kernels.steps import FLAT_TOP, SMALLEST_CORE_KM, node_of
+from quakegrid.runtime.jit import inlined
+
+u32 = np.uint32
+# As for q, the top bits of u number its ring, and the others are t.
+_RINGS_PER_OCTAVE = 8
+_DROPPED_BITS = 23 - 3
+_FIRST_RING = int(f32(1).view(u32)) >> _DROPPED_BITS
+_EXPONENT = 0x7F800000
+RINGS = 25 * _RINGS_PER_OCTAVE
+_NODE_U = ((np.arange(2 * RINGS + 1, dtype=u32) + 2 * _FIRST_RING) << (_DROPPED_BITS - 1)).view(f32)
+
+# The sums of a ring: people, and people times t, t² and the number of whole levels that they feel.
+_PEOPLE, _T, _TT, _LEVELS = range(4)
+SUMS = 4
+WHOLE_LEVELS = np.arange(4, 10)
+"""Of MMI. A plain rate is the same from half a level below each to half a level above, and beyond the ends."""
+_STEPS = len(WHOLE_LEVELS) - 1
+ENTRIES_PER_LEVEL = 64
+
+
+class Rates(NamedTuple):
+    """``smooth`` is of (loss, row, intensity), and is read between entries. ``plain`` is of (loss, row, whole level).
+
+    Whole levels part at the intensities ``steps``. ``by_size`` is as in `Exposure`, but in levels.
+    """
+
+    smooth: np.ndarray
+    by_size: np.ndarray
+    plain: np.ndarray
+    steps: np.ndarray
+    site: float
+
+
+class Epicentres(NamedTuple):
+    """Events with circular fields. ``curves`` is intensity at ``curve_km``; ``shift`` is in levels.
+
+    ``row`` and ``column`` place each on the tile, and ``radius`` and ``height`` on the Earth. The rest are as in
+    `Shaking`.
+    """
+
+    row: np.ndarray
+    column: np.ndarray
+    radius: np.ndarray
+    height: np.ndarray
+    curves: np.ndarray
+    curve_km: np.ndarray
+    nodes: np.ndarray
+    boxes: np.ndarray
+    reach_km: np.ndarray
+    shift: np.ndarray
+    gain: np.ndarray
+    size: np.ndarray
+    gain_from: float
+    scales: np.ndarray
+
+
+MOST_PATCHES = 1024
+"""So many wait to be added. There is room for one more strip, or for all the points of one cell."""
+MOST_PANELS = 32
+_ROOM = MOST_PATCHES + 4 * MOST_PANELS**2 + LANES
+WORK = np.dtype(
+    [(name, f32, _ROOM) for name in ("q", "east", "north", "people", "t", "tt", "levels")]
+    + [(name, u32, _ROOM) for name in ("row", "slot")]
+    + [(name, f32, 2 * RINGS + LANES) for name in ("intensity", "weight")]
+    + [("entry", u32, (MOST_LOSSES, 2 * RINGS + LANES)), ("past_entry", f32, (MOST_LOSSES, 2 * RINGS + LANES))]
+    + [("step_q", f32, _STEPS)]
+    + [(name, f32) for name in ("column", "radius", "height", "core_km", "u_per_q", "reach_q")]
+)
+"""One event, and *patches* of people on their way to its rings. A patch lies at four points: q ± east ± north."""
+
+
+@inlined
+def _km_to(level: float, events: Epicentres, event: int) -> float:
+    """How far out the intensity is above a level."""
+    curves = events.curves
+    above = 0
+    for k in range(curves.shape[1]):
+        above += curves[event, k] > f32(level)
+    if above == 0 or above == curves.shape[1]:
+        return events.curve_km[-1] if above else 0.0
+    share = (curves[event, above - 1] - level) / (curves[event, above - 1] - curves[event, above])
+    return events.curve_km[above - 1] + share * (events.curve_km[above] - events.curve_km[above - 1])
+
+
+@inlined
+def start_rings(rates: Rates, events: Epicentres, event: int, work: Record) -> None:
+    work.column = events.column[event]
+    work.radius = events.radius[event]
+    work.height = events.height[event]
+    work.reach_q = events.reach_km[event] ** 2
+    work.core_km = max(_km_to(events.curves[event, 0] - FLAT_TOP, events, event), SMALLEST_CORE_KM)
+    work.u_per_q = 0.25 / work.core_km**2
+    for step in range(_STEPS):
+        work.step_q[step] = _km_to(rates.steps[step] - rates.site, events, event) ** 2
+
+
+@inlined
+def _ring_of(u: f32) -> u32:
+    return u32(u32(f32(u).view(u32) >> u32(_DROPPED_BITS)) - u32(_FIRST_RING))
+
+
+@inlined
+def add_patches(work: Record, count: int, rings: np.ndarray, is_used: np.ndarray) -> None:
+    """To ``rings``, of (row × ring, sum). The rows that they follow are marked as used."""
+    u_per_q = work.u_per_q
+    reach_q = work.reach_q
+    for k in range(count):
+        q = work.q[k]
+        people = work.people[k] * f32(q < reach_q)
+        u = f32(1) + u_per_q * (q if q < reach_q else reach_q)
+        bits = f32(u).view(u32)
+        t = f32(np.int32(bits & u32(2**_DROPPED_BITS - 1))) * f32(2.0**-_DROPPED_BITS)
+        t_per_q = u_per_q * f32(_RINGS_PER_OCTAVE) / u32(bits & u32(_EXPONENT)).view(f32)
+        variance = (work.east[k] * t_per_q) ** 2 + (work.north[k] * t_per_q) ** 2
+        work.slot[k] = work.row[k] * u32(RINGS) + _ring_of(u)
+        work.people[k] = people
+        work.t[k] = people * t
+        work.tt[k] = people * (t * t + variance)
+        work.levels[k] = 0
+    for step in range(_STEPS):
+        step_q = work.step_q[step]
+        for k in range(count if step_q else u64(0)):
+            gap = step_q - work.q[k]
+            one = work.east[k] + work.north[k]
+            other = work.east[k] - work.north[k]
+            inside = f32(one < gap) + f32(-one < gap) + f32(other < gap) + f32(-other < gap)
+            work.levels[k] += f32(0.25) * inside * work.people[k]
+    for k in range(count):
+        slot = work.slot[k]
+        rings[slot, _PEOPLE] += work.people[k]
+        rings[slot, _T] += work.t[k]
+        rings[slot, _TT] += work.tt[k]
+        rings[slot, _LEVELS] += work.levels[k]
+        is_used[work.row[k]] = True
+
+
+@inlined
+def _find_entries(rates: Rates, events: Epicentres, event: int, first: int, last: int, work: Record) -> None:
+    """Where each smooth loss is read, at the nodes from ``first`` up to ``last``."""
+    nodes = events.nodes
+    curves = events.curves
+    q_per_u = f32(1) / work.u_per_q
+    for n in range(first, last):
+        q = min((_NODE_U[n] - f32(1)) * q_per_u + f32(Q_FIRST), f32(Q_LAST))
+        node = node_of(q)
+        past_node = (q - NODE_Q[node]) / (NODE_Q[node + u64(1)] - NODE_Q[node])
+        place = nodes[node] + (nodes[node + u64(1)] - nodes[node]) * past_node
+        before = u64(np.int32(place))
+        rise = curves[event, before + u64(1)] - curves[event, before]
+        work.intensity[n] = curves[event, before] + rise * (place - f32(np.int32(before)))
+    gain = f32(events.gain[event])
+    gain_from = f32(events.gain_from)
+    highest = f32(rates.smooth.shape[2] - 2)
+    for loss in range(len(rates.smooth)):
+        shift = f32(rates.site + events.shift[event] + rates.by_size[loss] * events.size[event])
+        for n in range(first, last):
+            sharpened = work.intensity[n] + gain * max(work.intensity[n] - gain_from, f32(0))
+            place = min(max((sharpened + shift) * f32(ENTRIES_PER_LEVEL), f32(0)), highest)
+            work.entry[loss, n] = np.int32(place)
+            work.past_entry[loss, n] = place - f32(np.int32(place))
+
+
+@inlined
+def _inhabited(rings: np.ndarray, row: int, count: int) -> tuple[int, int]:
+    """The span of a row's rings that hold anyone."""
+    first = row * u64(RINGS)
+    last = first + count
+    while last > first and not rings[last - u64(1), _PEOPLE]:
+        last -= u64(1)
+    while first < last and not rings[first, _PEOPLE]:
+        first += u64(1)
+    return first - row * u64(RINGS), last - row * u64(RINGS)
+
+
+@inlined
+def _weigh_nodes(rings: np.ndarray, row: int, first: int, last: int, work: Record, by_level: np.ndarray) -> None:
+    """Share a row's people among the nodes, by Lagrange's parabolas, and among the whole levels. Empty its rings."""
+    carried = 0.0
+    for ring in range(first, last):
+        slot = row * u64(RINGS) + ring
+        people = rings[slot, _PEOPLE]
+        t = rings[slot, _T]
+        tt = rings[slot, _TT]
+        work.weight[u64(2) * ring] = carried + people - 3 * t + 2 * tt
+        work.weight[u64(2) * ring + u64(1)] = 4 * (t - tt)
+        carried = 2 * tt - t
+        # A ring is too narrow to cross more than one step.
+        levels = rings[slot, _LEVELS]
+        lower = min(int(levels / (people + 1e-300)), _STEPS - 1)
+        above = levels - lower * people
+        by_level[u64(lower)] += people - above
+        by_level[u64(lower + 1)] += above
+        for one in range(SUMS):
+            rings[slot, one] = 0
+    work.weight[u64(2) * last] = carried
+
+
+@inlined
+def sum_rings(
+    rates: Rates,
+    events: Epicentres,
+    event: int,
+    work: Record,
+    rings: np.ndarray,
+    is_used: np.ndarray,
+    by_level: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Add an event's losses to its ``totals``, and leave the rings empty."""
+    smooth = rates.smooth
+    count = u64(_ring_of(f32(1) + work.u_per_q * work.reach_q)) + u64(1)
+    known_from = u64(2) * count + u64(1)
+    for row in range(u64(len(is_used))):
+        if not is_used[row]:
+            continue
+        is_used[row] = False
+        first, last = _inhabited(rings, row, count)
+        if first == last:
+            continue
+        _find_entries(rates, events, event, u64(2) * first, known_from, work)
+        known_from = min(known_from, u64(2) * first)
+        _weigh_nodes(rings, row, first, last, work, by_level)
+        for loss in range(len(smooth)):
+            total = f32(0)
+            for n in range(u64(2) * first, u64(2) * last + u64(1)):
+                entry = u64(work.entry[loss, n])
+                rate = smooth[loss, row, entry]
+                total += work.weight[n] * (rate + (smooth[loss, row, entry + u64(1)] - rate) * work.past_entry[loss, n])
+            totals[event, loss] += total * events.scales[event, loss, row]
+        for level in range(_STEPS + 1):
+            for loss in range(len(smooth), totals.shape[1]):
+                rate = rates.plain[loss - len(smooth), row, level]
+                totals[event, loss] += by_level[level] * rate * events.scales[event, loss, row]
+            by_level[level] = 0
