@@ -123,17 +123,17 @@ class Sweep:
     def rows(self, blocks: Iterator[Catalog], expected: int, checkpoint: Checkpoint | None = None) -> Iterator[Rows]:
         """While one block's tiles run, the next block is read, and the last one written."""
         done = 0
-        rows = None
+        started: tuple[_Block, Iterator[Arrays]] | None = None
         with running(TileSweeper(self.setup), self.compute) as runner:
             for number, block in enumerate(ahead(map(self._prepared, blocks), self.compute)):
                 start, end = (min(count / max(expected, 1), 1) for count in (done, done + len(block.whole)))
                 done += len(block.whole)
                 results = runner.results(block.batches, checkpoint, f"{number}-", (start, end), at_once=not self.raster)
-                if rows:
-                    yield rows
-                rows = self._finished(block, results)
-        if rows:
-            yield rows
+                if started:
+                    yield self._finished(*started)
+                started = block, results
+            if started:
+                yield self._finished(*started)
 
     def _count(self, block: Catalog, results: Rows, weights: np.ndarray) -> None:
         deaths = results["deaths"]

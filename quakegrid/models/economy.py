@@ -36,4 +36,5 @@ def _wealth_by_year(country: str) -> np.ndarray:
 
 def wealth_usd(countries: list[str], years: np.ndarray) -> np.ndarray:
     """For each person, of (year, country), in dollars of that year. Outside the table's years, its nearest holds."""
-    return np.transpose([_wealth_by_year(country).take(years - _FIRST_YEAR, mode="clip") for country in countries])
+    distinct, which = np.unique(years - _FIRST_YEAR, return_inverse=True)
+    return np.column_stack([_wealth_by_year(country).take(distinct, mode="clip") for country in countries])[which]

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-import pyarrow.parquet
 import shapely
 
 from quakegrid.grid import TILE, Grid, Window
@@ -72,10 +71,11 @@ def _write_csv(path: Path, blocks: Iterable[Rows]) -> None:
             times = pc.binary_join_element_wise(pc.replace_substring(naive, " ", "T"), "Z", "").fill_null("")
             texts = {"id": _as_text(table["id"]), "name": _as_text(table["name"]), "time": times}
             table = pa.table({name: texts.get(name, table[name]) for name in rows})
-            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False, batch_size=8192))
 
 
 def _write_parquet(path: Path, blocks: Iterable[Rows]) -> None:
+    import pyarrow.parquet
 
     tables = map(_arrow, blocks)
     first = next(tables)

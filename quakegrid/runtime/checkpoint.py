@@ -19,7 +19,7 @@ from quakegrid.wording import option
 Arrays = dict[str, np.ndarray]
 
 _STAMP = "inputs.sha256"
-_LAYOUT = 3
+_LAYOUT = 4
 
 
 def _checksum(content: bytes | memoryview) -> bytes:

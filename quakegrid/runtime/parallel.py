@@ -3,17 +3,19 @@
 import logging
 import os
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from itertools import islice
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from quakegrid.errors import InputError
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint
 from quakegrid.runtime.compute import Compute
+from quakegrid.runtime.task_size import TaskSize
 from quakegrid.wording import addressing, in_shell, option
 
 if TYPE_CHECKING:
@@ -23,8 +25,8 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Work = Callable[[Any], Arrays]
 
-# Several parts are under way for each worker, so that none waits while a result is taken.
-_PARTS_PER_WORKER = 4
+# Several tasks are under way for each worker, so that none waits while a result is taken.
+_TASKS_PER_WORKER = 4
 _CONNECT_SECONDS = 10
 
 
@@ -44,9 +46,16 @@ class Opaque:
         return self.value
 
 
-def _do(work: Work, part: Opaque, shell: bool) -> Arrays:
+class _Done(NamedTuple):
+    results: list[Arrays]
+    seconds: float
+
+
+def _do(work: Work, parts: Opaque, shell: bool) -> _Done:
+    start = time.perf_counter()
     with addressing(shell=shell):  # A worker's error goes to whoever started the job.
-        return work(part.value)
+        results = [work(part) for part in parts.value]
+    return _Done(results, time.perf_counter() - start)
 
 
 class Runner:
@@ -65,23 +74,32 @@ class Runner:
             self._workers = max(sum(client.nthreads().values()), 1)
             # A task and not a scatter, so that the scheduler can make it again when a worker dies.
             self._shared = client.submit(Opaque(work), pure=False)
+        self._size = TaskSize(self._workers)
 
-    def _submit(self, part: object) -> "Future[Arrays] | ClusterFuture":
-        if self._client:
-            return self._client.submit(_do, self._shared, Opaque(part), self._shell, pure=False)
-        return self._pool.submit(_do, self.work, Opaque(part), self._shell)
+    def _submitted(self, parts: Sequence[object]) -> "Iterator[Future[_Done] | ClusterFuture]":
+        start = 0
+        while start < len(parts):
+            count = self._size.of(len(parts)) if self._client else 1
+            some = Opaque(parts[start : start + count])
+            start += count
+            if self._client:
+                yield self._client.submit(_do, self._shared, some, self._shell, pure=False)
+            else:
+                yield self._pool.submit(_do, self.work, some, self._shell)
 
     def _computed(self, parts: Sequence[object], at_once: bool) -> Iterator[Arrays]:
-        """The first parts start now, and each further one as a result is taken."""
+        """The first tasks start now, and each further one as a result is taken."""
         if self._client is None and min(self._workers, len(parts)) == 1:
             return map(self.work, parts)
-        waiting = map(self._submit, parts)
-        running = deque(islice(waiting, None if at_once else self._workers * _PARTS_PER_WORKER))
+        waiting = self._submitted(parts)
+        running = deque(islice(waiting, None if at_once else self._workers * _TASKS_PER_WORKER))
 
         def in_order() -> Iterator[Arrays]:
             while running:
                 running.extend(islice(waiting, 1))
-                yield running.popleft().result()
+                done = running.popleft().result()
+                self._size.learn(*done)
+                yield from done.results
 
         return in_order()
 

@@ -76,7 +76,7 @@ def growth(country: np.ndarray, since: int | None, until: np.ndarray) -> np.ndar
         return np.ones((len(until), len(country)))
     table = _log_population()[:, country]
     start, end = (np.clip(year, FIRST_YEAR, LAST_YEAR) - FIRST_YEAR for year in (since, until))
-    return np.exp(table[end] - table[start])
+    return np.exp(table - table[start])[end]
 
 
 @cache

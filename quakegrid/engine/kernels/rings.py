@@ -1,6 +1,6 @@
 """Totals by rings round the epicentre. People are counted once, however many losses are wanted.
 
-Rings are even in the logarithm of u = 1 + q / (2 × core)². Across one ring, t goes from 0 to 1, and the rate is taken
+Rings are even in the logarithm of u = 1 + q / core². Across one ring, t goes from 0 to 1, and the rate is taken
 as the parabola through its values at t = 0, ½ and 1. So a ring needs only the sums of people, people × t and
 people × t². All steps are linear in the people, so tiles add up to the same total however they are cut.
 """
@@ -20,7 +20,7 @@ _RINGS_PER_OCTAVE = 8
 _DROPPED_BITS = 23 - 3
 _FIRST_RING = int(f32(1).view(u32)) >> _DROPPED_BITS
 _EXPONENT = 0x7F800000
-RINGS = 25 * _RINGS_PER_OCTAVE
+RINGS = 27 * _RINGS_PER_OCTAVE
 _NODE_U = ((np.arange(2 * RINGS + 1, dtype=u32) + 2 * _FIRST_RING) << (_DROPPED_BITS - 1)).view(f32)
 
 # The sums of a ring: people, and people times t, t² and the number of whole levels that they feel.
@@ -71,7 +71,9 @@ class Epicentres(NamedTuple):
 MOST_PATCHES = 1024
 """So many wait to be added. There is room for one more strip, or for all the points of one cell."""
 MOST_PANELS = 32
-_ROOM = MOST_PATCHES + 4 * MOST_PANELS**2 + LANES
+# The widest step of a vector loop. Running on to its end is quicker than doing the last few patches one by one.
+_AT_ONCE = 4 * LANES
+_ROOM = MOST_PATCHES + 4 * MOST_PANELS**2 + _AT_ONCE + LANES
 WORK = np.dtype(
     [(name, f32, _ROOM) for name in ("q", "east", "north", "people", "t", "tt", "levels")]
     + [(name, u32, _ROOM) for name in ("row", "slot")]
@@ -103,7 +105,7 @@ def start_rings(rates: Rates, events: Epicentres, event: int, work: Record) -> N
     work.height = events.height[event]
     work.reach_q = events.reach_km[event] ** 2
     work.core_km = max(_km_to(events.curves[event, 0] - FLAT_TOP, events, event), SMALLEST_CORE_KM)
-    work.u_per_q = 0.25 / work.core_km**2
+    work.u_per_q = 1 / work.core_km**2
     for step in range(_STEPS):
         work.step_q[step] = _km_to(rates.steps[step] - rates.site, events, event) ** 2
 
@@ -118,7 +120,8 @@ def add_patches(work: Record, count: int, rings: np.ndarray, is_used: np.ndarray
     """To ``rings``, of (row × ring, sum). The rows that they follow are marked as used."""
     u_per_q = work.u_per_q
     reach_q = work.reach_q
-    for k in range(count):
+    padded = (count + u64(_AT_ONCE - 1)) // u64(_AT_ONCE) * u64(_AT_ONCE)
+    for k in range(padded):
         q = work.q[k]
         people = work.people[k] * f32(q < reach_q)
         u = f32(1) + u_per_q * (q if q < reach_q else reach_q)
@@ -133,7 +136,7 @@ def add_patches(work: Record, count: int, rings: np.ndarray, is_used: np.ndarray
         work.levels[k] = 0
     for step in range(_STEPS):
         step_q = work.step_q[step]
-        for k in range(count if step_q else u64(0)):
+        for k in range(padded if step_q else u64(0)):
             gap = step_q - work.q[k]
             one = work.east[k] + work.north[k]
             other = work.east[k] - work.north[k]

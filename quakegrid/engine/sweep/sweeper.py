@@ -63,5 +63,5 @@ class TileSweeper:
                 result["totals"][rows, : len(wanted)] = found["totals"]
                 result["squares"][rows] = found["squares"]
                 if "deaths" in found:
-                    result["deaths"] = result.get("deaths", 0) + found["deaths"]
+                    result["deaths"] = result.get("deaths", 0) + found["deaths"].astype(np.float32)
         return result

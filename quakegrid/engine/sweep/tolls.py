@@ -39,17 +39,18 @@ def sweep_totals(
 ) -> Tolls:
     """For so many ``events``, from a `TileSweeper`'s result for each batch."""
     counts = counts_of(setup.model)
-    totals = np.zeros((events, len(counts)))
+    totals = np.zeros((len(counts), events))
     squares = np.zeros(events)
     for batch, result in zip(batches, results, strict=True):
-        np.add.at(totals, batch.events, result["totals"])
+        for total, part in zip(totals, result["totals"].T, strict=True):
+            np.add.at(total, batch.events, part)
         np.add.at(squares, batch.events, result["squares"])
         if add_raster and "deaths" in result:
             add_raster(batch.window, result["deaths"])
-    deaths = totals[:, counts.index(DEATHS)]
+    deaths = totals[counts.index(DEATHS)]
     by_name = {
         quantity.name: total + quantity.per_death(setup.model) * deaths
-        for quantity, total in zip(counts, totals.T, strict=True)
+        for quantity, total in zip(counts, totals, strict=True)
     }
     cell_km = setup.region.grid.cell_km
     is_measured = (squares > 0) & (cell_km > TOWN_KM / 1.5)
