@@ -28,6 +28,12 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(params=["compiled", "uncompiled"])
+def either_kernel(request, monkeypatch):
+    with_numba = request.param == "compiled"
+    monkeypatch.setattr("quakegrid.engine.scenario.is_worth_compiling", lambda *_: with_numba)
+
+
 @dataclass
 class Outcome:
     status: int

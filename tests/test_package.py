@@ -70,6 +70,12 @@ def test_help_loads_nothing_heavy():
     assert printed.endswith("set()\n")
 
 
+def test_a_small_estimate_does_not_start_numba(tmp_path):
+    arguments = ["estimate", *GORKHA.split(), "-o", str(tmp_path)]
+    script = f"import sys; from quakegrid.cli import run; print(run({arguments}), 'numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("0 False\n")
+
+
 def test_it_runs_where_numba_cannot_cache(tmp_path):
     # A file where each cache folder should be stops even root.
     copy = shutil.copytree(
@@ -79,7 +85,8 @@ def test_it_runs_where_numba_cannot_cache(tmp_path):
         (folder / "__pycache__").touch()
     (tmp_path / "home").touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
-    command = [sys.executable, "-m", "quakegrid", "estimate", *GORKHA.split(), "--json", "--overwrite", "-o", "out"]
+    command = [sys.executable, "-m", "quakegrid", "sweep", "c.csv", "--json", "--overwrite", "-o", "out.csv"]
+    (tmp_path / "c.csv").write_text("mag,lat,lon\n7.8,28.2,84.7\n")
     run = subprocess.run(command, cwd=tmp_path, env=os.environ | blocked, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert run.stderr.count("Compiling") == 1

@@ -33,6 +33,7 @@ from quakegrid.outputs.summary import summarise
 from quakegrid.region.framing import checked_bounds
 from quakegrid.runtime.compute import DEFAULT, Compute
 from quakegrid.runtime.files import PathLike, check_writable, writing
+from quakegrid.runtime.notes import collecting
 from quakegrid.watch.alerts import Estimator
 from quakegrid.watch.clock import Clock
 from quakegrid.watch.delivery.heartbeat import Heartbeat
@@ -199,8 +200,18 @@ def watch_feed(
         lock.release()
 
 
+def _load_kernels() -> None:
+    """A circle and an ellipse over people use all that a large map or an origin in doubt can need."""
+    from quakegrid.api.sweep import sweep
+
+    circle = Event(magnitude=5.5, latitude=28, longitude=85)
+    with collecting(apart=True):
+        sweep([circle, replace(circle, strike=0)], compute=Compute(threads=1))
+
+
 def _warm_up(estimator: Estimator, grid: Grid) -> None:
     """Load and compile everything now, and not when an earthquake is waiting."""
+    _load_kernels()
     longitude, latitude = grid.to_lonlat(grid.width / 2, grid.height / 2)
     event = Event(magnitude=4, latitude=float(latitude), longitude=float(longitude))
     with tempfile.TemporaryDirectory() as scratch, suppress(InputError):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quakegrid.engine import kernels
-from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
+from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE, loop
 from quakegrid.engine.losses.factors import growth
 from quakegrid.engine.losses.strata import Stratum, strata
 from quakegrid.engine.losses.tables import Key
@@ -96,7 +96,7 @@ def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | No
     geometry = geometry_of(grid)
     average_ground = np.zeros_like(cells.site)  # The site is kept apart, because a gain does not act on it.
     sources = batch.sources.take(batch.chosen)
-    stretches = kernels.find_stretches(cells.population)
+    stretches = loop.find_stretches(cells.population)
     for stratum in strata(cells, setup.tables):
         key_numbers = np.array([keys.setdefault(key, len(keys)) for key in stratum.keys])
         weights = growth(setup, sources, stratum.keys) * sources.weight[:, None]
@@ -107,7 +107,7 @@ def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | No
             source = sources.take(slice(k, k + 1))
             shaking = for_kernel(setup, source, batch.boxes[k : k + 1])
             exposure = kinds.stratum.bare(average_ground)._replace(stretches=stretches)
-            kernels.shake(geometry, exposure, shaking, kernels.outputs(1, 0, people_by_level=counts))
+            loop.shake(geometry, exposure, shaking, kernels.outputs(1, 0, people_by_level=counts))
             kind, intensity, people = _binned(counts)
             yield Entries(
                 event=np.full(len(kind), event),

@@ -9,7 +9,13 @@ from quakegrid.engine.losses import tally
 from quakegrid.engine.losses.correction import Correction
 from quakegrid.engine.losses.tiles import bare_intensity, losses_on, mean_intensity
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.shaking.fields import AftershockField, ComputedField, IntensityField, ObservedField
+from quakegrid.engine.shaking.fields import (
+    AftershockField,
+    ComputedField,
+    IntensityField,
+    ObservedField,
+    is_worth_compiling,
+)
 from quakegrid.engine.shaking.geometry import pieces_on
 from quakegrid.engine.shaking.intensity import intensity_at
 from quakegrid.engine.shaking.likely_ruptures import LikelyRuptures, likely_ruptures
@@ -139,9 +145,8 @@ class Scenario:
     def _field(self, source: Sources, tile: Grid) -> IntensityField:
         if self.observed:
             return ObservedField(self.observed.raster, source, tile)
-        if self.likely_ruptures:
-            return AftershockField(self.setup, source, tile, self.likely_ruptures)
-        return ComputedField(self.setup, source, tile)
+        computed = ComputedField(self.setup, source, tile, is_worth_compiling(self.setup, source, self.grid))
+        return AftershockField(computed, tile, self.likely_ruptures) if self.likely_ruptures else computed
 
     def __call__(self, window: Window) -> Arrays:
         """The rasters of ``rasters`` and the sums of ``tally``. Where nobody lives, there is only intensity."""

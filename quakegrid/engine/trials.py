@@ -23,5 +23,4 @@ def trial_tolls(scenario: Scenario, compute: Compute) -> Tolls:
     catalog.magnitude[:] = np.clip(event.magnitude + (event.magnitude_error or 0) * ndtri(size), *LIMITS["magnitude"])
     moved_km = (event.location_error_km or 0) * np.sqrt(-2 * np.log(distance))
     catalog.longitude[:], catalog.latitude[:] = earth.travel(event.longitude, event.latitude, 360 * bearing, moved_km)
-    # So few events would not repay the wait for a second kernel to compile.
-    return tolls_of(setup, catalog, Compute(scheduler=compute.scheduler, threads=compute.threads), by_rings=False)
+    return tolls_of(setup, catalog, Compute(scheduler=compute.scheduler, threads=compute.threads))

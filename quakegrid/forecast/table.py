@@ -9,7 +9,6 @@ from scipy.sparse import csr_array
 
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
-from quakegrid.engine.trials import trial_tolls
 from quakegrid.forecast.draws import DRAWS, SHARES, Draws, draw
 from quakegrid.forecast.parts import PEOPLE, Parts
 from quakegrid.forecast.patches import patches_of
@@ -171,7 +170,11 @@ class Table:
 def _totals(scenario: Scenario, tally: Tally, compute: Compute) -> Totals:
     event = scenario.event
     amounts = {name: np.array(tally.total(name)) for name in tally.counts}
-    trials = trial_tolls(scenario, compute).counts if event.magnitude_error or event.location_error_km else None
+    trials = None
+    if event.magnitude_error or event.location_error_km:
+        from quakegrid.engine.trials import trial_tolls
+
+        trials = trial_tolls(scenario, compute).counts
     if trials and scenario.likely_ruptures:  # They are run without the aftershocks, so only their spread holds.
         trials = {name: one * amounts[name] / max(np.median(one), 1e-300) for name, one in trials.items()}
     return Totals(

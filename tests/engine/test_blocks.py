@@ -34,7 +34,7 @@ def test_scattered_towns_on_fine_cells(seed, east, site):
     layers = qg.Layers(population=array(people, 50, 33, 0.005), population_unit="count", site=site)
     events = [qg.Event(magnitude=7.8, latitude=33.1, longitude=50 + east)]
     in_blocks = qg.sweep(events, layers=layers)
-    with mock.patch("quakegrid.engine.sweep._may_use_blocks", return_value=False):
+    with mock.patch("quakegrid.engine.sweep.tile.suits_rings", return_value=False):
         by_cell = qg.sweep(events, layers=layers)
     assert in_blocks.deaths.item() != by_cell.deaths.item()
     assert [in_blocks[name].item() for name in COUNTS] == approx([by_cell[name].item() for name in COUNTS], rel=0.005)

@@ -19,6 +19,7 @@ NEPAL = qg.Event(magnitude=7.2, latitude=28.2, longitude=84.7, depth_km=10)
 
 @pytest.mark.parametrize(("crs", "cell"), [(4326, 0.04), (32636, 4000), (3857, 1500), ("ESRI:54009", 3000)])
 @pytest.mark.parametrize("shape", [{}, {"strike": 35, "axis_ratio": 2.5}])
+@pytest.mark.usefixtures("either_kernel")
 def test_every_cell_agrees_with_the_oracle(crs, cell, shape):
     random, event = np.random.default_rng(1), replace(EVENT, **shape)
     people, site = (
@@ -37,6 +38,7 @@ def test_every_cell_agrees_with_the_oracle(crs, cell, shape):
 
 @pytest.mark.parametrize("relation", ["allen2012", "el-salvador", "turkey"])
 @pytest.mark.parametrize("magnitude", [5.4, 6.5, 8.0])
+@pytest.mark.usefixtures("either_kernel")
 def test_the_toll_depends_on_neither_cell_size_nor_place_in_the_cell(relation, magnitude):
     exact = oracle.radial_toll(relation, magnitude, MIX, radius=500)
     for offset in (0, 0.011, 0.0225):
@@ -49,6 +51,7 @@ def test_the_toll_depends_on_neither_cell_size_nor_place_in_the_cell(relation, m
 @pytest.mark.parametrize(
     ("crs", "cell"), [(4326, 0.02), (32657, 2000), (3857, 3000), ("ESRI:54009", 2000), (3413, 2000)]
 )
+@pytest.mark.usefixtures("either_kernel")
 def test_one_density_gives_one_toll_in_any_crs(crs, cell):
     event = qg.Event(magnitude=6.5, latitude=56, longitude=160, depth_km=10)
     assert toll(event, even(160, 56, cell, 400, crs)) == approx(oracle.radial_toll("allen2012", 6.5, MIX), rel=2e-3)
@@ -69,6 +72,7 @@ def test_a_strike_alone_takes_its_ratio_from_the_rupture():
 
 
 @pytest.mark.parametrize(("latitude", "longitude"), [(90, 0), (-90, 77), (89.7, 179.9), (0, 180), (-17, -179.99)])
+@pytest.mark.usefixtures("either_kernel")
 def test_poles_and_the_antimeridian(latitude, longitude):
     globe = array(np.broadcast_to(np.float32(100), (3600, 7200)), 0, 0, 0.05)
     event = qg.Event(magnitude=6.5, latitude=latitude, longitude=longitude, depth_km=10)
@@ -100,6 +104,7 @@ def test_the_window_holds_an_offshore_toll_that_is_all_in_the_tail():
 
 
 @pytest.mark.parametrize("layers", [qg.Layers(), even(84.7, 28.2, 700, 150, 32645)])
+@pytest.mark.usefixtures("either_kernel")
 def test_tiles_and_threads_change_nothing(layers):
     first = qg.estimate(NEPAL, layers=layers, compute=qg.Compute(threads=1))
     second = qg.estimate(NEPAL, layers=layers, compute=qg.Compute(threads=3, tile=67))
@@ -135,6 +140,7 @@ def test_deaths_are_linear_in_people_and_mix(shares, density):
         )
 
 
+@pytest.mark.usefixtures("either_kernel")
 def test_people_per_level_fill_the_isoseismals():
     people = qg.estimate(EVENT, layers=even(30, 38, 0.045, 200), model="shiono1991").summary()["people_by_intensity"]
     r = np.linspace(0, 400, 40_001)

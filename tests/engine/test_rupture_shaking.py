@@ -37,6 +37,7 @@ def places(result, crs=4326):
     ("lon", "lat", "deep", "crs", "cell"),
     [(30, 40, 0, 4326, 0.03), (179.9, -20, 0, 4326, 0.03), (30, 40, 0, 32636, 3000), (-150, 62, 300, 3338, 9000)],
 )
+@pytest.mark.usefixtures("either_kernel")
 def test_intensity_follows_the_true_distance(lon, lat, deep, crs, cell):
     top, bottom = (edge + np.array([lon, lat, deep]) for edge in (TOP, BOTTOM))
     wrapped = shape(*(np.column_stack([(edge[:, 0] + 180) % 360 - 180, edge[:, 1:]]) for edge in (top, bottom)))
@@ -62,6 +63,7 @@ def test_any_plane_is_measured_truly(seed):
     assert np.abs(result.intensity.values - expected).max() < 0.02
 
 
+@pytest.mark.usefixtures("either_kernel")
 def test_the_toll_does_not_depend_on_cell_size():
     line, event = (
         shapely.LineString([(30.013, 40.007), (30.17, 40.09)]),

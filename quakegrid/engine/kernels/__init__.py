@@ -1,4 +1,7 @@
-"""The kernel. It knows no model: it measures distance, looks up intensity, looks up rates and sums."""
+"""The kernels. They know no model: they measure distance, look up intensity, look up rates and sum.
+
+Only their arrays are offered here, so that work which compiles nothing does not import numba.
+"""
 
 from quakegrid.engine.kernels.arrays import (
     FACET,
@@ -13,7 +16,6 @@ from quakegrid.engine.kernels.arrays import (
     Shaking,
     outputs,
 )
-from quakegrid.engine.kernels.loop import find_stretches, shake
 
 __all__ = [
     "FACET",
@@ -26,7 +28,5 @@ __all__ = [
     "Geometry",
     "Outputs",
     "Shaking",
-    "find_stretches",
     "outputs",
-    "shake",
 ]

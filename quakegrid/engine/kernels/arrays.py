@@ -59,6 +59,10 @@ class Exposure(NamedTuple):
     plain_losses: int = 0
     plain_site: np.ndarray = np.empty((0, 0), f32)
 
+    @property
+    def shown_site(self) -> np.ndarray:
+        return self.plain_site if len(self.plain_site) else self.site
+
 
 FACET = np.dtype(
     [(axis, f32, 3) for axis in ("along", "down", "normal")]

@@ -19,10 +19,10 @@ from quakegrid.engine.kernels.arrays import (
     u64,
 )
 from quakegrid.engine.kernels.near import add_four_points, add_panels, clear_near, measure_cells
+from quakegrid.engine.kernels.rules import INMOST_CELLS
 from quakegrid.engine.kernels.steps import locate, rate_points, start_event, sum_losses, sum_squares
 from quakegrid.runtime.jit import inlined, kernel
 
-_INMOST_CELLS = 4.5
 # Starting a run costs as much as this many empty cells.
 _LONGEST_GAP = 24
 
@@ -122,7 +122,6 @@ def _shake(
     facets = shaking.facets
     rates = exposure.rates
     by_level = out.people_by_level
-    plain_site = exposure.plain_site if len(exposure.plain_site) else exposure.site
     for event in range(len(out.totals)):
         # The event's curve, and the three circles: of its reach, of the near cells, and of the inmost ones.
         reach_km = shaking.reach_km[event]
@@ -130,7 +129,7 @@ def _shake(
         furthest_km = np.inf if len(out.intensity) else reach_km + 2 * cell_km * stretch
         start_event(exposure, shaking, event, furthest_km, field)
         field.near_q = min(f32((geometry.near_cells * cell_km * stretch) ** 2), field.reach_q)
-        field.inmost_q = min(f32((_INMOST_CELLS * cell_km * stretch) ** 2), field.near_q)
+        field.inmost_q = min(f32((INMOST_CELLS * cell_km * stretch) ** 2), field.near_q)
         for row in range(u64(boxes[event, 0]), u64(boxes[event, 2])):
             column = boxes[event, 1]
             length = 0
@@ -143,7 +142,7 @@ def _shake(
 
                 # Rates at the centres. The geometry has a margin, so its rows and columns are one higher.
                 locate(basis, frames, axes, event, row + u64(1), left + u64(1), count, points.place)
-                _load_ground(exposure.site, plain_site, exposure.row, row, left, count, points)
+                _load_ground(exposure.site, exposure.plain_site, exposure.row, row, left, count, points)
                 rate_points(points, u64(0), count, field, facets, rates, cells.mean_rates)
                 any_near = _load_people(exposure.people, row, left, count, points, field, cells)
                 if len(out.intensity):
@@ -179,4 +178,5 @@ def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs
     if out.totals.shape[1] != losses or len(out.rasters) > losses or losses > MOST_LOSSES:
         raise ValueError(f"The outputs do not have room for {losses} losses.")
     cells = blank(cells_for(losses))
+    exposure = exposure._replace(plain_site=exposure.shown_site)
     _shake(geometry, exposure, shaking, out, blank(FIELD), cells, blank(POINTS), blank(POINTS))

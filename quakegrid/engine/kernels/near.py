@@ -1,24 +1,16 @@
 """Near the source a cell's centre does not stand for its mean, so the cell is integrated by Gauss's rule."""
 
-import math
-
 import numpy as np
 
 from quakegrid.engine.kernels.arrays import ABOVE, BELOW, HERE, RUN, Record, X, Y, f32, u64
+from quakegrid.engine.kernels.rules import GAUSS, LARGEST_CELL_KM, MOST_PANELS, PANEL_SHARE
 from quakegrid.engine.kernels.steps import rate_points
 from quakegrid.runtime.jit import inlined
-
-_GAUSS = f32(0.5 / math.sqrt(3))
-_LARGEST_CELL_KM = 2000.0
-_MOST_PANELS = 255
-# A panel is no wider than this share of its distance from the source.
-_PANEL_SHARE = 0.3
 
 
 @inlined
 def _known(km: f32) -> f32:
-    """A neighbour beyond the map's edge tells nothing, and the cell's centre must then do."""
-    return km if abs(km) < f32(_LARGEST_CELL_KM) else f32(0)
+    return km if abs(km) < f32(LARGEST_CELL_KM) else f32(0)
 
 
 @inlined
@@ -76,8 +68,8 @@ def add_four_points(
 ) -> None:
     """For the cells that are near, but not inmost."""
     for corner in range(4):
-        down = _GAUSS if corner & 1 else -_GAUSS
-        across = _GAUSS if corner & 2 else -_GAUSS
+        down = GAUSS if corner & 1 else -GAUSS
+        across = GAUSS if corner & 2 else -GAUSS
         for j in range(first, last):
             points.place[X, j] = _place(cells, u64(X), j, down, across)
             points.place[Y, j] = _place(cells, u64(Y), j, down, across)
@@ -114,7 +106,7 @@ def _add_samples(
 @inlined
 def panel_km(q: f32, height: f32, width: f32, core_km: f32) -> f32:
     """The widest panel for a cell of that size, whose centre is at q."""
-    return max(f32(_PANEL_SHARE) * (np.sqrt(q) - (height + width) * f32(0.5)), core_km)
+    return max(f32(PANEL_SHARE) * (np.sqrt(q) - (height + width) * f32(0.5)), core_km)
 
 
 @inlined
@@ -123,13 +115,13 @@ def _panels(cells: Record, j: int, core_km: f32) -> tuple[int, int]:
     height = np.sqrt(cells.down[X, j] ** 2 + cells.down[Y, j] ** 2)
     width = np.sqrt(cells.across[X, j] ** 2 + cells.across[Y, j] ** 2)
     widest = panel_km(cells.q[j], height, width, core_km)
-    return int(min(height / widest, f32(_MOST_PANELS))) + 1, int(min(width / widest, f32(_MOST_PANELS))) + 1
+    return int(min(height / widest, f32(MOST_PANELS))) + 1, int(min(width / widest, f32(MOST_PANELS))) + 1
 
 
 @inlined
 def gauss_point(number: int, panels: int) -> f32:
     """From −½ to ½, with two points in each panel."""
-    return (f32(number >> 1) + f32(0.5) + (_GAUSS if number & 1 else -_GAUSS)) / f32(panels) - f32(0.5)
+    return (f32(number >> 1) + f32(0.5) + (GAUSS if number & 1 else -GAUSS)) / f32(panels) - f32(0.5)
 
 
 @inlined

@@ -23,7 +23,7 @@ from quakegrid.engine.kernels.pyramid import (
     Pyramid,
 )
 from quakegrid.engine.kernels.rings import (
-    MOST_PANELS,
+    MOST_PANELS_A_SIDE,
     MOST_PATCHES,
     RINGS,
     SUMS,
@@ -111,8 +111,8 @@ def _place_points(pyramid: Pyramid, i: int, j: int, work: Record, at: int) -> in
     source = work.radius, work.height
     q, by_east, by_north = _q_and_slopes(source, turn, pyramid.parallels[RADIUS, i], pyramid.parallels[HEIGHT, i])
     per_panel = f32(1) / panel_km(q, length, width, work.core_km)
-    rows = int(min(length * per_panel, f32(MOST_PANELS - 1))) + 1
-    columns = int(min(width * per_panel, f32(MOST_PANELS - 1))) + 1
+    rows = int(min(length * per_panel, f32(MOST_PANELS_A_SIDE - 1))) + 1
+    columns = int(min(width * per_panel, f32(MOST_PANELS_A_SIDE - 1))) + 1
     cell = i * u64(pyramid.stretches.shape[1]) + u64(j)
     people = pyramid.people[cell] / f32(4 * rows * columns)
     for down in range(2 * rows):
@@ -156,7 +156,7 @@ def _strip(pyramid: Pyramid, zone: int, i: int, left: int, right: int) -> tuple[
     """The columns of cells, or else the groups, between two sides of a box."""
     if zone < 0:
         return left - pyramid.margin[1], right - pyramid.margin[1]
-    return np.int64(pyramid.starts[zone, i, left]), np.int64(pyramid.starts[zone, i, right])
+    return pyramid.starts[zone, i, left], pyramid.starts[zone, i, right]
 
 
 @inlined

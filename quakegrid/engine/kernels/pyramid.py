@@ -134,7 +134,7 @@ def pyramid_of(
         parallels=parallels.astype(f32),
         turn=float(np.radians(tile.transform.a)),
         margin=margin,
-        starts=(np.cumsum(in_block) - in_block).astype(np.uint32).reshape(LEVELS, height, width),
+        starts=(np.cumsum(in_block) - in_block).astype(np.int32).reshape(LEVELS, height, width),
         groups=_with_spare_lanes(_groups(sums, parallels)),
         group_rows=_with_spare_lanes(keys[:, 2].astype(np.uint16)),
     )

@@ -11,7 +11,8 @@ import numpy as np
 
 from quakegrid.engine.kernels.arrays import MOST_LOSSES, NODE_Q, Q_FIRST, Q_LAST, Record, f32, u64
 from quakegrid.engine.kernels.pyramid import LANES
-from quakegrid.engine.kernels.steps import FLAT_TOP, SMALLEST_CORE_KM, node_of
+from quakegrid.engine.kernels.rules import FLAT_TOP, SMALLEST_CORE_KM
+from quakegrid.engine.kernels.steps import node_of
 from quakegrid.runtime.jit import inlined
 
 u32 = np.uint32
@@ -70,10 +71,10 @@ class Epicentres(NamedTuple):
 
 MOST_PATCHES = 1024
 """So many wait to be added. There is room for one more strip, or for all the points of one cell."""
-MOST_PANELS = 32
+MOST_PANELS_A_SIDE = 32
 # The widest step of a vector loop. Running on to its end is quicker than doing the last few patches one by one.
 _AT_ONCE = 4 * LANES
-_ROOM = MOST_PATCHES + 4 * MOST_PANELS**2 + _AT_ONCE + LANES
+_ROOM = MOST_PATCHES + 4 * MOST_PANELS_A_SIDE**2 + _AT_ONCE + LANES
 WORK = np.dtype(
     [(name, f32, _ROOM) for name in ("q", "east", "north", "people", "t", "tt", "levels")]
     + [(name, u32, _ROOM) for name in ("row", "slot")]

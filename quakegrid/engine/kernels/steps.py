@@ -22,15 +22,10 @@ from quakegrid.engine.kernels.arrays import (
     f32,
     u64,
 )
+from quakegrid.engine.kernels.rules import FLAT_TOP, NODE_WIDTH, OUT_OF_REACH_KM, SAG, SMALLEST_CORE_KM
 from quakegrid.runtime.jit import inlined
 
-FLAT_TOP = 0.05
-"""A curve is flat as far as it stays within so many levels of its top. That is its core."""
-SMALLEST_CORE_KM = 0.25
-_OUT_OF_REACH_KM = 4096.0
-_WIDTH = np.diff(NODE_Q)
-_PER_WIDTH = 1 / _WIDTH
-_SAG = _WIDTH**2 / (6 * (_WIDTH + np.roll(_WIDTH, 1)))
+_PER_WIDTH = 1 / NODE_WIDTH
 
 
 @inlined
@@ -54,8 +49,7 @@ def _fit_lines(curves: np.ndarray, nodes: np.ndarray, event: int, furthest_km: f
         flat = max(flat, node if levels[node] > levels[0] - f32(FLAT_TOP) else u64(0))
     lines[0, 0] = levels[0] - lines[0, 1] * NODE_Q[0]
     for node in range(u64(1), last):
-        # A chord lies wholly on one side of a bent curve, so it is moved by its mean distance from it.
-        sag = (lines[node, 1] - lines[node - u64(1), 1]) * _SAG[node]
+        sag = (lines[node, 1] - lines[node - u64(1), 1]) * SAG[node]
         lines[node, 0] = levels[node] - lines[node, 1] * NODE_Q[node] - sag
     field.core_km = np.sqrt(max(NODE_Q[flat], f32(SMALLEST_CORE_KM**2)))
 
@@ -111,7 +105,7 @@ def locate(
         arc_over_chord = f32(1) + versine * (f32(1 / 3) + versine * f32(2 / 15))
         x = (along[0] * u + along[1] * v + along[2] * w + along[3]) * arc_over_chord
         # The far side of the Earth would fold back onto the map.
-        places[X, j] = x if versine < f32(0.5) else f32(_OUT_OF_REACH_KM)
+        places[X, j] = x if versine < f32(0.5) else f32(OUT_OF_REACH_KM)
         places[Y, j] = (across[0] * u + across[1] * v + across[2] * w + across[3]) * arc_over_chord
 
 

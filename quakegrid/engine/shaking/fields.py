@@ -4,11 +4,10 @@ import copy
 
 import numpy as np
 
-from quakegrid.engine import kernels
-from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE, Exposure, Outputs
+from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE, Exposure, Outputs, uncompiled
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.geometry import NEAR_FOR_RASTERS, geometry_of
-from quakegrid.engine.shaking.intensity import for_kernel
+from quakegrid.engine.shaking.intensity import facets_for, for_kernel
 from quakegrid.engine.shaking.likely_ruptures import LikelyRuptures
 from quakegrid.engine.shaking.sources import Sources
 from quakegrid.errors import InputError
@@ -18,15 +17,34 @@ from quakegrid.models.adjustments import with_gain
 from quakegrid.models.damage import size_above_five
 from quakegrid.region import sampling
 
+# Up to here NumPy loses less time than numba takes to load a kernel, even once that is compiled.
+_MOST_CELLS_UNCOMPILED = 1_500_000
+_FACETS_AS_SLOW_AS_A_CELL = 5
+# Larger cells have too many panels to hold at once.
+_LARGEST_CELL_KM_UNCOMPILED = 10.0
+
+
+def is_worth_compiling(setup: Setup, source: Sources, whole: Grid) -> bool:
+    """For one event on a ``whole`` map. It does not depend on tiles or on earlier runs, so neither does a result."""
+    facets = len(facets_for(setup, source))
+    work = whole.whole.size * (1 + facets / _FACETS_AS_SLOW_AS_A_CELL)
+    return work > _MOST_CELLS_UNCOMPILED or whole.cell_km > _LARGEST_CELL_KM_UNCOMPILED
+
 
 class ComputedField:
-    def __init__(self, setup: Setup, source: Sources, tile: Grid) -> None:
+    def __init__(self, setup: Setup, source: Sources, tile: Grid, compiled: bool = True) -> None:
         self.source = source
+        self.compiled = compiled
         self.geometry = geometry_of(tile, NEAR_FOR_RASTERS, source.longitude[0])
         self.shaking = for_kernel(setup, source, np.array([[0, 0, *tile.shape]]))
 
     def apply(self, exposure: Exposure, out: Outputs) -> None:
-        kernels.shake(self.geometry, exposure, self.shaking, out)
+        if self.compiled:
+            from quakegrid.engine.kernels import loop
+
+            loop.shake(self.geometry, exposure, self.shaking, out)
+        else:
+            uncompiled.shake(self.geometry, exposure, self.shaking, out)
 
     def without_gain(self) -> "ComputedField":
         plain = copy.copy(self)
@@ -37,13 +55,13 @@ class ComputedField:
 class AftershockField:
     """A computed field with the change that aftershocks call for. The kernel takes that as an effect of the ground."""
 
-    def __init__(self, setup: Setup, source: Sources, tile: Grid, likely: LikelyRuptures) -> None:
-        self.source = source
-        self.field = ComputedField(setup, source, tile)
+    def __init__(self, field: ComputedField, tile: Grid, likely: LikelyRuptures) -> None:
+        self.source = field.source
+        self.field = field
         self.change = np.nan_to_num(sampling.bilinear(likely.change, tile))
         before = np.nan_to_num(sampling.bilinear(likely.from_origin, tile))
         # The kernel applies the gain before it adds the ground's effect, so the gain on the change is applied here.
-        gain = source.gain.astype(np.float32)
+        gain = field.source.gain.astype(np.float32)
         self.gained = with_gain(before + self.change, gain) - with_gain(before, gain)
 
     def apply(self, exposure: Exposure, out: Outputs) -> None:

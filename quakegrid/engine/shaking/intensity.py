@@ -29,7 +29,7 @@ def intensity_at(setup: Setup, sources: Sources, distance_km: np.ndarray) -> np.
     return setup.relation.formula(magnitude, distance_km, sources.depth_km[:, None].astype(distance_km.dtype))
 
 
-def _facets(setup: Setup, sources: Sources) -> np.ndarray:
+def facets_for(setup: Setup, sources: Sources) -> np.ndarray:
     if setup.rupture is None:
         return np.empty(0, FACET)
     return facets_of(setup.rupture, sources.longitude[0], sources.latitude[0], setup.relation.rupture is None)
@@ -64,5 +64,5 @@ def for_kernel(setup: Setup, sources: Sources, boxes: np.ndarray) -> Shaking:
         size=size_above_five(sources.mw),
         gain_from=GAIN_FROM,
         scales=np.empty((0, 0, 0), np.float32),
-        facets=_facets(setup, sources),
+        facets=facets_for(setup, sources),
     )

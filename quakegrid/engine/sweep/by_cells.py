@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quakegrid.engine import kernels
+from quakegrid.engine.kernels import loop
 from quakegrid.engine.losses.factors import scales
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.intensity import for_kernel
@@ -39,7 +40,7 @@ def sum_by_cells(setup: Setup, tile: Tile, batch: Batch, counts: Sequence[Quanti
             out = out._replace(rasters=np.zeros((1, *summed.shape), np.float32))
         for stratum, exposure in zip(tile.strata, exposures, strict=True):
             weighted = scales(setup, sources, stratum.keys, counts) * weights[some, None, None]
-            kernels.shake(tile.geometry, exposure, shaking._replace(scales=weighted.astype(np.float32)), out)
+            loop.shake(tile.geometry, exposure, shaking._replace(scales=weighted.astype(np.float32)), out)
         totals[some] = out.totals / weights[some, None]
         if len(tile.strata) == 1:  # The squares of a cell's parts would not add up to that of the cell.
             squares[some] = out.squares / weights[some] ** 2

@@ -5,7 +5,7 @@ import numpy as np
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.sweep.batches import BUSY_FROM, Batch
 from quakegrid.engine.sweep.by_cells import sum_by_cells
-from quakegrid.engine.sweep.by_rings import has_rings, suits_rings
+from quakegrid.engine.sweep.by_rings import has_rings
 from quakegrid.engine.sweep.tile import Tile
 from quakegrid.grid import Window
 from quakegrid.models.quantities import DEATHS, counts_of
@@ -19,16 +19,15 @@ _EVENTS_PER_CALL = 2048
 class TileSweeper:
     """Busy tiles are kept, as far as the room allows."""
 
-    def __init__(self, setup: Setup, by_rings: bool = True) -> None:
+    def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self._by_rings = by_rings and suits_rings(setup)
         self._kept = dict[Window, Tile | None]()
         self._room = _KEPT_BYTES
 
     def _tile(self, batch: Batch) -> Tile | None:
         if batch.window in self._kept:
             return self._kept[batch.window]
-        tile = Tile.read(self.setup, batch.window, self._by_rings)
+        tile = Tile.read(self.setup, batch.window)
         if len(batch) >= BUSY_FROM and self._room > 0:
             self._kept[batch.window] = tile
             self._room = self._room - (tile.nbytes if tile else 0)
@@ -50,7 +49,7 @@ class TileSweeper:
     def __call__(self, batch: Batch) -> Arrays:
         """As `sum_by_cells`. An event with rings has no ``squares``, unless a raster is made."""
         counts = counts_of(self.setup.model)
-        result = {"totals": np.zeros((len(batch), len(counts))), "squares": np.zeros(len(batch))}
+        result: Arrays = {"totals": np.zeros((len(batch), len(counts))), "squares": np.zeros(len(batch))}
         if (tile := self._tile(batch)) is None:
             return result
         inhabited = np.flatnonzero(tile.holds_people(batch.boxes))

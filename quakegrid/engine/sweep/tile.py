@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from quakegrid.engine import kernels
+from quakegrid.engine.kernels import loop
 from quakegrid.engine.losses.strata import Stratum, strata
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.geometry import NEAR_FOR_TOTALS, NEAR_WITH_SCATTER, WIDE_SCATTER, geometry_of
-from quakegrid.engine.sweep.by_rings import RingStratum
+from quakegrid.engine.sweep.by_rings import RingStratum, suits_rings
 from quakegrid.grid import Window, reduce_blocks
 
 _BLOCK = 8
@@ -26,7 +27,7 @@ class Tile(NamedTuple):
     rings: list[RingStratum]
 
     @classmethod
-    def read(cls, setup: Setup, window: Window, with_rings: bool) -> "Tile | None":
+    def read(cls, setup: Setup, window: Window) -> "Tile | None":
         if (cells := setup.region.inhabited_cells(window)) is None:
             return None
         grid = setup.region.grid.window(window)
@@ -36,9 +37,9 @@ class Tile(NamedTuple):
         site = cells.site if cells.site.any() else _average_ground(grid.shape)
         blocks = reduce_blocks(cells.population, _BLOCK, np.maximum) > 0
         inhabited = np.pad(blocks.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
-        stretches = kernels.find_stretches(cells.population)
+        stretches = loop.find_stretches(cells.population)
         parts = strata(cells, setup.tables)
-        if not with_rings or np.ptp(site):
+        if not suits_rings(setup) or np.ptp(site):
             return cls(geometry, parts, site, stretches, inhabited, [])
         rings = [RingStratum.of(setup, window, part, stretches, float(site[0, 0])) for part in parts]
         return cls(geometry, [one.stratum for one in rings], site, stretches, inhabited, rings)

@@ -65,7 +65,7 @@ def totals_in_place(setup: Setup, sources: Sources) -> np.ndarray:
     return totals
 
 
-def tolls_of(setup: Setup, catalog: Catalog, compute: Compute, by_rings: bool = True) -> Tolls:
-    with running(TileSweeper(setup, by_rings), compute) as runner:
+def tolls_of(setup: Setup, catalog: Catalog, compute: Compute) -> Tolls:
+    with running(TileSweeper(setup), compute) as runner:
         batches = batches_by_tile(setup, sources_of(setup, catalog), tile=compute.tile)
         return sweep_totals(setup, batches, runner.results(batches, at_once=True), len(catalog))

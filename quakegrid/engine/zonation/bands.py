@@ -15,6 +15,7 @@ import numpy as np
 
 from quakegrid import earth
 from quakegrid.engine import kernels
+from quakegrid.engine.kernels import loop
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.geometry import geometry_of
 from quakegrid.engine.shaking.intensity import for_kernel
@@ -195,7 +196,7 @@ class Zonation:
         for start in range(0, len(basis), kernels.LOSSES_PER_STEP):
             some = slice(start, start + kernels.LOSSES_PER_STEP)
             out = kernels.outputs(1, len(basis[some]), rasters=stencils[some])
-            kernels.shake(geometry, one_in_each_cell._replace(rates=basis[some]), shaking, out)
+            loop.shake(geometry, one_in_each_cell._replace(rates=basis[some]), shaking, out)
         return stencils
 
     def _convolved(self, window: Window, convolution: Convolution, source: Sources, cells: Cells) -> np.ndarray:
