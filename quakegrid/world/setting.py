@@ -30,11 +30,16 @@ def _shares_at(name: str, longitude: np.ndarray, latitude: np.ndarray) -> np.nda
     left = np.floor(col).astype(int)
     top = np.floor(row).astype(int)
     bands = _bands(name)
-    rows = [np.clip(top + down, 0, GRID.height - 1) for down in (0, 1)]
     if col.ndim == 2 and len(col) == row.shape[1] == 1:  # A grid's row and column: one axis at a time.
-        across = bands[:, rows[0][:, 0]] * (top + 1 - row) + bands[:, rows[1][:, 0]] * (row - top)
-        west, east = (across.astype(np.float32).take((left[0] + k) % GRID.width, axis=2) for k in (0, 1))
-        return (west + (east - west) * (col - left).astype(np.float32)) / FULL_SCALE
+        first = top.min()
+        used = bands.take(np.arange(first, top.max() + 2), axis=1, mode="clip")
+        west, east = (used.take(left[0] + k, axis=2, mode="wrap").astype(np.float32) for k in (0, 1))
+        across = (west + (east - west) * (col - left).astype(np.float32)) / FULL_SCALE
+        shares = np.diff(across, axis=1).take(top[:, 0] - first, axis=1)
+        shares *= (row - top).astype(np.float32)
+        shares += across.take(top[:, 0] - first, axis=1)
+        return shares
+    rows = [np.clip(top + down, 0, GRID.height - 1) for down in (0, 1)]
     west, east = (
         bands[:, rows[0], (left + k) % GRID.width] * (top + 1 - row)
         + bands[:, rows[1], (left + k) % GRID.width] * (row - top)

@@ -7,7 +7,7 @@ latitude, so each band of rows computes a few and interpolates.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +23,7 @@ from quakegrid.engine.shaking.preparing import in_regime, location_factor
 from quakegrid.engine.shaking.sources import Sources
 from quakegrid.engine.sweep.tolls import totals_in_place
 from quakegrid.engine.zonation.basis import TOLERANCE, decomposed
+from quakegrid.engine.zonation.boxes import People, box_of, strips
 from quakegrid.engine.zonation.convolution import Convolution
 from quakegrid.errors import InputError
 from quakegrid.event import REGIMES
@@ -40,18 +41,6 @@ _CELLS_OF_A_TILE = 600_000
 _NARROWEST = 1024
 _WIDEST_USUALLY = 2048
 _MOST_CELLS_WITH_MARGIN = 12_000_000
-
-
-def _box_of(chosen: np.ndarray, window: Window) -> Window:
-    rows, cols = (np.flatnonzero(chosen.any(axis=axis)).tolist() for axis in (1, 0))
-    return Window(window.row + rows[0], window.col + cols[0], rows[-1] - rows[0] + 1, cols[-1] - cols[0] + 1)
-
-
-def _strips(chosen: np.ndarray, window: Window, gap: int) -> list[Window]:
-    """Round the ``chosen`` columns of a window, parted wherever more than ``gap`` others lie between."""
-    cols = np.flatnonzero(chosen)
-    runs = np.split(cols, np.flatnonzero(np.diff(cols) > gap) + 1) if len(cols) else []
-    return [window._replace(col=window.col + int(run[0]), width=int(run[-1] - run[0]) + 1) for run in runs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,49 +119,61 @@ class Zonation:
 
     def __call__(self, window: Window) -> Arrays:
         """``deaths`` of (band, y, x); nothing if no earthquake here reaches anyone."""
-        grid = self.setup.region.grid.window(window)
-        centres = grid.to_lonlat(*grid.centres())
-        lon, lat = np.broadcast_arrays(*centres)
-        on_earth = np.isfinite(lon)
-        deaths = np.zeros((len(self.template.mw), *grid.shape), np.float32)
-        if not on_earth.any():
+        deaths = np.zeros((len(self.template.mw), window.height, window.width), np.float32)
+        if self.convolves:
+            self._add_convolved(window, deaths)
+        else:
+            self._add_swept(window, deaths)
+        if not (deadly := deaths.any(axis=0)).any():
             return {}
-        weights = on_earth[None]
-        if len(self.by_regime) > 1:
-            places = np.nan_to_num(centres[0]), np.nan_to_num(centres[1])
-            weights = np.moveaxis(regimes_at(*places, self.template.depth_km[0]), -1, 0) * on_earth
-        for sources, weight in zip(self.by_regime, weights, strict=True):
-            for band, raster in enumerate(deaths if weight.any() else ()):
-                raster += weight * self._tolls(window, sources.take(slice(band, band + 1)), weight > 0, lon, lat)
-        deadly = deaths.any(axis=0)
         adjustments = self.setup.model.adjustments
-        if deadly.any() and adjustments.uses_location:
+        if adjustments.uses_location:
+            lon, lat = np.broadcast_arrays(*self._epicentres(window))
             deaths[:, deadly] *= location_factor(adjustments, lon[deadly], lat[deadly])
-        return {"deaths": deaths} if deadly.any() else {}
+        return {"deaths": deaths}
 
-    def _tolls(
-        self, window: Window, source: Sources, wanted: np.ndarray, lon: np.ndarray, lat: np.ndarray
-    ) -> np.ndarray:
-        deaths = np.zeros(wanted.shape, np.float32)
-        if not self.convolves:
+    def _epicentres(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        grid = self.setup.region.grid.window(window)
+        return grid.to_lonlat(*grid.centres())
+
+    def _runs(self, window: Window) -> Iterator[tuple[int, Sources, np.ndarray]]:
+        """Each band in each regime that the window has, and the weight of that regime in each cell."""
+        lon, lat = self._epicentres(window)
+        weights = np.ones((1, window.height, window.width), np.float32)
+        if len(self.by_regime) > 1:
+            weights = np.moveaxis(regimes_at(np.nan_to_num(lon), np.nan_to_num(lat), self.template.depth_km[0]), -1, 0)
+        if not (on_earth := np.isfinite(lon)).all():
+            weights = weights * on_earth
+        for sources, weight in zip(self.by_regime, weights, strict=True):
+            for band in range(len(sources)) if weight.any() else ():
+                yield band, sources.take(slice(band, band + 1)), weight
+
+    def _add_swept(self, window: Window, deaths: np.ndarray) -> None:
+        lon, lat = np.broadcast_arrays(*self._epicentres(window))
+        for band, source, weight in self._runs(window):
+            wanted = weight > 0
             sources = replace(source.take(np.zeros(wanted.sum(), int)), longitude=lon[wanted], latitude=lat[wanted])
-            deaths[wanted] = totals_in_place(self.setup, sources)
-            return deaths
-        # A regime seldom fills a tile, and people seldom fill its reach, so only the boxes round them are worked out.
-        whole = _box_of(wanted, window)
-        margin = self._margin(whole, source.reach_km[0])
-        around = whole.grown(*margin)
-        people = self.setup.region.people(around)
-        reached = np.convolve(people.any(axis=0), np.ones(2 * margin[1] + 1), "valid") > 0
-        for strip in _strips(wanted[whole.relative_to(window).slices].any(axis=0) & reached, whole, margin[1]):
-            part = _box_of(wanted[strip.relative_to(window).slices], strip)
-            if (near := people[part.grown(*margin).relative_to(around).slices] > 0).any():
-                inhabited = _box_of(near, part.grown(*margin))
-                cells = self.setup.region.cells(inhabited, people[inhabited.relative_to(around).slices])
-                part = part.overlap(inhabited.grown(*margin))
-                convolution = Convolution(inhabited, part, margin, symmetric=source.stretch[0] == 1)
-                deaths[part.relative_to(window).slices] = self._convolved(part, convolution, source, cells)
-        return deaths
+            deaths[band, wanted] += weight[wanted] * totals_in_place(self.setup, sources)
+
+    def _add_convolved(self, window: Window, deaths: np.ndarray) -> None:
+        """People seldom fill a tile's reach, and a regime seldom fills the rest. Only the boxes round them are run."""
+        widest = self._margin(window, self._reach_km)
+        people = People(self.setup.region.people(window.grown(*widest)), window.grown(*widest))
+        for area in strips(people.reached(window, widest), window, widest[1]):
+            area = area.overlap(people.box_in(area.grown(*widest)).grown(*widest))
+            for band, source, weight in self._runs(area):
+                wanted = weight > 0
+                margin = self._margin(box_of(wanted, area), source.reach_km[0])
+                for strip in strips(wanted.any(axis=0) & people.reached(area, margin), area, margin[1]):
+                    part = box_of(wanted[strip.relative_to(area).slices], strip)
+                    if not people.on(part.grown(*margin)).any():
+                        continue
+                    inhabited = people.box_in(part.grown(*margin))
+                    cells = self.setup.region.cells(inhabited, people.on(inhabited))
+                    part = part.overlap(inhabited.grown(*margin))
+                    convolution = Convolution(inhabited, part, margin, symmetric=source.stretch[0] == 1)
+                    tolls = self._convolved(part, convolution, source, cells)
+                    deaths[band][part.relative_to(window).slices] += tolls * weight[part.relative_to(area).slices]
 
     def _stencils(self, row: int, offsets: Window, source: Sources, basis: np.ndarray) -> np.ndarray:
         """Each basis function round an epicentre on one row, of (k, y, x)."""
@@ -214,9 +215,7 @@ class Zonation:
                 term -= difference[:count]
                 term /= node - earlier
             differences.append(term)
-        deaths = np.zeros((window.height, window.width))
-        factor = np.ones((window.height, 1))
-        for node, tolls in zip(nodes, convolution(weighted, differences), strict=True):
-            deaths += factor * tolls
-            factor *= np.arange(window.height)[:, None] - node
+        rows = np.arange(window.height, dtype=float)
+        by_row = [np.prod(rows[:, None] - nodes[:order], axis=1) for order in range(len(nodes))]
+        deaths = convolution(weighted, differences, by_row)
         return np.where(deaths > 1e-13 * deaths.max(), deaths, 0)  # The transform's rounding noise.

@@ -9,7 +9,8 @@ from scipy import fft
 from quakegrid.grid import Window
 
 # Few enough to stay in the processor's cache, and enough that threads seldom wait for the interpreter.
-_FREQUENCIES_AT_A_TIME = 128
+# With a power of two, all the rows of a column would fall on the same lines of that cache.
+_FREQUENCIES_AT_A_TIME = 120
 
 
 class _Axis(NamedTuple):
@@ -76,24 +77,33 @@ class Convolution:
             spectra.append(fft.rfft(padded))
         return spectra
 
-    def __call__(self, people: np.ndarray, stencils: list[np.ndarray]) -> Iterator[np.ndarray]:
-        """For each set of ``stencils``: the sum over its k of the k-th with people[k]."""
+    def __call__(self, people: np.ndarray, stencils: list[np.ndarray], by_row: list[np.ndarray]) -> np.ndarray:
+        """Σ over the sets of ``stencils`` of the set's ``by_row`` × Σ over k of its k-th with people[k]."""
         layers = self._people_along_x(people)
         along_x = [self._along_x(one) for one in stencils]
         rows = (self.y.start + self.y.highest + np.arange(self.y.size)) % self.y.length
-        sums = np.empty((len(stencils), self.y.size, layers[0].shape[1]), complex)
-        for start in range(0, sums.shape[2], _FREQUENCIES_AT_A_TIME):
+        total = np.zeros((self.y.size, layers[0].shape[1]), complex)
+        for start in range(0, total.shape[1], _FREQUENCIES_AT_A_TIME):
             some = slice(start, start + _FREQUENCIES_AT_A_TIME)
-            spectra = [fft.fft(layer[:, some].T, self.y.length) for layer in layers]
-            for total, one in zip(sums, along_x, strict=True):
-                products = self._products([stencil[:, some] for stencil in one], spectra)
-                total[:, some] = fft.ifft(products, overwrite_x=True).T[rows]
-        cols = self.x.start + np.arange(self.x.size)
-        return (fft.irfft(total, self.x.length, overwrite_x=True).take(cols, axis=1, mode="wrap") for total in sums)
+            spectra = list(self._along_y(layers, some))
+            for factors, one in zip(by_row, along_x, strict=True):
+                products = _sum_of_products(self._along_y(one, some), spectra)
+                total[:, some] += fft.ifft(products, axis=0, overwrite_x=True)[rows] * factors[:, None]
+        cols = (self.x.start + np.arange(self.x.size)) % self.x.length
+        return fft.irfft(total, self.x.length, overwrite_x=True).take(cols, axis=1)
 
-    def _products(self, stencils: list[np.ndarray], spectra: list[np.ndarray]) -> np.ndarray:
-        total = np.zeros_like(spectra[0])
-        for stencil, spectrum in zip(stencils, spectra, strict=False):
-            term = fft.fft(stencil.T, self.y.length)
-            total += np.multiply(term, spectrum, out=term)
-        return total
+    def _along_y(self, along_x: list[np.ndarray], frequencies: slice) -> Iterator[np.ndarray]:
+        height, width = along_x[0][:, frequencies].shape
+        padded = np.zeros((self.y.length, width), along_x[0].dtype)
+        for one in along_x:
+            padded[:height] = one[:, frequencies]
+            yield fft.fft(padded, axis=0)
+
+
+def _sum_of_products(stencils: Iterator[np.ndarray], spectra: list[np.ndarray]) -> np.ndarray:
+    """It overwrites the ``stencils``, of which there may be fewer."""
+    terms = (np.multiply(one, spectrum, out=one) for one, spectrum in zip(stencils, spectra, strict=False))
+    total = next(terms)
+    for term in terms:
+        total += term
+    return total
