@@ -6,10 +6,10 @@ import json
 import os
 import subprocess
 import tarfile
+import tempfile
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
+import catalogues
 from measure import quakegrid
 
 RELEASE = "7668397"
@@ -24,7 +24,7 @@ def _released():
         files.extractall("release", filter="data")
     options = {"env": os.environ | {"PYTHONPATH": str(Path("release").resolve())}}
     for one in (options, {}):
-        quakegrid(README, **one)
+        quakegrid(_sweep(Path(__file__).parents[1] / "fixtures/events.csv"), "--raster", "rows.tif", **one)
     return options
 
 
@@ -40,8 +40,15 @@ def _compared(work, line, *more, repeats, threads=True):
     )
 
 
+def _first_seconds(environment):
+    with tempfile.TemporaryDirectory() as empty:
+        return quakegrid(README, env=environment | {"NUMBA_CACHE_DIR": empty}).seconds
+
+
 def readme(data):
     yield _compared("The README's command", README, repeats=9, threads=False)
+    now, then = (min(_first_seconds(options.get("env", os.environ)) for _ in range(2)) for options in ({}, _released()))
+    yield "The same on the first run after installing", f"×{then / now:.2f} the release ({now:.1f} s)"
 
 
 def country(data):
@@ -53,31 +60,20 @@ def country(data):
     yield _compared(work, line, tunisia, "--cell", f"{3 / 10**0.5}s", repeats=1)
 
 
-def _jittered(data, count):
-    events, random = pd.read_csv(data / "catalog/tolls_2008_2015.csv"), np.random.default_rng(0)
-    many = events.iloc[np.arange(count) % len(events)].copy()
-    many["latitude"] = (many.latitude + random.uniform(-0.1, 0.1, count)).round(3)
-    many["longitude"] = ((many.longitude + random.uniform(-0.1, 0.1, count) + 180) % 360 - 180).round(3)
-    many.to_csv("jittered.csv", index=False)
-    return "sweep jittered.csv -o rows.csv"
+def _sweep(catalogue):
+    return f"sweep {catalogue} -o rows.csv"
 
 
 def catalogue(data):
-    yield _compared("Sweep of 300,000 events, CSV to CSV", _jittered(data, 300_000), repeats=2)
-    run = quakegrid(_jittered(data, 1_200_000))
-    yield "The same with 1.2 million", f"{1_200_000 / run.seconds:,.0f} events/s, {run.gib:.2f} GiB"
+    yield _compared("Sweep of 300,000 events", _sweep(catalogues.ordinary(data, 300_000)), repeats=5, threads=False)
+    yield _compared("The same with 1.2 million", _sweep(catalogues.ordinary(data, 1_200_000)), repeats=2)
 
 
 def great(data):
-    """As in a stochastic catalogue: large earthquakes, at the places of fatal ones."""
-    events = pd.read_csv(data / "catalog/tolls_2008_2015.csv").query("deaths > 0")
-    random = np.random.default_rng(0)
-    many = events.iloc[np.arange(20_000) % len(events)].assign(mag=random.uniform(7, 8.2, 20_000).round(2))
-    many["latitude"] = (many.latitude + random.uniform(-0.5, 0.5, len(many))).round(3)
-    many.to_csv("great.csv", index=False)
-    yield _compared("Sweep of 20,000 events of M7 to 8.2", "sweep great.csv -o rows.csv", repeats=2)
+    yield _compared("Sweep of 20,000 of M7 to 8.2", _sweep(catalogues.great(data, 20_000)), repeats=5, threads=False)
+    yield _compared("The same with 200,000", _sweep(catalogues.great(data, 200_000)), repeats=1)
 
 
 def globe(data):
     yield _compared("M7 zonation of the globe", "zonation --mag 7 -o globe.tif", repeats=2)
-    yield _compared("M8 zonation of the globe", "zonation --mag 8 -o globe.tif", repeats=1, threads=False)
+    yield _compared("M8 zonation of the globe", "zonation --mag 8 -o globe.tif", repeats=1)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pickle
 import sys
 import time
 from collections import deque
@@ -51,11 +52,15 @@ class _Done(NamedTuple):
     seconds: float
 
 
-def _do(work: Work, parts: Opaque, shell: bool) -> _Done:
+def _do(work: Work, parts: Sequence[object], shell: bool) -> _Done:
     start = time.perf_counter()
     with addressing(shell=shell):  # A worker's error goes to whoever started the job.
-        results = [work(part) for part in parts.value]
+        results = [work(part) for part in parts]
     return _Done(results, time.perf_counter() - start)
+
+
+def _do_packed(work: Work, parts: Opaque, shell: bool) -> _Done:
+    return _do(work, pickle.loads(parts.value), shell)
 
 
 class Runner:
@@ -74,16 +79,16 @@ class Runner:
             self._workers = max(sum(client.nthreads().values()), 1)
             # A task and not a scatter, so that the scheduler can make it again when a worker dies.
             self._shared = client.submit(Opaque(work), pure=False)
-        self._size = TaskSize(self._workers)
+        self._size = TaskSize()
 
     def _submitted(self, parts: Sequence[object]) -> "Iterator[Future[_Done] | ClusterFuture]":
         start = 0
         while start < len(parts):
-            count = self._size.of(len(parts)) if self._client else 1
-            some = Opaque(parts[start : start + count])
-            start += count
+            some = parts[start : start + (self._size.parts if self._client else 1)]
+            start += len(some)
             if self._client:
-                yield self._client.submit(_do, self._shared, some, self._shell, pure=False)
+                # As bytes, or the scheduler would unpack the parts and pack them again.
+                yield self._client.submit(_do_packed, self._shared, Opaque(pickle.dumps(some)), self._shell, pure=False)
             else:
                 yield self._pool.submit(_do, self.work, some, self._shell)
 

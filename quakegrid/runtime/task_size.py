@@ -9,7 +9,8 @@ from collections import deque
 
 from quakegrid.runtime.checkpoint import Arrays
 
-TASK_SECONDS = 0.25
+TASK_SECONDS = 0.5
+"""Over a hundred times what the scheduler spends on a task."""
 _MOST_BYTES = 64 * 2**20
 _REMEMBERED_PARTS = 256
 
@@ -17,8 +18,7 @@ _REMEMBERED_PARTS = 256
 class TaskSize:
     """It learns from the parts that are finished."""
 
-    def __init__(self, workers: int) -> None:
-        self._workers = workers
+    def __init__(self) -> None:
         self._seconds = deque[float](maxlen=_REMEMBERED_PARTS)
         self._largest_bytes = 1
 
@@ -27,9 +27,10 @@ class TaskSize:
             self._seconds.append(seconds / len(results))
             self._largest_bytes = max(self._largest_bytes, sum(array.nbytes for array in result.values()))
 
-    def of(self, parts: int) -> int:
-        """For a job of so many parts. No worker is left without a task, and no result is large."""
+    @property
+    def parts(self) -> int:
+        """Enough for a long task, as far as its results stay small."""
         if not self._seconds:
             return 1
         long_enough = math.ceil(TASK_SECONDS * len(self._seconds) / max(sum(self._seconds), 1e-9))
-        return max(min(long_enough, parts // self._workers, _MOST_BYTES // self._largest_bytes), 1)
+        return max(min(long_enough, _MOST_BYTES // self._largest_bytes), 1)

@@ -15,7 +15,7 @@ from quakegrid.models.quantities import Quantity
 from quakegrid.runtime.checkpoint import Arrays
 
 # Few enough that a float32 raster can hold their sum.
-_EVENTS_PER_CALL = 128
+_EVENTS_PER_CALL = 512
 # Keeps the squares of deaths within a float32 at any weight.
 _HEADROOM = 2.0**30
 
