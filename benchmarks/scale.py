@@ -145,6 +145,6 @@ def scheduler(data):
             tasks, working = _work_so_far(client) - work_before
             yield (
                 name,
-                f"a task takes {working / tasks * 1000:.0f} ms, and {scheduling / tasks * 1000:.1f} ms of the scheduler: "
+                f"a task takes {working / tasks * 1000:.0f} ms, and the scheduler {scheduling / tasks * 1000:.1f} ms: "
                 f"{working / scheduling:.0f} workers; the command feeds {working / run.cpu_seconds:.1f}",
             )

@@ -70,6 +70,7 @@ class Quantity:
         Or else its rate in one type of building, given the model, the type's name and its rates of collapse.
     plain_rate
         Or else its rate in a country, at the MMI that is shown, with none of the model's scatter or fitted terms.
+        It changes only from one whole level to the next, between IV and IX.
     factor
         All that multiplies the rate.
     per_death

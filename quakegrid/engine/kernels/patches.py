@@ -42,7 +42,9 @@ _SIDES_AWAY = 7.0
 # The zones of the walk, from the source outward. After these come the levels of the pyramid.
 _POINTS, _CELLS = -2, -1
 _EVEN_SPREAD = f32(1 / math.sqrt(12))
-_PER_RADIUS = f32(1 / earth.MEAN_RADIUS)
+_PER_RADIUS = f32(1 / earth.EQUATORIAL_RADIUS)
+_FLATTENED = f32(1 / (1 - earth.ECCENTRICITY_SQUARED))
+_HALF_ECCENTRICITY_SQUARED = f32(earth.ECCENTRICITY_SQUARED / 2)
 _ARC_OVER_CHORD = f32(1 / (12 * earth.MEAN_RADIUS**2))
 
 
@@ -56,7 +58,8 @@ def _q_and_slopes(source: tuple[f32, f32], turn: f32, radius: f32, height: f32) 
     outward = radius - source_radius
     upward = height - source_height
     chord = outward * outward + upward * upward + f32(2) * radius * source_radius * versine
-    by_north = f32(2) * _PER_RADIUS * (upward * radius - (outward + source_radius * versine) * height)
+    per_normal = _PER_RADIUS * (f32(1) - _HALF_ECCENTRICITY_SQUARED * (height * _PER_RADIUS) ** 2)
+    by_north = f32(2) * per_normal * (upward * radius - (outward + source_radius * versine) * height * _FLATTENED)
     return chord * (f32(1) + chord * _ARC_OVER_CHORD), f32(2) * source_radius * sine, by_north
 
 

@@ -31,7 +31,8 @@ def suits_rings(setup: Setup) -> bool:
     model = setup.model
     grid = setup.region.grid
     is_smooth = model.scatter >= _SMOOTH_SCATTER and setup.rupture is None
-    return is_smooth and isinstance(model.errors, ErrorModel) and grid.is_lonlat and grid.cell_km <= _LARGEST_CELL_KM
+    has_plain_errors = all(isinstance(one.errors(model), ErrorModel) for one in counts_of(model))
+    return is_smooth and has_plain_errors and grid.is_lonlat and grid.cell_km <= _LARGEST_CELL_KM
 
 
 def has_rings(sources: Sources) -> np.ndarray:
