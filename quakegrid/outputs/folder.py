@@ -31,8 +31,9 @@ from quakegrid.runtime.checkpoint import Arrays, resumable
 from quakegrid.runtime.compute import Compute
 from quakegrid.runtime.files import PathLike, check_writable, committing
 from quakegrid.runtime.notes import collecting
-from quakegrid.runtime.parallel import running
+from quakegrid.runtime.parallel import meanwhile, running
 from quakegrid.wording import option
+from quakegrid.world import places
 
 NETCDF = "estimate.nc"
 ZONES = "zones.csv"
@@ -155,6 +156,7 @@ def write_folder(
     work = _TilePacker(scenario, contents if are_blocks else {}, kept)
     tiles = scenario.tiles()
     with ExitStack() as stack:
+        stack.enter_context(meanwhile(places.unpack, compute))
         checkpoint = None
         if scenario.window.size >= _RESUMABLE_FROM:
             checkpoint = stack.enter_context(resumable(folder / "estimate", (scenario.identity(), kept), overwrite))

@@ -150,6 +150,15 @@ def ahead(items: Iterator[Item], compute: Compute) -> Iterator[Item]:
             yield item
 
 
+@contextmanager
+def meanwhile(fill_caches: Callable[[], None], compute: Compute) -> Iterator[None]:
+    """Use a spare thread for something that only saves time. If it fails, the real use will say why."""
+    with ThreadPoolExecutor(1) as pool:
+        if thread_count(compute) > 1:
+            pool.submit(fill_caches)
+        yield
+
+
 def _client(address: str | None, stack: ExitStack) -> "Client | None":
     if address is not None:
         from distributed import Client

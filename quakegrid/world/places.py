@@ -78,22 +78,36 @@ def nearest_town(longitude: float, latitude: float) -> int:
     return int(np.where(listed.is_suburb, np.inf, across**2 + (listed.latitude - latitude) ** 2).argmin())
 
 
-@cache
-def _outlines(name: str) -> np.ndarray:
+def _outlines(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Polygons, and where those of each outline start."""
     with np.load(DATA / name) as stored:
         points = np.cumsum(stored["steps"], axis=0) / 1000
-        offsets = (stored["rings"], stored["polygons"], stored["parts"])
-    return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points, offsets)
+        offsets = (stored["rings"], stored["polygons"])
+        return shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, offsets), stored["parts"]
+
+
+@cache
+def _provinces() -> tuple[np.ndarray, np.ndarray]:
+    return _outlines("provinces.npz")
 
 
 def province_outlines(numbers: np.ndarray) -> np.ndarray:
-    return _outlines("provinces.npz")[numbers]
+    parts, starts = _provinces()
+    return np.array([shapely.MultiPolygon(list(parts[starts[k] : starts[k + 1]])) for k in numbers], object)
 
 
 @cache
 def _land() -> tuple[np.ndarray, shapely.STRtree]:
-    parts = shapely.get_parts(_outlines("land.npz"))
+    parts, _ = _outlines("land.npz")
     return parts, shapely.STRtree(parts)
+
+
+def unpack() -> None:
+    """All that a result folder will ask for, in the order that it does."""
+    towns()
+    districts()
+    _land()
+    _provinces()
 
 
 def land_within(west: float, south: float, east: float, north: float, least_area: float = 0) -> np.ndarray:

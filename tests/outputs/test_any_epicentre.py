@@ -52,7 +52,7 @@ def test_every_epicentre_gets_a_whole_folder(event):
 
 
 def test_the_shipped_outlines_are_valid():
-    for shapes in (places._outlines("land.npz"), places.province_outlines(np.arange(len(world.provinces()[1])))):
+    for shapes in (places._outlines("land.npz")[0], places.province_outlines(np.arange(len(world.provinces()[1])))):
         assert len(shapes) > 200
         assert shapely.is_valid(shapes).all()
 
