@@ -5,7 +5,9 @@ import os
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
+import catalogues
 import numpy as np
 import pandas as pd
 import rasterio
@@ -19,8 +21,9 @@ from quakegrid.engine import kernels
 from quakegrid.engine.losses.strata import strata
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.fields import ComputedField
-from quakegrid.engine.shaking.geometry import boxes_around
+from quakegrid.engine.shaking.geometry import NEAR_FOR_RASTERS, boxes_around
 from quakegrid.engine.shaking.preparing import sources_of
+from quakegrid.engine.sweep import tile as sweep_tile
 from quakegrid.event import Catalog
 from quakegrid.grid import Grid, Window
 from quakegrid.inputs.events.catalogs import read_catalog
@@ -101,6 +104,12 @@ def startup(data):
     second = quakegrid(command, repeats=7, **options).seconds
     yield "First estimate against importing the core libraries", f"{first / imports:.1f} ({first:.1f} s)"
     yield "Later estimates against the same", f"{second / imports:.2f} ({second:.2f} s)"
+    for name, line in (
+        ("sweep", f"sweep {catalogues.ordinary(data, 100)} -o rows.csv"),
+        ("large map", f"{command} --cell 30s"),
+    ):
+        first, second = (quakegrid(line, **options).seconds for _ in range(2))
+        yield f"Compiling for the first {name}", f"{first - second:.1f} s"
 
 
 def _numpy_loop(catalog, preloaded):
@@ -165,9 +174,19 @@ def zonation(data):
     )
 
 
-def regrid(data):
-    run = quakegrid("build --cell 30s -o tile.zarr --population", next((data / "population").glob("GHS_POP_E2030*")))
-    yield "Mollweide tile of 100 M cells to 30″", f"{run.gib:.2f} GiB, {run.seconds:.1f} s"
+def rings(data):
+    """The reference visits every cell, and integrates as many as an estimate does."""
+    for name, path in (("ordinary", catalogues.ordinary(data, 30_000)), ("great", catalogues.great(data, 4000))):
+        by_rings = qg.sweep(path)
+        with mock.patch.multiple(sweep_tile, suits_rings=lambda setup: False, NEAR_FOR_TOTALS=NEAR_FOR_RASTERS):
+            by_cells = qg.sweep(path)
+        for count, least in (("deaths", 1), ("injured", 1), ("homeless", 100), ("loss_usd", 1e6)):
+            matters = by_cells[count].values > least
+            errors = np.abs(by_rings[count].values[matters] / by_cells[count].values[matters] - 1)
+            yield (
+                f"Rings against cells: {len(errors):,} {name} events with {count} over {least:,.0f}",
+                f"99 in 100 within {np.quantile(errors, 0.99):.2%}, and all within {errors.max():.2%}",
+            )
 
 
 def reading(data):

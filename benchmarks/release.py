@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import catalogues
+from limits import TUNISIA
 from measure import quakegrid
 
 RELEASE = "7668397"
@@ -55,9 +56,9 @@ def country(data):
     def work(summary):
         return f"M7.5 on Tunisia, {summary['grid']['width'] * summary['grid']['height'] / 1e6:.0f} M cells"
 
-    line, tunisia = "estimate --mag 7.5 --lat 35.7 --lon 10.1 -o tunisia --population", data / "population/TUN_POP.tif"
-    yield _compared(work, line, tunisia, repeats=3)
-    yield _compared(work, line, tunisia, "--cell", f"{3 / 10**0.5}s", repeats=1)
+    tunisia = data / "population/TUN_POP.tif"
+    yield _compared(work, TUNISIA, tunisia, repeats=3)
+    yield _compared(work, TUNISIA, tunisia, "--cell", f"{3 / 10**0.5}s", repeats=1)
 
 
 def _sweep(catalogue):

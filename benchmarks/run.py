@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import learning
+import limits
 import own
 import peers
 import release
@@ -14,8 +15,8 @@ import scale
 import watching
 
 ALL = {
-    **{f.__name__: f for f in (own.kernel, own.rupture, own.startup, own.sweep, own.zonation, own.regrid, own.reading)},
-    **{f.__name__: f for f in (learning.learning, peers.pager, peers.openquake)},
+    **{f.__name__: f for f in (own.kernel, own.rupture, own.startup, own.sweep, own.zonation, own.rings, own.reading)},
+    **{f.__name__: f for f in (learning.learning, peers.pager, peers.openquake, limits.gdal, limits.cores)},
     **{f.__name__: f for f in (release.readme, release.country, release.catalogue, release.great, release.globe)},
     **{f.__name__: f for f in (scale.ten_million, scale.scheduler)},
     "watch": watching.watch,
