@@ -101,3 +101,10 @@ def test_a_model_whose_errors_need_each_cell_does_not_use_rings():
     with mock.patch("quakegrid.engine.sweep.by_rings.sum_by_rings", side_effect=AssertionError):
         row = qg.sweep([event], model="global-v2")
     assert row.likely_high.item() == approx(qg.estimate(event, model="global-v2").summary()["likely_high"], rel=0.02)
+
+
+@pytest.mark.parametrize(("latitude", "longitude"), [(33.729, 122.729), (26.771, 2.646), (29.396, 28.021)])
+def test_a_toll_that_lies_at_a_corner_of_the_rate(latitude, longitude):
+    """At sea or in a desert, one town at the end of the harm or the start of the gain makes the whole toll."""
+    event = qg.Event(magnitude=7, latitude=latitude, longitude=longitude)
+    assert qg.sweep([event]).deaths.item() == approx(total(qg.estimate(event).deaths), rel=0.01)

@@ -1,8 +1,11 @@
 """Totals by rings round the epicentre. People are counted once, however many losses are wanted.
 
-Rings are even in the logarithm of u = 1 + q / core². Across one ring, t goes from 0 to 1, and the rate is taken
+Rings are even in the logarithm of u, which is about 1 + q / core². Across one ring, t goes from 0 to 1, and the rate is taken
 as the parabola through its values at t = 0, ½ and 1. So a ring needs only the sums of people, people × t and
-people × t². All steps are linear in the people, so tiles add up to the same total however they are cut.
+people × t². People who are spread about their mean add half their variance times the rate's second derivative. That is
+taken between the rings on either side, which is about as wide as the spread, so a corner in the rate does little harm.
+
+All steps are linear in the people, so tiles add up to the same total however they are cut.
 """
 
 from typing import NamedTuple
@@ -20,13 +23,17 @@ u32 = np.uint32
 _RINGS_PER_OCTAVE = 8
 _DROPPED_BITS = 23 - 3
 _FIRST_RING = int(f32(1).view(u32)) >> _DROPPED_BITS
-_EXPONENT = 0x7F800000
 RINGS = 27 * _RINGS_PER_OCTAVE
 _NODE_U = ((np.arange(2 * RINGS + 1, dtype=u32) + 2 * _FIRST_RING) << (_DROPPED_BITS - 1)).view(f32)
+# For each ring but the first and last: the weights of three middles that give half the second derivative.
+_GAPS = np.diff(_NODE_U[1::2].astype(float))
+_BEND = np.array([1 / _GAPS[:-1], -1 / _GAPS[:-1] - 1 / _GAPS[1:], 1 / _GAPS[1:]]) / (_GAPS[:-1] + _GAPS[1:])
+_BEYOND = 4
+"""So many nodes past the last inhabited ring may have weight."""
 
-# The sums of a ring: people, and people times t, t² and the number of whole levels that they feel.
-_PEOPLE, _T, _TT, _LEVELS = range(4)
-SUMS = 4
+# The sums of a ring: people, and people times t, t², their variance in u, and the whole levels that they feel.
+_PEOPLE, _T, _TT, _VARIANCE, _LEVELS = range(5)
+SUMS = 5
 WHOLE_LEVELS = np.arange(4, 10)
 """Of MMI. A plain rate is the same from half a level below each to half a level above, and beyond the ends."""
 _STEPS = len(WHOLE_LEVELS) - 1
@@ -36,13 +43,15 @@ ENTRIES_PER_LEVEL = 64
 class Rates(NamedTuple):
     """``smooth`` is of (loss, row, intensity), and is read between entries. ``plain`` is of (loss, row, whole level).
 
-    Whole levels part at the intensities ``steps``. ``by_size`` is as in `Exposure`, but in levels.
+    Whole levels part at the intensities ``steps``, and deaths start at ``harm_from``. ``by_size`` is as in `Exposure`,
+    but in levels.
     """
 
     smooth: np.ndarray
     by_size: np.ndarray
     plain: np.ndarray
     steps: np.ndarray
+    harm_from: float
     site: float
 
 
@@ -76,7 +85,7 @@ MOST_PANELS_A_SIDE = 32
 _AT_ONCE = 4 * LANES
 _ROOM = MOST_PATCHES + 4 * MOST_PANELS_A_SIDE**2 + _AT_ONCE + LANES
 WORK = np.dtype(
-    [(name, f32, _ROOM) for name in ("q", "east", "north", "people", "t", "tt", "levels")]
+    [(name, f32, _ROOM) for name in ("q", "east", "north", "people", "t", "tt", "variance", "levels")]
     + [(name, u32, _ROOM) for name in ("row", "slot")]
     + [(name, f32, 2 * RINGS + LANES) for name in ("intensity", "weight")]
     + [("entry", u32, (MOST_LOSSES, 2 * RINGS + LANES)), ("past_entry", f32, (MOST_LOSSES, 2 * RINGS + LANES))]
@@ -84,6 +93,11 @@ WORK = np.dtype(
     + [(name, f32) for name in ("column", "radius", "height", "core_km", "u_per_q", "reach_q")]
 )
 """One event, and *patches* of people on their way to its rings. A patch lies at four points: q ± east ± north."""
+
+
+@inlined
+def _ring_of(u: f32) -> u32:
+    return u32(u32(f32(u).view(u32) >> u32(_DROPPED_BITS)) - u32(_FIRST_RING))
 
 
 @inlined
@@ -106,14 +120,13 @@ def start_rings(rates: Rates, events: Epicentres, event: int, work: Record) -> N
     work.height = events.height[event]
     work.reach_q = events.reach_km[event] ** 2
     work.core_km = max(_km_to(events.curves[event, 0] - FLAT_TOP, events, event), SMALLEST_CORE_KM)
-    work.u_per_q = 1 / work.core_km**2
+    # The end of harm is the sharpest corner, and offshore it decides the toll. So it is put on the edge of a ring.
+    harm_q = _km_to(rates.harm_from - rates.site - events.shift[event], events, event) ** 2
+    harm_q = min(max(harm_q, work.core_km**2), Q_LAST)
+    edge = _NODE_U[u64(2) * _ring_of(f32(1.01 + harm_q / work.core_km**2))]
+    work.u_per_q = (edge - 1) / harm_q
     for step in range(_STEPS):
         work.step_q[step] = _km_to(rates.steps[step] - rates.site, events, event) ** 2
-
-
-@inlined
-def _ring_of(u: f32) -> u32:
-    return u32(u32(f32(u).view(u32) >> u32(_DROPPED_BITS)) - u32(_FIRST_RING))
 
 
 @inlined
@@ -128,12 +141,11 @@ def add_patches(work: Record, count: int, rings: np.ndarray, is_used: np.ndarray
         u = f32(1) + u_per_q * (q if q < reach_q else reach_q)
         bits = f32(u).view(u32)
         t = f32(np.int32(bits & u32(2**_DROPPED_BITS - 1))) * f32(2.0**-_DROPPED_BITS)
-        t_per_q = u_per_q * f32(_RINGS_PER_OCTAVE) / u32(bits & u32(_EXPONENT)).view(f32)
-        variance = (work.east[k] * t_per_q) ** 2 + (work.north[k] * t_per_q) ** 2
         work.slot[k] = work.row[k] * u32(RINGS) + _ring_of(u)
         work.people[k] = people
         work.t[k] = people * t
-        work.tt[k] = people * (t * t + variance)
+        work.tt[k] = people * t * t
+        work.variance[k] = people * ((work.east[k] * u_per_q) ** 2 + (work.north[k] * u_per_q) ** 2)
         work.levels[k] = 0
     for step in range(_STEPS):
         step_q = work.step_q[step]
@@ -148,6 +160,7 @@ def add_patches(work: Record, count: int, rings: np.ndarray, is_used: np.ndarray
         rings[slot, _PEOPLE] += work.people[k]
         rings[slot, _T] += work.t[k]
         rings[slot, _TT] += work.tt[k]
+        rings[slot, _VARIANCE] += work.variance[k]
         rings[slot, _LEVELS] += work.levels[k]
         is_used[work.row[k]] = True
 
@@ -180,7 +193,7 @@ def _find_entries(rates: Rates, events: Epicentres, event: int, first: int, last
 
 @inlined
 def _inhabited(rings: np.ndarray, row: int, count: int) -> tuple[int, int]:
-    """The span of a row's rings that hold anyone."""
+    """The span of a row's rings that hold anyone. It may be empty."""
     first = row * u64(RINGS)
     last = first + count
     while last > first and not rings[last - u64(1), _PEOPLE]:
@@ -193,15 +206,17 @@ def _inhabited(rings: np.ndarray, row: int, count: int) -> tuple[int, int]:
 @inlined
 def _weigh_nodes(rings: np.ndarray, row: int, first: int, last: int, work: Record, by_level: np.ndarray) -> None:
     """Share a row's people among the nodes, by Lagrange's parabolas, and among the whole levels. Empty its rings."""
-    carried = 0.0
     for ring in range(first, last):
         slot = row * u64(RINGS) + ring
         people = rings[slot, _PEOPLE]
         t = rings[slot, _T]
         tt = rings[slot, _TT]
-        work.weight[u64(2) * ring] = carried + people - 3 * t + 2 * tt
-        work.weight[u64(2) * ring + u64(1)] = 4 * (t - tt)
-        carried = 2 * tt - t
+        work.weight[u64(2) * ring] += people - 3 * t + 2 * tt
+        work.weight[u64(2) * ring + u64(1)] += 4 * (t - tt)
+        work.weight[u64(2) * ring + u64(2)] += 2 * tt - t
+        before = max(ring, u64(1)) - u64(1)
+        for k in range(u64(3)):
+            work.weight[u64(2) * (before + k) + u64(1)] += _BEND[k, before] * rings[slot, _VARIANCE]
         # A ring is too narrow to cross more than one step.
         levels = rings[slot, _LEVELS]
         lower = min(int(levels / (people + 1e-300)), _STEPS - 1)
@@ -210,7 +225,6 @@ def _weigh_nodes(rings: np.ndarray, row: int, first: int, last: int, work: Recor
         by_level[u64(lower + 1)] += above
         for one in range(SUMS):
             rings[slot, one] = 0
-    work.weight[u64(2) * last] = carried
 
 
 @inlined
@@ -227,7 +241,7 @@ def sum_rings(
     """Add an event's losses to its ``totals``, and leave the rings empty."""
     smooth = rates.smooth
     count = u64(_ring_of(f32(1) + work.u_per_q * work.reach_q)) + u64(1)
-    known_from = u64(2) * count + u64(1)
+    known_from = u64(2) * count + u64(_BEYOND)
     for row in range(u64(len(is_used))):
         if not is_used[row]:
             continue
@@ -235,12 +249,16 @@ def sum_rings(
         first, last = _inhabited(rings, row, count)
         if first == last:
             continue
-        _find_entries(rates, events, event, u64(2) * first, known_from, work)
-        known_from = min(known_from, u64(2) * first)
+        first_node = u64(2) * (max(first, u64(1)) - u64(1))
+        last_node = u64(2) * last + u64(_BEYOND)
+        _find_entries(rates, events, event, first_node, known_from, work)
+        known_from = min(known_from, first_node)
+        for n in range(first_node, last_node):
+            work.weight[n] = 0
         _weigh_nodes(rings, row, first, last, work, by_level)
         for loss in range(len(smooth)):
             total = f32(0)
-            for n in range(u64(2) * first, u64(2) * last + u64(1)):
+            for n in range(first_node, last_node):
                 entry = u64(work.entry[loss, n])
                 rate = smooth[loss, row, entry]
                 total += work.weight[n] * (rate + (smooth[loss, row, entry + u64(1)] - rate) * work.past_entry[loss, n])

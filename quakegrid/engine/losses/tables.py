@@ -61,13 +61,17 @@ def _building_table(
     return tabulate(rate, scatter)
 
 
-def _shifted(table: np.ndarray, steps: int, stride: int) -> np.ndarray:
-    """Every ``stride``-th entry of a table that is read ``steps`` entries higher up."""
-    count = TABLE_SIZE // stride
-    before = min(max(-(steps // stride), 0), count)
-    inside = table[..., steps + before * stride :: stride][..., : count - before]
-    after = count - before - inside.shape[-1]
-    return np.concatenate([table[..., :1].repeat(before, axis=-1), inside, table[..., -1:].repeat(after, axis=-1)], -1)
+def _every(stride: int, table: np.ndarray, shift: int = 0) -> np.ndarray:
+    """The entries that a shift will bring to multiples of ``stride``."""
+    return table[..., shift % stride :: stride][..., : TABLE_SIZE // stride]
+
+
+def _shifted(row: np.ndarray, entries: int) -> np.ndarray:
+    """The row read so many entries higher up."""
+    entries = min(max(entries, 1 - len(row)), len(row) - 1)
+    if entries >= 0:
+        return np.append(row[entries:], row[-1:].repeat(entries))
+    return np.append(row[:1].repeat(-entries), row[:entries])
 
 
 class Key(NamedTuple):
@@ -144,7 +148,8 @@ class RateTables:
                 self._cached_entries = 0
             row = self._new_row(key, quantity, stride)
             if not quantity.plain_rate:
-                row = row * _shifted(self.harm_ramp, -round(quantity.later(self.model) * STEPS_PER_LEVEL), stride)
+                shift = -round(quantity.later(self.model) * STEPS_PER_LEVEL)
+                row = row * _shifted(_every(stride, self.harm_ramp, shift), shift // stride)
             self._rows[key, quantity.name, stride] = row
             self._cached_entries += len(row)
         return row
@@ -154,16 +159,18 @@ class RateTables:
         return self.model.adjustments.harm_ramp(INTENSITY).astype(np.float32)
 
     def _new_row(self, key: Key, quantity: Quantity, stride: int) -> np.ndarray:
-        intensity = _shifted(INTENSITY, 0, stride)
+        intensity = _every(stride, INTENSITY)
         if quantity.plain_rate:
             mmi = convert_intensity(intensity, self.scale, "MMI")
             return quantity.plain_rate(mmi, world.country_code(key.country)).astype(np.float32)
         if quantity.direct_rate:
             return quantity.direct_rate(self.model, intensity, self.country_terms(key).shift).astype(np.float32)
+        shift = self.country_shift(key)
         if self.model.has_collapse:
-            by_type = _shifted(self.by_type(quantity), self.country_shift(key), stride)
-            return np.einsum("t,ti->i", self._shares(key), by_type)
-        return _shifted(self._empirical(world.country_code(key.country)), self.country_shift(key), stride)
+            rates = np.einsum("t,ti->i", self._shares(key), _every(stride, self.by_type(quantity), shift))
+        else:
+            rates = _every(stride, self._empirical(world.country_code(key.country)), shift)
+        return _shifted(rates, shift // stride)
 
     def _shares(self, key: Key) -> np.ndarray:
         shares = self.mixes[key.mix]

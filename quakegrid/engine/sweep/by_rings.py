@@ -53,6 +53,7 @@ def _rates(setup: Setup, stratum: Stratum, site: float) -> Rates:
         by_size=np.array([one.by_size(setup.model) for one in smooth]),
         plain=np.array(by_level, np.float32).reshape(len(plain), len(stratum.keys), len(whole)),
         steps=convert_intensity(WHOLE_LEVELS[1:] - 0.5, "MMI", tables.scale) - 0.5 / STEPS_PER_LEVEL,
+        harm_from=float(np.argmax(tables.harm_ramp > 0) / STEPS_PER_LEVEL),
         site=site,
     )
 
