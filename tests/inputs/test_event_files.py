@@ -286,3 +286,12 @@ def test_real_depths_and_strikes(shared):
     puebla = qg.read_event(shared / "data/events/usgs_detail_us2000ar20.geojson")
     assert (puebla.depth_km, puebla.strike) == (48, 293.81)  # Midway between 299.27 and 108.35 + 180.
     assert qg.read_event(shared / "data/events/usgs_quakeml.xml", event_id="usc000lvb5").depth_km == 187
+
+
+@pytest.mark.parametrize("rows", [3, 6000])
+def test_times_as_pandas_writes_them_are_read_without_the_slow_parser(tmp_path, monkeypatch, rows):
+    monkeypatch.setattr("quakegrid.inputs.tables.table.parse_time", None)
+    (tmp_path / "c.csv").write_text("mag,lat,lon,time\n" + "3,-40,-130,2015-04-26 00:50:10.250000+00:00\n" * rows)
+    assert set(qg.sweep(tmp_path / "c.csv").time.values.astype("datetime64[ms]").astype(str)) == {
+        "2015-04-26T00:50:10.250"
+    }

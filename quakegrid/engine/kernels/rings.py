@@ -1,7 +1,7 @@
 """Totals by rings round the epicentre. People are counted once, however many losses are wanted.
 
-Rings are even in the logarithm of u, which is about 1 + q / core². Across one ring, t goes from 0 to 1, and the rate is taken
-as the parabola through its values at t = 0, ½ and 1. So a ring needs only the sums of people, people × t and
+Rings are even in the logarithm of u, which is about 1 + q / core². Across one ring, t goes from 0 to 1, and the rate is
+taken as the parabola through its values at t = 0, ½ and 1. So a ring needs the sums of people, people × t and
 people × t². People who are spread about their mean add half their variance times the rate's second derivative. That is
 taken between the rings on either side, which is about as wide as the spread, so a corner in the rate does little harm.
 

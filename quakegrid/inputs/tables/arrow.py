@@ -46,7 +46,12 @@ class ArrowColumn(Column):
         trimmed = self._trimmed()
         if not pc.all(pc.match_substring_regex(trimmed, f"^{pattern}$"), skip_nulls=False).as_py():
             raise ValueError
-        return pc.ascii_rtrim(trimmed, "Z").cast(pa.timestamp("us")).to_numpy().astype("datetime64[ms]")
+        return (
+            pc.ascii_rtrim(pc.replace_substring(trimmed, "+00:00", ""), "Z")
+            .cast(pa.timestamp("us"))
+            .to_numpy()
+            .astype("datetime64[ms]")
+        )
 
     def labels(self) -> np.ndarray:
         return (

@@ -33,7 +33,7 @@ class Column(Sequence[str]):
     def iso_times(self, pattern: str) -> np.ndarray:
         if not all(map(re.compile(pattern).fullmatch, stripped := [text.strip() for text in self.texts])):
             raise ValueError
-        return np.array([text.rstrip("Z") for text in stripped], "datetime64[ms]")
+        return np.array([text.removesuffix("+00:00").rstrip("Z") for text in stripped], "datetime64[ms]")
 
     def labels(self) -> np.ndarray:
         return np.array([" ".join(text.split()) for text in self.texts], object)

@@ -22,7 +22,7 @@ from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.runtime.notes import note
 
 Parsed = TypeVar("Parsed")
-_ISO_TIME = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?"
+_ISO_TIME = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|\+00:00)?"
 _ANCIENT = re.compile(r"(-\d{1,4}|0\d{3})(-\d\d-\d\d)(?:[T ](\d\d:\d\d[\d:.]*)Z?)?")
 _RULE = re.compile(r"[-=_+ ]{12,}|```\w*")
 _PROSE = re.compile(r"(?!.*\d[,;\t|]\s*-?\d)\D\S*(\s+\S+){3,}")
