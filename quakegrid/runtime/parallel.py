@@ -103,7 +103,8 @@ class Runner:
             while running:
                 running.extend(islice(waiting, 1))
                 done = running.popleft().result()
-                self._size.learn(*done)
+                if self._client:
+                    self._size.learn(*done)
                 yield from done.results
 
         return in_order()

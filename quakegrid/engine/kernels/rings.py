@@ -110,6 +110,7 @@ def _km_to(level: float, events: Epicentres, event: int) -> float:
     if above == 0 or above == curves.shape[1]:
         return events.curve_km[-1] if above else 0.0
     share = (curves[event, above - 1] - level) / (curves[event, above - 1] - curves[event, above])
+    share = share if 0 <= share <= 1 else f32(0)  # A user's curve may rise again, and then this is no crossing.
     return events.curve_km[above - 1] + share * (events.curve_km[above] - events.curve_km[above - 1])
 
 
@@ -240,7 +241,7 @@ def sum_rings(
 ) -> None:
     """Add an event's losses to its ``totals``, and leave the rings empty."""
     smooth = rates.smooth
-    count = u64(_ring_of(f32(1) + work.u_per_q * work.reach_q)) + u64(1)
+    count = u64(_ring_of(f32(1) + work.u_per_q * work.reach_q)) + u64(2)  # A patch may have been rounded upward.
     known_from = u64(2) * count + u64(_BEYOND)
     for row in range(u64(len(is_used))):
         if not is_used[row]:
