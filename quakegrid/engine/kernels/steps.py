@@ -227,11 +227,6 @@ def rate_points(
         _distance_to_rupture(points, first, last, facets)
     else:
         _distance_to_epicentre(points, first, last)
-    rates_at_q(points, first, last, field, rates, found)
-
-
-@inlined
-def rates_at_q(points: Record, first: int, last: int, field: Record, rates: np.ndarray, found: np.ndarray) -> None:
     _intensity(points, first, last, field)
     _table_entry(points, first, last, field)
     for loss in range(len(rates)):

@@ -162,18 +162,23 @@ class Zonation:
         for area in strips(people.reached(window, widest), window, widest[1]):
             area = area.overlap(people.box_in(area.grown(*widest)).grown(*widest))
             for band, source, weight in self._runs(area):
-                wanted = weight > 0
-                margin = self._margin(box_of(wanted, area), source.reach_km[0])
-                for strip in strips(wanted.any(axis=0) & people.reached(area, margin), area, margin[1]):
-                    part = box_of(wanted[strip.relative_to(area).slices], strip)
-                    if not people.on(part.grown(*margin)).any():
-                        continue
-                    inhabited = people.box_in(part.grown(*margin))
-                    cells = self.setup.region.cells(inhabited, people.on(inhabited))
-                    part = part.overlap(inhabited.grown(*margin))
-                    convolution = Convolution(inhabited, part, margin, symmetric=source.stretch[0] == 1)
-                    tolls = self._convolved(part, convolution, source, cells)
+                for part, tolls in self._tolls_by_strip(area, weight > 0, source, people):
                     deaths[band][part.relative_to(window).slices] += tolls * weight[part.relative_to(area).slices]
+
+    def _tolls_by_strip(
+        self, area: Window, wanted: np.ndarray, source: Sources, people: People
+    ) -> Iterator[tuple[Window, np.ndarray]]:
+        """For the ``wanted`` epicentres of an area that reach anyone."""
+        margin = self._margin(box_of(wanted, area), source.reach_km[0])
+        for strip in strips(wanted.any(axis=0) & people.reached(area, margin), area, margin[1]):
+            part = box_of(wanted[strip.relative_to(area).slices], strip)
+            if not people.on(part.grown(*margin)).any():
+                continue
+            inhabited = people.box_in(part.grown(*margin))
+            cells = self.setup.region.cells(inhabited, people.on(inhabited))
+            part = part.overlap(inhabited.grown(*margin))
+            convolution = Convolution(inhabited, part, margin, symmetric=source.stretch[0] == 1)
+            yield part, self._convolved(part, convolution, source, cells)
 
     def _stencils(self, row: int, offsets: Window, source: Sources, basis: np.ndarray) -> np.ndarray:
         """Each basis function round an epicentre on one row, of (k, y, x)."""
