@@ -1,7 +1,7 @@
 """The promises to users: what a release offered keeps working, and what it stored keeps its meaning.
 
-``fixtures/released-v1`` was recorded by running release 4b411e3, and ``released-v2`` by running 7668397. Neither is
-ever rewritten.
+``fixtures/released-v1`` was recorded by running release 4b411e3, ``released-v2`` by running 7668397, and
+``released-v3`` by running a2e9772. None is ever rewritten.
 """
 
 import csv
