@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from quakegrid.api.sensitivity import sensitivity
     from quakegrid.api.sweep import sweep, write_sweep
     from quakegrid.api.validate import (
+        validate_bulletins,
         validate_catalog,
         validate_damage,
         validate_districts,
@@ -77,7 +78,7 @@ _HOMES = {
     "api.sweep": "sweep write_sweep",
     "api.validate": (
         "validate_catalog validate_damage validate_districts validate_papers validate_provinces validate_ratios "
-        "validate_reports"
+        "validate_bulletins validate_reports"
     ),
     "api.watch": "send_test_message watch_feed",
     "api.plugin": "write_plugin",
@@ -127,6 +128,7 @@ __all__ = [
     "send_test_message",
     "sensitivity",
     "sweep",
+    "validate_bulletins",
     "validate_catalog",
     "validate_damage",
     "validate_districts",

@@ -290,6 +290,7 @@ def fit_catalog(
     ruptures: PathLike | None = None,
     aftershocks: CatalogLike | None = None,
     damage: TableLike | Sequence[TableLike] | None = None,
+    bulletins: TableLike | Sequence[TableLike] | None = None,
     seed: int = 0,
     split_year: int | None = None,
     ablate: bool = False,
@@ -313,6 +314,8 @@ def fit_catalog(
         Tables as for `validate_damage`. Without one, the model has no homeless, dwellings or loss.
     aftershocks
         As for `validate_provinces`. They are scored, and nothing is fitted to them.
+    bulletins
+        Tables as for `validate_bulletins`. They are scored, and nothing in the model is fitted to them.
     impacts, districts, ruptures
         Earthquakes that are known in detail, as for `validate_districts`.
     seed
@@ -333,6 +336,7 @@ def fit_catalog(
     >>> qg.fit_catalog("expocat.xlsx", split_year=2000).save("mine.toml")  # doctest: +SKIP
     """
     from quakegrid.api.common import make_setup
+    from quakegrid.calibration.bulletins import read_bulletins
     from quakegrid.calibration.calibrate import Calibration
     from quakegrid.calibration.damage_records import read_damage
     from quakegrid.calibration.evidence import Observations
@@ -353,6 +357,7 @@ def fit_catalog(
         impacts=[] if impacts is None else read_impacts(impacts, districts, ruptures, text_format),
         aftershocks=None if aftershocks is None else read_events(aftershocks, text_format),
         damage=None if damage is None else read_damage(damage, text_format),
+        bulletins=[] if bulletins is None else read_bulletins(bulletins, text_format),
     )
     calibration = Calibration(setup, observed, seed)
     fitted, goodness = calibration.run(split_year, ablate, progress or (lambda done: None))

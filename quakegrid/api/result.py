@@ -14,8 +14,8 @@ from quakegrid.api.alignment import onto
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError, unknown
-from quakegrid.forecast.evidence.learning import Lesson
-from quakegrid.forecast.passes import learn, plain_table
+from quakegrid.forecast.evidence.update import Update
+from quakegrid.forecast.passes import plain_table, with_reports
 from quakegrid.forecast.table import table_of
 from quakegrid.grid import Window
 from quakegrid.keywords import checks_keywords
@@ -42,13 +42,13 @@ _EAGER_CELLS = 25_000_000
 
 @dataclass
 class _Run:
-    """``scenario`` has the ``lesson``'s correction, and ``asked`` does not."""
+    """``scenario`` has the ``update``'s correction, and ``asked`` does not."""
 
     scenario: Scenario
     compute: Compute
     asked: Scenario
     zones: PathLike | None
-    lesson: Lesson | None
+    update: Update | None
     tally: Tally | None = None
 
     def __deepcopy__(self, memo: object) -> "_Run":
@@ -82,8 +82,8 @@ class _Run:
     @cached_property
     def result(self) -> Result:
         zones = zones_for(self.scenario, self.zones)
-        if self.lesson:
-            table = self.lesson.table_with(self.tally or self.go({}))
+        if self.update:
+            table = self.update.table_with(self.tally or self.go({}))
         elif zones:
             table = plain_table(self.scenario, self.compute, zones)
         else:
@@ -191,9 +191,9 @@ class Estimate(xr.Dataset):
 
 
 def result_of(asked: Scenario, compute: Compute, zones: PathLike | None = None) -> Estimate:
-    lesson = learn(asked, compute, zones_for(asked, zones))
-    scenario = lesson.scenario if lesson else asked
-    run = _Run(scenario, compute, asked, zones, lesson)
+    update = with_reports(asked, compute, zones_for(asked, zones))
+    scenario = update.scenario if update else asked
+    run = _Run(scenario, compute, asked, zones, update)
     window = scenario.window
     attrs = {name: variable_attrs(name, content) for name, content in contents(scenario).items()}
     attrs["intensity"]["scale"] = scenario.setup.relation.scale

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,15 +19,16 @@ from quakegrid.engine.shaking.preparing import source_known, sources_of
 from quakegrid.engine.sweep.batches import Batch, batches_by_tile
 from quakegrid.engine.sweep.sweeper import TileSweeper
 from quakegrid.engine.sweep.tolls import sweep_totals
-from quakegrid.errors import InputError, require_between
+from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.event import Catalog
-from quakegrid.forecast.totals import Totals
+from quakegrid.forecast.totals import MEAN, Totals
 from quakegrid.inputs.accepted import CatalogLike, ModelLike, RegionLike, RelationLike
 from quakegrid.inputs.events.catalogs import catalog_blocks, expected_rows, read_catalog
 from quakegrid.inputs.events.magnitudes import scale_of
 from quakegrid.inputs.layers import NO_LAYERS, Layers
 from quakegrid.inputs.text import DETECT, TextFormat, plain_file, require_file
 from quakegrid.keywords import checks_keywords
+from quakegrid.models.quantities import DEATHS
 from quakegrid.models.ranges import ALERTS
 from quakegrid.outputs.sweep_files import SUFFIXES, Rows, SummedRaster, write_rows
 from quakegrid.runtime.checkpoint import Arrays, Checkpoint, file_digest, resumable
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _REPORTED_ROWS = 20
+_COLUMN_OF_STATISTIC = {"median": "deaths", "mean": MEAN}
 # Scripts take columns by position, so any others come after these.
 _RELEASED_COLUMNS = [
     "id",
@@ -84,11 +86,13 @@ class Sweep:
     compute: Compute
     years: float | None = None
     raster: SummedRaster | None = None
+    statistic: str = "median"
     read: str = ""
     events: int = 0
     failed: int = 0
     unrated: int = 0
     deaths: float = 0.0
+    mean: float = 0.0
     yearly_deaths: float | None = None
     alerts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(ALERTS, 0))
 
@@ -112,11 +116,20 @@ class Sweep:
         warnings = _warnings(row_caveats(self.setup, sources), catalog)
         return _Block(block, catalog, weights, source_known(self.setup, sources), warnings, batches)
 
+    def _totals(self, block: _Block, by_tile: Iterator[Arrays], is_mapped: bool = False) -> Totals:
+        add_raster = self.raster.add if self.raster and is_mapped else None
+        tolls = sweep_totals(self.setup, block.batches, by_tile, len(block.good), add_raster)
+        return Totals(self.setup.model, tolls.counts, tolls.spread_km2, block.source_known)
+
+    def _weighted_for_means(self, block: _Block, by_tile: Iterator[Arrays]) -> _Block:
+        """A mean is a multiple of the event's map that depends on its toll, so the tolls take a pass of their own."""
+        totals = self._totals(block, by_tile)
+        weights = block.weights * totals.mean(DEATHS) / np.maximum(totals.amounts[DEATHS.name], 1e-300)
+        return block._replace(batches=[replace(batch, weights=weights[batch.events]) for batch in block.batches])
+
     def _finished(self, block: _Block, by_tile: Iterator[Arrays]) -> Rows:
         is_summed = self._is_summed(block.good)
-        add_raster = self.raster.add if self.raster and is_summed else None
-        tolls = sweep_totals(self.setup, block.batches, by_tile, len(block.good), add_raster)
-        results = Totals(self.setup.model, tolls.counts, tolls.spread_km2, block.source_known).columns()
+        results = self._totals(block, by_tile, is_summed).columns()
         self._count(block.whole, results, block.weights if is_summed else np.zeros(len(block.good)))
         return _rows(block.whole, results, block.warnings)
 
@@ -128,6 +141,12 @@ class Sweep:
             for number, block in enumerate(ahead(map(self._prepared, blocks), self.compute)):
                 start, end = (min(count / max(expected, 1), 1) for count in (done, done + len(block.whole)))
                 done += len(block.whole)
+                if self.raster and self.statistic == MEAN:
+                    first_pass = runner.results(
+                        block.batches, checkpoint, f"{number}-tolls-", (start, (start + end) / 2)
+                    )
+                    block = self._weighted_for_means(block, first_pass)
+                    start = (start + end) / 2
                 results = runner.results(block.batches, checkpoint, f"{number}-", (start, end), at_once=not self.raster)
                 if started:
                     yield self._finished(*started)
@@ -136,7 +155,7 @@ class Sweep:
                 yield self._finished(*started)
 
     def _count(self, block: Catalog, results: Rows, weights: np.ndarray) -> None:
-        deaths = results["deaths"]
+        deaths = results[_COLUMN_OF_STATISTIC[self.statistic]]
         for problem in block.problem[block.problem != ""]:
             self.failed += 1
             if self.failed <= _REPORTED_ROWS:
@@ -144,13 +163,15 @@ class Sweep:
         self.read = self.read or block.provenance[0]
         self.events += len(block)
         self.deaths += float(deaths.sum())
+        self.mean += float(results[MEAN].sum())
         if self.yearly_deaths is not None:
             self.yearly_deaths += float((deaths * weights).sum())
         colours = results["alert"]
         self.alerts = {colour: count + int((colours == colour).sum()) for colour, count in self.alerts.items()}
 
     def totals(self) -> dict[str, Any]:
-        counts = {"events": self.events, "failed": self.failed, "deaths": self.deaths}
+        counts: dict[str, Any] = {"events": self.events, "failed": self.failed, "deaths": self.deaths}
+        counts |= {MEAN: self.mean, "statistic": self.statistic}
         return counts | {"deaths_per_year": self.yearly_deaths, "alerts": self.alerts, "read": self._reading()}
 
     def _reading(self) -> str:
@@ -243,6 +264,7 @@ def write_sweep(
     *,
     raster: PathLike | None = None,
     years: float | None = None,
+    statistic: str = "median",
     overwrite: bool = False,
     region: RegionLike | None = None,
     layers: Layers = NO_LAYERS,
@@ -263,6 +285,9 @@ def write_sweep(
     raster, years
         A GeoTIFF for the summed deaths. They are per year if the catalogue spans so many ``years``, or has a column
         ``annual_rate``.
+    statistic
+        Whether the raster and the totals sum each event's ``median`` or its ``mean``. Only means add up to what is
+        expected.
     region, layers, model, intensity_model, scatter, compute, text_format
         As for `estimate`.
 
@@ -288,15 +313,21 @@ def write_sweep(
         check_output_file(summed, GEOTIFF, overwrite)
     if years is not None:
         require_between(option("--years"), years, 1e-6)
+    if statistic not in _COLUMN_OF_STATISTIC:
+        raise unknown(option("--statistic"), statistic, _COLUMN_OF_STATISTIC)
     with collecting() as notes, ExitStack() as stack:
         setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
-        if setup.model.is_calibrated and setup.model.estimates_the_median:
-            note("Each toll is a median. A few real tolls are far higher, so a sum over many events is too low.")
+        if setup.model.is_calibrated and setup.model.estimates_the_median and statistic != MEAN:
+            note(
+                f"The sums{' and the raster' if summed else ''} are of medians. A few real tolls are far higher, so "
+                f"over many events they are too low: for what is expected, pass {option('--statistic')} mean."
+            )
         catalog = catalog if file else read_catalog(catalog, text_format)
         events = file_digest(plain_file(file)) if file else catalog
-        inputs = setup.identity(), events, years, bool(summed), compute.tile, text_format, Catalog.of(1).year
+        inputs = setup.identity(), events, years, bool(summed), statistic, compute.tile, text_format, Catalog.of(1).year
         checkpoint = stack.enter_context(resumable(output, inputs, overwrite))
-        run = Sweep(setup, compute, years, SummedRaster(checkpoint.scratch, setup.region.grid) if summed else None)
+        sums = SummedRaster(checkpoint.scratch, setup.region.grid) if summed else None
+        run = Sweep(setup, compute, years, sums, statistic)
         commit = stack.enter_context(committing(output.parent))
         raster_draft = summed and commit.draft(summed)
         write_rows(
@@ -305,6 +336,6 @@ def write_sweep(
         if raster_draft and run.raster:
             tags = {"model": setup.model.name, "intensity_model": setup.relation.name}
             run.raster.write(
-                raster_draft, run.yearly_deaths is not None, tags | {"events": str(run.events - run.failed)}
+                raster_draft, run.yearly_deaths is not None, statistic, tags | {"events": str(run.events - run.failed)}
             )
     return run.totals() | {"warnings": [*notes, *region_caveats(setup.region)]}

@@ -1,5 +1,6 @@
 """Checks against the papers and against recorded tolls."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from quakegrid.api.common import make_setup
+from quakegrid.calibration.bulletin_scores import FEWEST_TO_FIT, bulletin_scores, out_of_fold
+from quakegrid.calibration.bulletins import fit_counting, read_bulletins
 from quakegrid.calibration.damage import damage_scores, estimates_of
 from quakegrid.calibration.damage_records import read_damage
 from quakegrid.calibration.impact_scores import impact_row, impact_scores
@@ -14,7 +17,14 @@ from quakegrid.calibration.impacts import read_impacts
 from quakegrid.calibration.places import read_province_tolls
 from quakegrid.calibration.province_scores import HOURS, aftershock_scores, province_row
 from quakegrid.calibration.records import EXPOSURE_LEVELS, Records, read_records
-from quakegrid.calibration.report_scores import TRIALS, report_scores, report_trials
+from quakegrid.calibration.report_scores import (
+    TRIALS,
+    Replay,
+    check_scores,
+    report_checks,
+    report_scores,
+    report_trials,
+)
 from quakegrid.calibration.scores import injury_score, log_toll, mean_of, median_ratio, range_scores, score
 from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.engine.sweep.tolls import tolls_of
@@ -271,6 +281,7 @@ def validate_reports(
     -------
     dict
         ``scores`` has a row for each number of reports that are final, that are so far, or that are not given.
+        ``checks`` has the scores with a whole table, with the final total, and with small news.
 
     Examples
     --------
@@ -283,11 +294,69 @@ def validate_reports(
         known = read_impacts(impacts, districts, None, text_format)
         _note_if_seen(setup.model, Catalog.from_events([impact.event for impact in known]))
     found = []
+    checks = []
     for done, impact in enumerate(known, start=1):
-        found += report_trials(setup, impact, trials)
+        if replay := Replay.of(setup, impact):
+            found += report_trials(replay, trials)
+            checks.append(report_checks(replay))
         if compute.progress:
             compute.progress(done / len(known))
-    return {"model": setup.model.name, "events": len(known), "scores": report_scores(found), "warnings": notes}
+    scores = {"scores": report_scores(found), "checks": check_scores(checks)}
+    return {"model": setup.model.name, "events": len(known), **scores, "warnings": notes}
+
+
+@checks_keywords
+def validate_bulletins(
+    tables: TableLike | Sequence[TableLike],
+    *,
+    region: RegionLike | None = None,
+    layers: Layers = NO_LAYERS,
+    model: ModelLike = DEFAULT_MODEL,
+    intensity_model: RelationLike = DEFAULT_RELATION,
+    scatter: float | None = None,
+    compute: Compute = DEFAULT,
+    text_format: TextFormat = DETECT,
+) -> dict[str, Any]:
+    """Score the forecast as timed counts of the dead come in.
+
+    With 15 earthquakes or more, the curve of how counts grow is fitted afresh, without the earthquake that is scored.
+
+    Parameters
+    ----------
+    tables
+        One table or several. Rows have an ``event`` id, an origin, a ``country`` and its ``final`` toll, and a
+        ``count`` after so many ``hours``. They may have the ``missing``, and a ``place`` within the country.
+    region, layers, model, intensity_model, scatter, compute, text_format
+        As for `estimate`.
+
+    Returns
+    -------
+    dict
+        ``scores`` for each table, the forecast after each national count in ``by_count``, and the ``curve`` that was
+        fitted to all the tables, if any.
+
+    Examples
+    --------
+    >>> qg.validate_bulletins("fixtures/bulletins.csv")["scores"]["bulletins.csv"]["counts"]
+    5
+    """
+    with collecting() as notes:
+        setup = make_setup(region, layers, model, intensity_model, scatter, text_format)
+        quakes = read_bulletins(tables, text_format)
+        _note_if_seen(setup.model, Catalog.from_events([quake.event for quake in quakes]))
+    rows = []
+    for done, of_one in enumerate(out_of_fold([setup] * len(quakes), quakes), start=1):
+        rows += of_one
+        if compute.progress:
+            compute.progress(done / len(quakes))
+    is_fitted = len({quake.event.id for quake in quakes}) >= FEWEST_TO_FIT
+    return {
+        "model": setup.model.name,
+        "scores": bulletin_scores(rows),
+        "curve": asdict(fit_counting(quakes)) if is_fitted else None,
+        "by_count": rows,
+        "warnings": notes,
+    }
 
 
 @checks_keywords

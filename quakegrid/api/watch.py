@@ -15,7 +15,7 @@ from quakegrid.api.estimate import plan
 from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.event import Event
-from quakegrid.forecast.passes import learn, plain_table
+from quakegrid.forecast.passes import plain_table, with_reports
 from quakegrid.grid import Grid
 from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike
 from quakegrid.inputs.events.fdsn import USGS_FEED
@@ -69,8 +69,8 @@ def _estimate(
     if folder is not None:
         return write_folder(scenario, folder, compute, zones=zones, netcdf=False, overwrite=True, wants_picture=review)
     polygons = zones_for(scenario, zones)
-    lesson = learn(scenario, compute, polygons)
-    table = lesson.table_with(lesson.scenario.sums()) if lesson else plain_table(scenario, compute, polygons)
+    update = with_reports(scenario, compute, polygons)
+    table = update.table_with(update.scenario.sums()) if update else plain_table(scenario, compute, polygons)
     summary = summarise(scenario, table, polygons)
     review(summary)
     return summary

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from quakegrid.calibration.bulletin_scores import bulletin_scores, out_of_fold
+from quakegrid.calibration.bulletins import CountedQuake
 from quakegrid.calibration.damage import fitted_out_of_fold
 from quakegrid.calibration.damage_records import DamageRecords
 from quakegrid.calibration.design import Design
@@ -17,7 +19,7 @@ from quakegrid.calibration.places import ProvinceTolls
 from quakegrid.calibration.province_scores import aftershock_scores, province_row
 from quakegrid.calibration.records import folds, sequences
 from quakegrid.calibration.regression import EMPHASIS, OVERSHADOWED, Hindcast, Regression
-from quakegrid.calibration.report_scores import report_scores, report_trials
+from quakegrid.calibration.report_scores import Replay, check_scores, report_checks, report_scores, report_trials
 from quakegrid.calibration.scores import injury_score, mean_of, median_ratio, quantile_loss, range_scores, score
 from quakegrid.defaults import DEFAULT_MODEL
 from quakegrid.engine.setup import Setup
@@ -147,8 +149,10 @@ class Calibration:
     def _on_impacts(self, held_out: OutOfFold) -> dict[str, Any]:
         """By the engine itself, since the ranges of places come from its draws."""
         pairs = list(zip(self._setups_without(held_out, IMPACT), self.observations.impacts, strict=True))
-        trials = [trial for pair in pairs for trial in report_trials(*pair)]
+        replays = [replay for pair in pairs if (replay := Replay.of(*pair))]
+        trials = [trial for replay in replays for trial in report_trials(replay)]
         with_reports = {f"{row.pop('status')} {row.pop('reports')}": row for row in report_scores(trials)}
+        with_reports["checks"] = check_scores([report_checks(replay) for replay in replays])
         return impact_scores([impact_row(*pair) for pair in pairs]) | {"with_reports": with_reports}
 
     def _with_aftershocks(self, held_out: OutOfFold, provinces: ProvinceTolls, later: Catalog) -> dict[str, Any]:
@@ -156,12 +160,20 @@ class Calibration:
         rows = [province_row(setup, provinces, number, later) for number, setup in enumerate(setups)]
         return {"with_aftershocks": aftershock_scores(rows, provinces.catalog)}
 
-    def _with_damage(self, model: Model, held_out: OutOfFold, records: DamageRecords) -> tuple[Model, dict[str, Any]]:
-        """A record is in the fold of its sequence's deaths, so that no model has seen either."""
-        sequence = sequences(Catalog.join([self.evidence.catalog, records.catalog]))
+    def _folds_of(self, others: Catalog, held_out: OutOfFold) -> np.ndarray:
+        """An event is in the fold of its sequence's deaths, so that no model has seen either."""
+        sequence = sequences(Catalog.join([self.evidence.catalog, others]))
         fold_of_sequence = np.arange(sequence.max() + 1) % FOLDS
         fold_of_sequence[sequence[: len(held_out.fold)]] = held_out.fold
-        fold = fold_of_sequence[sequence[len(held_out.fold) :]]
+        return fold_of_sequence[sequence[len(held_out.fold) :]]
+
+    def _with_bulletins(self, held_out: OutOfFold, quakes: list[CountedQuake]) -> dict[str, Any]:
+        fold = self._folds_of(Catalog.from_events([quake.event for quake in quakes]), held_out)
+        setups = [replace(self.setup, model=model) for model in held_out.models]
+        return bulletin_scores([row for rows in out_of_fold([setups[k] for k in fold], quakes) for row in rows])
+
+    def _with_damage(self, model: Model, held_out: OutOfFold, records: DamageRecords) -> tuple[Model, dict[str, Any]]:
+        fold = self._folds_of(records.catalog, held_out)
         of_impacts = held_out.fold[self.evidence.kind == IMPACT]
         setup = replace(self.setup, model=model)
         return fitted_out_of_fold(setup, held_out.models, fold, records, self.observations.impacts, of_impacts)
@@ -196,6 +208,8 @@ class Calibration:
             goodness["out_of_fold"] |= self._on_impacts(held_out)
         if (provinces := self.observations.provinces) and (later := self.observations.aftershocks):
             goodness["out_of_fold"] |= self._with_aftershocks(held_out, provinces, later)
+        if self.observations.bulletins:
+            goodness["out_of_fold"]["with_bulletins"] = self._with_bulletins(held_out, self.observations.bulletins)
         if len(names := dict.fromkeys(self.records.source)) > 1:
             source = np.pad(self.records.source, (0, len(everything) - len(self.records.source)))
             goodness["by_catalog"] = {name: self._scores(held_out.columns, source == name) for name in names}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import ndtri
 
 from quakegrid.calibration.damage_records import DamageRecords
 from quakegrid.calibration.evidence import by_district
@@ -22,7 +23,7 @@ from quakegrid.forecast.totals import Totals
 from quakegrid.models.damage import Damage, size_above_five
 from quakegrid.models.model import Model
 from quakegrid.models.quantities import COLLAPSE, DESTROYED, HOMELESS, LOSS
-from quakegrid.models.ranges import ErrorModel
+from quakegrid.models.ranges import ENDS, ErrorModel
 from quakegrid.runtime.compute import DEFAULT, Compute
 from quakegrid.world import households
 
@@ -44,6 +45,10 @@ _WEIGHT_OF_DISTRICTS = 40.0
 # Damage begins at intensity VI. The tables list only earthquakes that did damage, so they cannot tell this.
 _LATER = 1.5
 _STRIDE = 16
+# A loss of so many dollars is about as large as that of one home, and its range narrows as theirs does.
+_DOLLARS_PER_UNIT = 1e5
+# A smaller estimate is in the tables only if it turned out far too low, so its error says nothing of the range.
+_LISTED_FROM = 100
 
 
 class _Homes:
@@ -119,15 +124,25 @@ def estimates_of(setup: Setup, records: DamageRecords, compute: Compute = DEFAUL
 
 
 def with_damage_errors(model: Model, estimates: dict[str, np.ndarray], records: DamageRecords) -> Model:
-    """Each side of a range is set by the errors on that side, so that 1 in 20 lies beyond each end."""
+    """Each side of a range is set by the errors on that side, so that 1 in 20 lies beyond each end.
+
+    The upper side narrows with the estimate as that of the deaths does.
+    """
+    assert isinstance(model.errors, ErrorModel)
+    narrowing = model.errors.narrowing
 
     def errors(name: str) -> ErrorModel:
+        shape = ErrorModel(sigma=1, narrowing=narrowing, unit=_DOLLARS_PER_UNIT if name == LOSS.name else 1)
         gaps = log_toll(records.counts[name]) - log_toll(estimates[name])
-        gaps = gaps[np.isfinite(gaps) & (estimates[name] >= (1e5 if name == LOSS.name else 1))]
-        if len(gaps) < FEWEST_COUNTS:
+        is_used = np.isfinite(gaps) & (estimates[name] >= _LISTED_FROM * shape.unit)
+        if is_used.sum() < FEWEST_COUNTS:
             return ErrorModel()
-        below, above = np.clip(np.quantile(gaps, [0.05, 0.95]) / [-1.645, 1.645], 0.2, 2).round(2).tolist()
-        return ErrorModel(sigma=above, lower_sigma=below, basis=f"errors on {len(gaps):,} past earthquakes")
+        estimate = estimates[name][is_used]
+        to_the_top = np.log10(shape.quantile(ENDS["high"], estimate) / estimate)
+        above = np.quantile(gaps[is_used] / to_the_top, ENDS["high"])
+        below = np.quantile(gaps[is_used], ENDS["low"]) / ndtri(ENDS["low"])
+        above, below = np.clip([above, below], 0.2, 2).round(2).tolist()
+        return replace(shape, sigma=above, lower_sigma=below, basis=f"errors on {is_used.sum():,} past earthquakes")
 
     return replace(
         model,

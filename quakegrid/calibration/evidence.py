@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from quakegrid import earth
+from quakegrid.calibration.bulletins import CountedQuake
 from quakegrid.calibration.damage_records import DamageRecords
 from quakegrid.calibration.exposure import NO_PART, Entries, count_people
 from quakegrid.calibration.impacts import Districts, Impact
@@ -37,6 +38,7 @@ class Observations:
     impacts: list[Impact] = field(default_factory=list)
     aftershocks: Catalog | None = None
     damage: DamageRecords | None = None
+    bulletins: list[CountedQuake] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def _held_given_the_toll(table: Table, districts: Districts) -> int:
 
     Districts are counted after disasters, whose tolls tend to lie high in their ranges. This judges the map alone.
     """
-    drawn = table.drawn(table.places["zone"], DEATHS.name)
+    drawn = table.drawn(table.places["zone"])
     scaled = drawn * districts.deaths.sum() / np.maximum(drawn.sum(axis=0), 1e-300)
     low, high = np.quantile(scaled, [ENDS["low"], ENDS["high"]], axis=1).round()
     return int(((low <= districts.deaths) & (districts.deaths <= high)).sum())

@@ -1,6 +1,7 @@
 """Scores of the forecast once it is given the recorded deaths of a few districts."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,28 @@ from quakegrid.calibration.impacts import Districts, Impact
 from quakegrid.calibration.scores import log_toll, mean_of
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
+from quakegrid.engine.shaking.reach import MAX_REACH_KM
 from quakegrid.errors import OutOfReachError
-from quakegrid.forecast.evidence.learning import lesson_of
+from quakegrid.forecast.evidence.matching import reported_places
+from quakegrid.forecast.evidence.update import updated
+from quakegrid.forecast.gazetteer import Gazetteer
 from quakegrid.forecast.passes import plain_table
-from quakegrid.forecast.table import Table
+from quakegrid.forecast.table import COUNTED, Table
 from quakegrid.inputs.reports import FINAL, SO_FAR, Report, Reports
+from quakegrid.inputs.zones import Zones
 from quakegrid.models.quantities import DEATHS
-from quakegrid.models.ranges import ALERTS, ENDS
+from quakegrid.models.ranges import ALERTS, ENDS, HALF_A_DEATH
 from quakegrid.runtime.compute import DEFAULT
+from quakegrid.runtime.notes import collecting
 
 TRIALS = 16
 _REPORTS = (1, 2, 5)
 _SHARE_SO_FAR = (0.02, 0.5)
+# A whole table has this share of each toll after so many hours.
+_WHOLE_TABLE = (0.9, 120.0)
+_MINOR_SHARE = 0.05
+_MINOR_PROVINCES = 3
+_SINGLE_DEATHS = 20
 
 Trial = dict[str, Any]
 
@@ -32,7 +43,7 @@ def _holds(drawn: np.ndarray, recorded: np.ndarray) -> np.ndarray:
 
 def _outcome(table: Table, districts: Districts, is_reported: np.ndarray) -> Trial:
     estimated = table.places["zone"].amounts[DEATHS.name]
-    drawn = table.drawn(table.places["zone"], DEATHS.name)
+    drawn = table.drawn(table.places["zone"])
     recorded = districts.deaths
     return {
         "sum_error": log_toll(estimated.sum()) - log_toll(recorded.sum()),
@@ -43,23 +54,100 @@ def _outcome(table: Table, districts: Districts, is_reported: np.ndarray) -> Tri
     }
 
 
-def _reports(chosen: np.ndarray, deaths: np.ndarray, status: str) -> Reports:
-    rows = (Report("", {DEATHS.name: deaths[k]}, place=f"district {k}", status=status) for k in chosen)
-    return Reports(tuple(rows))
+@dataclass(frozen=True)
+class Replay:
+    """An earthquake with its districts as zones, and its forecast before any report."""
+
+    impact: Impact
+    districts: Districts
+    zones: Zones
+    scenario: Scenario
+    before: Table
+
+    @classmethod
+    def of(cls, setup: Setup, impact: Impact) -> "Replay | None":
+        if (districts := impact.districts) is None:
+            return None
+        zones = districts.zones()._replace(names=[f"district {k}" for k in range(len(districts.names))])
+        scenario = Scenario(setup, impact.event)
+        try:
+            return cls(impact, districts, zones, scenario, plain_table(scenario, DEFAULT, zones))
+        except OutOfReachError:
+            return None
+
+    def given(self, reports: Iterable[Report]) -> Table:
+        with collecting(apart=True):
+            reported, _ = reported_places(replace(self.scenario, reports=Reports(tuple(reports))), self.zones)
+            return updated(self.scenario, self.before, reported).table
+
+    def given_districts(
+        self, chosen: Iterable[int], deaths: np.ndarray, status: str, hours: float | None = None
+    ) -> Table:
+        return self.given(
+            Report("", {DEATHS.name: deaths[k]}, self.zones.names[k], status=status, hours=hours) for k in chosen
+        )
+
+    def move_by(self, reports: Iterable[Report]) -> float:
+        """The factor by which the total moves, up or down, apart from the dead that the reports add."""
+        row = self.given(reports).whole()
+        after = row[DEATHS.name] + HALF_A_DEATH
+        before = self.before.tally.deaths + HALF_A_DEATH
+        return max(before / after, after / (before + row.get(COUNTED, 0)), 1.0)
 
 
-def report_trials(setup: Setup, impact: Impact, trials: int = TRIALS) -> list[Trial]:
+def _minor_zeros(replay: Replay) -> list[Report]:
+    """For the largest provinces with a small share of the map."""
+    provinces = replay.before.places["province"]
+    gazetteer = Gazetteer.of(replay.scenario, None)
+    is_minor = provinces.amounts[DEATHS.name] <= _MINOR_SHARE * replay.before.tally.deaths
+    entries = (
+        gazetteer.entry("province", provinces.numbers[k], provinces.about[k]["name"]) for k in np.flatnonzero(is_minor)
+    )
+    names = [gazetteer.label(entry) for entry in entries if entry][:_MINOR_PROVINCES]
+    return [Report("", {DEATHS.name: 0.0}, name, status=FINAL) for name in names]
+
+
+def _single_deaths(replay: Replay) -> list[Report]:
+    """In hamlets, which are drawn by the square root of the map's deaths."""
+    tally = replay.before.tally
+    weights = np.sqrt(tally.preview[DEATHS.name].ravel()) + 1e-30
+    cells = np.random.default_rng(0).choice(len(weights), _SINGLE_DEATHS, p=weights / weights.sum())
+    rows, cols = np.divmod(cells, tally.grid.width)
+    places = zip(*tally.grid.to_lonlat(cols + 0.5, rows + 0.5), strict=True)
+    return [Report("", {DEATHS.name: 1.0}, longitude=longitude, latitude=latitude) for longitude, latitude in places]
+
+
+def report_checks(replay: Replay) -> Trial:
+    """Reports that should settle the total, and reports that should leave it alone."""
+    recorded = replay.districts.deaths
+    toll = np.fmax(replay.impact.deaths, recorded.sum())
+    share, hours = _WHOLE_TABLE
+    whole_table = replay.given_districts(range(len(recorded)), np.round(share * recorded), SO_FAR, hours)
+    event = replay.impact.event
+    everywhere = Report("", {DEATHS.name: toll}, "", event.latitude, event.longitude, MAX_REACH_KM, FINAL)
+    total_known = replay.given([everywhere])
+    return {
+        "whole_table": whole_table.tally.deaths / toll,
+        "minor_zero": max((replay.move_by([zero]) for zero in _minor_zeros(replay)), default=1.0),
+        "single_deaths": replay.move_by(_single_deaths(replay)),
+        "held": _holds(total_known.drawn(total_known.places["zone"]), recorded),
+    }
+
+
+def check_scores(checks: list[Trial]) -> dict[str, Any]:
+    return {
+        "whole_table_within_2x": mean_of([0.5 <= one["whole_table"] <= 2 for one in checks]),
+        "largest_move_by_a_minor_zero": max((one["minor_zero"] for one in checks), default=None),
+        "largest_move_by_single_deaths": max((one["single_deaths"] for one in checks), default=None),
+        "district_range_holds_given_the_total": mean_of([held for one in checks for held in one["held"]]),
+    }
+
+
+def report_trials(replay: Replay, trials: int = TRIALS) -> list[Trial]:
     """Districts report by the square root of their estimate: teams go where the map sends them, but not only there."""
-    districts = impact.districts
-    if districts is None:
-        return []
+    districts = replay.districts
     count = len(districts.names)
-    zones = districts.zones()._replace(names=[f"district {k}" for k in range(count)])
-    scenario = Scenario(setup, impact.event)
-    try:
-        plain = plain_table(scenario, DEFAULT, zones)
-    except OutOfReachError:
-        return []
+    plain = replay.before
     weights = np.sqrt(plain.places["zone"].amounts[DEATHS.name]) + 1e-9
     random = np.random.default_rng(0)
     found = []
@@ -70,8 +158,7 @@ def report_trials(setup: Setup, impact: Impact, trials: int = TRIALS) -> list[Tr
         before = _outcome(plain, districts, is_reported)
         found.append(before | {"status": "none", "reports": reports, "is_wrongly_lowered": False})
         for status, deaths in ((FINAL, districts.deaths), (SO_FAR, so_far)):
-            told = replace(scenario, reports=_reports(chosen, deaths, status))
-            after = _outcome(lesson_of(told, plain, zones).table, districts, is_reported)
+            after = _outcome(replay.given_districts(chosen, deaths, status), districts, is_reported)
             is_lowered = before["alert"] == "red" != after["alert"]
             is_wrong = is_lowered and districts.deaths.sum() >= ALERTS["red"]
             found.append(after | {"status": status, "reports": reports, "is_wrongly_lowered": is_wrong})

@@ -76,7 +76,7 @@ def _print_summary(summary: Summary, output: Path) -> None:
         f" {summary['alert'].upper()} ALERT: {summary['headline']} ", style=f"bold {_STYLES[summary['alert']]}"
     )
     terminal.show(
-        words.ACTIONS[summary["alert"]],
+        summary["action"],
         words.range_sentence(summary),
         words.alert_sentence(summary),
         *map(words.need_sentence, words.needs_of(summary)),

@@ -259,6 +259,9 @@ def catalog(
     damage: Annotated[
         list[Path] | None, option(MODEL, "Recorded homeless, destroyed dwellings and loss; repeat it.", metavar="TABLE")
     ] = None,
+    bulletins: Annotated[
+        list[Path] | None, option(MODEL, "Timed counts of the dead, to score on; repeat it.", metavar="TABLE")
+    ] = None,
     seed: Seed = 0,
     split_year: Annotated[
         int | None, option(MODEL, "Also fit up to this year, and score on the years after.", metavar="YEAR")
@@ -274,6 +277,6 @@ def catalog(
     """Calibrate the global model on past earthquakes, and score it out of fold, for --model."""
     with terminal.progress("Calibrating") as report:
         options: dict[str, object] = {"seed": seed, "split_year": split_year, "ablate": ablate, "progress": report}
-        options |= {"provinces": provinces, "towns": towns, "impacts": impacts}
+        options |= {"provinces": provinces, "towns": towns, "impacts": impacts, "bulletins": bulletins or None}
         options |= {"districts": districts, "ruptures": ruptures, "aftershocks": aftershocks, "damage": damage or None}
         _fit("fit_catalog", output, overwrite, json, catalog, **options, **gridded(layers, models, text))

@@ -51,6 +51,9 @@ def sweep(
         float | None,
         option(OUTPUT, "The catalogue's span, for deaths per year; or give an annual_rate column.", metavar="N"),
     ] = None,
+    statistic: Annotated[
+        str, option(OUTPUT, "Sum each event's median or its mean, in the raster and the totals.", metavar="NAME")
+    ] = "median",
     overwrite: Overwrite = False,
     json: Json = False,
     layers: LayerOptions,
@@ -66,6 +69,7 @@ def sweep(
             output,
             raster=raster,
             years=years,
+            statistic=statistic,
             overwrite=overwrite,
             compute=compute,
             **gridded(layers, models, text),
@@ -74,9 +78,10 @@ def sweep(
         terminal.print_json(totals)
     else:
         yearly = "" if totals["deaths_per_year"] is None else f", or {totals['deaths_per_year']:,.1f} a year"
+        summed = f"their {statistic}s sum to {totals['deaths']:,.0f} deaths"
         alerts = ", ".join(f"{count:,} {colour}" for colour, count in totals["alerts"].items())
         terminal.show(
-            f"{output}: {totals['events']:,} events ({alerts}); {totals['deaths']:,.0f} deaths in all{yearly}.",
+            f"{output}: {totals['events']:,} events ({alerts}); {summed}{yearly}.",
             totals["read"],
         )
     terminal.warn(totals["warnings"])

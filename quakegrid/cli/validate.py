@@ -274,7 +274,63 @@ def reports(
         for one in result["scores"]
     ]
     headings = ("Counts", "Reports", "Sum within ×3", "RMS of the rest", "Sum in range", "Districts in range")
-    return terminal.show(terminal.table((*headings, "Red lowered wrongly"), rows))
+    checks = result["checks"]
+    return terminal.show(
+        terminal.table((*headings, "Red lowered wrongly"), rows),
+        "",
+        f"A whole table at 90 % after five days: total within ×2 for {_percent(checks['whole_table_within_2x'])}.",
+        f"Given the total, the districts' ranges hold {_percent(checks['district_range_holds_given_the_total'])}.",
+        f"Largest move of the total: ×{_number(checks['largest_move_by_a_minor_zero'])} by a minor province's final "
+        f"zero, and ×{_number(checks['largest_move_by_single_deaths'])} by twenty single deaths.",
+    )
+
+
+def _bulletin_lines(name: str, scores: dict[str, Any]) -> list["RenderableType"]:
+    shares = ("within_3x", "bare_count_within_3x", "range_holds")
+    rows = [
+        (
+            f"To {hours} h",
+            one["events"],
+            *(_percent(one[key]) for key in shares),
+            _number(one["median_width"]),
+            one["false_alerts"],
+        )
+        for hours, one in scores["by_hours"].items()
+    ]
+    headings = (name, "Events", "Within ×3", "Bare count", "In 90 % range", "High ÷ low", "Orange, under 20 dead")
+    lines: list[RenderableType] = [
+        terminal.table(headings, rows),
+        f"Of {scores['counts']:,} counts, {scores['disasters_talked_down']:,} put a toll of 1,000 under orange.",
+    ]
+    if scores["counts_with_places"]:
+        lines.append(
+            f"RMS log error of the {scores['counts_with_places']:,} with places: {scores['rms_without_places']:.2f} "
+            f"without them, and {scores['rms_with_places']:.2f} with them."
+        )
+    return [*lines, ""]
+
+
+@app.command(cls=Command)
+@grouped
+def bulletins(
+    *,
+    tables: Annotated[list[Path], typer.Argument(help="Rows of an origin, a timed count and the final toll.")],
+    json: Json = False,
+    layers: LayerOptions,
+    models: ModelOptions,
+    text: TextOptions,
+    run: RunOptions,
+) -> None:
+    """Score the forecast as timed counts of the dead come in, and fit how counts grow."""
+    with run.compute("Replaying") as compute:
+        result = quakegrid.validate_bulletins(tables, compute=compute, **gridded(layers, models, text))
+    terminal.warn(result["warnings"])
+    if json:
+        return terminal.print_json(result)
+    shown = [line for name, scores in result["scores"].items() for line in _bulletin_lines(name, scores)]
+    if curve := result["curve"]:
+        shown.append(terminal.table(("Fitted curve", ""), list(curve.items())))
+    return terminal.show(*shown)
 
 
 @app.command(cls=Command)

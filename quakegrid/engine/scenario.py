@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from quakegrid import earth
 from quakegrid.engine.losses import tally
 from quakegrid.engine.losses.correction import Correction
 from quakegrid.engine.losses.tiles import bare_intensity, losses_on, mean_intensity
@@ -45,7 +46,7 @@ class Scenario:
     """Calling it with a window of the region's grid works out that tile.
 
     ``options`` are the plain values of the request. Its files have been read into the other fields. The forecast
-    works out the ``correction`` from the ``reports``.
+    works out the ``correction`` from the ``reports``, and the ``least_radius_km`` at which the map shows them all.
     """
 
     setup: Setup
@@ -57,6 +58,7 @@ class Scenario:
     aftershocks: Aftershocks = NO_AFTERSHOCKS
     sites: Sites | None = None
     correction: Correction | None = None
+    least_radius_km: float = 0.0
 
     @cached_property
     def source(self) -> Sources:
@@ -90,8 +92,18 @@ class Scenario:
             return sources
         level = intensity_at(self.setup, sources, RING_KM) + max(self.setup.region.site.largest, 0)
         felt_km = RING_KM[(level <= np.maximum(LOWEST_LEVEL - 0.5, level[:, -1:])).argmax(axis=1)]
-        shown_km = np.clip(felt_km, _SMALLEST_MAP_KM, _LARGEST_FELT_KM / sources.stretch)
+        shown_km = np.clip(felt_km, _SMALLEST_MAP_KM, _LARGEST_FELT_KM / sources.stretch).clip(self.least_radius_km)
         return replace(sources, reach_km=np.maximum(sources.reach_km, shown_km))
+
+    def _widened_bounds(self, bounds: framing.Bounds) -> framing.Bounds:
+        """Of a map of shaking, to the least radius."""
+        if not self.least_radius_km:
+            return bounds
+        event = self.event
+        longitude, latitude = earth.travel(event.longitude, event.latitude, np.arange(0, 360, 5), self.least_radius_km)
+        longitude = np.append(earth.unwrap(longitude, bounds[0]), bounds[::2])
+        latitude = np.append(latitude, bounds[1::2])
+        return longitude.min(), latitude.min(), longitude.max(), latitude.max()
 
     @cached_property
     def window(self) -> Window:
@@ -102,7 +114,7 @@ class Scenario:
                 raise InputError(
                     f"{self.observed.raster.name} does not overlap the population: check that both show the same place."
                 )
-            window = framing.window_over(grid, self.observed.raster.grid.lonlat_bounds())
+            window = framing.window_over(grid, self._widened_bounds(self.observed.raster.grid.lonlat_bounds()))
         else:
             box = boxes_within_reach(self.setup, max(self.branches, key=lambda branch: branch.reach_km[0]))
             pieces, _ = pieces_on(grid, box)

@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from quakegrid import world
+from quakegrid.engine.losses.tally import preview_factor
+from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError
 from quakegrid.forecast.towns import towns_on
 from quakegrid.grid import Grid
 from quakegrid.inputs.zones import Zones
-from quakegrid.region.region import districts_on
+from quakegrid.region.region import districts_on, tracts_on
 from quakegrid.runtime.notes import note
 from quakegrid.world import names, places
 from quakegrid.world.names import plain
@@ -39,6 +41,35 @@ class Gazetteer:
     tracts: np.ndarray
     zones: Zones | None = None
 
+    @classmethod
+    def of(cls, scenario: Scenario, zones: Zones | None) -> "Gazetteer":
+        grid = scenario.grid.coarsened(preview_factor(scenario.window))
+        return cls(grid, tracts_on(grid), zones)
+
+    @cached_property
+    def _districts(self) -> np.ndarray:
+        return districts_on(self.grid)
+
+    def cells_of(self, area: Entry) -> np.ndarray:
+        """Whether each cell lies in a district, province or country."""
+        if area.kind == "district":
+            return self._districts == area.number
+        province_names, country_of = world.provinces()
+        if area.kind == "country":
+            is_inside = country_of == area.number
+        else:  # Some provinces are drawn in parts.
+            is_inside = (np.array(province_names) == area.name) & (country_of == country_of[area.number])
+        return is_inside[self.tracts >> 1]
+
+    def largest_town_in(self, entry: Entry) -> tuple[float, float] | None:
+        """Its longitude and latitude."""
+        numbers = np.array([entry.number])
+        if entry.kind != "town":
+            numbers, col, row = towns_on(self.grid)
+            numbers = numbers[self.cells_of(entry)[row.astype(int), col.astype(int)]]
+        towns = places.towns()
+        return (towns.longitude[numbers[0]], towns.latitude[numbers[0]]) if len(numbers) else None
+
     def _spellings(self) -> list[tuple[str, Entry]]:
         """Towns come largest first."""
         province_names, country_of = world.provinces()
@@ -53,7 +84,7 @@ class Gazetteer:
             name = places.towns().names[number]
             found.append((name, Entry("town", number, name, province_names[self.tracts[row, col] >> 1])))
         district_names, province_of = places.districts()
-        for number in (np.flatnonzero(np.bincount(districts_on(self.grid).ravel())[1:]) + 1).tolist():
+        for number in (np.flatnonzero(np.bincount(self._districts.ravel())[1:]) + 1).tolist():
             entry = Entry("district", number, district_names[number], province_names[province_of[number]])
             found.append((entry.name, entry))
         for number in provinces.tolist():
@@ -90,7 +121,7 @@ class Gazetteer:
         namesakes = self._entries.get(plain(name), [])
         return next((one for one in namesakes if (one.kind, one.number) == (kind, number)), None)
 
-    def _called(self, text: str) -> list[Entry]:
+    def called(self, text: str) -> list[Entry]:
         if found := self._entries.get(plain(text)):
             # The user's own zones are the places that they think in.
             return [one for one in found if one.kind == "zone"] or found
@@ -101,11 +132,11 @@ class Gazetteer:
         return [one for one in of_kind if plain(detail) in ("", plain(one.detail))]
 
     def knows(self, text: str) -> bool:
-        return len(self._called(text)) == 1
+        return len(self.called(text)) == 1
 
     def find(self, text: str) -> Entry | None:
         """None for a country that is not on the map."""
-        found = self._called(text)
+        found = self.called(text)
         if len(found) == 1:
             return found[0]
         if len(others := [one for one in found if one.kind != "district"]) == 1 and len(found) == 2:

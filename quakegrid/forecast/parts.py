@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quakegrid.engine.losses.tally import Tally
+from quakegrid.runtime.apportioning import indicator
 
 PEOPLE = "population"
 
@@ -40,7 +41,7 @@ class Parts:
         """From the share of each (place, cell) to that of each (place, part)."""
         if cover.shape[1] == len(self):
             return cover
-        return cover @ _indicator(self.cell, cover.shape[1])
+        return cover @ indicator(self.cell, cover.shape[1])
 
     def cut(self, cover: csr_array) -> tuple["Parts", csr_array, csr_array]:
         """Give each place of ``cover`` a piece of its own wherever it has only a share of a part.
@@ -56,13 +57,8 @@ class Parts:
         parents = np.append(np.arange(len(self)), parent)
         parts = Parts(self.cell[parents], {name: values[parents] * shares for name, values in self.amounts.items()})
 
-        inherited = _indicator(parents, len(self))
+        inherited = indicator(parents, len(self))
         whole = csr_array((np.ones((~is_share).sum()), (entries.row[~is_share], entries.col[~is_share])), cover.shape)
         pieces = (entries.row[is_share], len(self) + np.arange(len(parent)))
         own = csr_array((np.ones(len(parent)), pieces), (cover.shape[0], len(parts)))
         return parts, whole @ inherited + own, inherited
-
-
-def _indicator(rows: np.ndarray, count: int) -> csr_array:
-    """A one in each column, on the given row."""
-    return csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (count, len(rows)))

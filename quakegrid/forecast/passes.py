@@ -1,10 +1,11 @@
-"""A forecast from a scenario, for callers that want no rasters, or must know the reports' lesson before any."""
+"""A forecast from a scenario, for callers that want no rasters, or must know what the reports change before any."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
-from quakegrid.forecast.evidence.learning import Lesson, lesson_of
+from quakegrid.forecast.evidence.matching import reported_places
+from quakegrid.forecast.evidence.update import Update, updated
 from quakegrid.forecast.table import Table, table_of
 from quakegrid.forecast.zones import ZoneSums, needed_rasters
 from quakegrid.grid import Window
@@ -12,6 +13,7 @@ from quakegrid.inputs.zones import Zones
 from quakegrid.models.quantities import DEATHS
 from quakegrid.runtime.checkpoint import Arrays
 from quakegrid.runtime.compute import Compute
+from quakegrid.runtime.notes import collecting
 from quakegrid.runtime.parallel import running
 
 
@@ -41,8 +43,13 @@ def plain_table(scenario: Scenario, compute: Compute, zones: Zones | None = None
     return table_of(scenario, tally, compute, zone_sums.places() if zone_sums else None)
 
 
-def learn(scenario: Scenario, compute: Compute, zones: Zones | None = None) -> Lesson | None:
+def with_reports(scenario: Scenario, compute: Compute, zones: Zones | None = None) -> Update | None:
     """None if there are no reports."""
     if not scenario.reports.rows:
         return None
-    return lesson_of(scenario, plain_table(scenario, compute, zones), zones)
+    with collecting(apart=True) as notes:
+        reported, radius_km = reported_places(scenario, zones)
+        if radius_km:
+            scenario = replace(scenario, least_radius_km=radius_km)
+        update = updated(scenario, plain_table(scenario, compute, zones), reported)
+    return replace(update, table=replace(update.table, warnings=tuple(notes)))

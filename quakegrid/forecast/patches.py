@@ -18,6 +18,7 @@ from quakegrid.models.quantities import DEATHS
 _MOST_SPLITS = 180
 """Each split makes up to three more patches."""
 _SMALLEST_KM = 2.0
+_PARTS_OF_A_HAMLET = 9
 # A square is split sooner the larger its side × deaths^this. A low power also gives the fringe some detail.
 _WEIGHT_OF_DEATHS = 0.3
 
@@ -53,10 +54,10 @@ class Patches:
     def people(self) -> np.ndarray:
         return self.amounts[PEOPLE]
 
-    def footprints(self, cover: csr_array, name: str) -> csr_array:
-        """How much of a count lies in each (place, patch), given the share of each part that each place covers."""
-        amounts = self.parts.amounts[name][self.harmed]
-        return cover @ csr_array((amounts, (self.harmed, self.patch_of_harmed)), (len(self.parts), len(self)))
+    def footprints(self, cover: csr_array, amounts: np.ndarray) -> csr_array:
+        """How much of the parts' ``amounts`` lies in each (place, patch). ``cover`` is of (place, part)."""
+        entries = amounts[self.harmed], (self.harmed, self.patch_of_harmed)
+        return cover @ csr_array(entries, (len(self.parts), len(self)))
 
     def split(self, cover: csr_array) -> tuple["Patches", np.ndarray]:
         """Patches that each lie wholly inside or outside each place of ``cover``, and the patch that each came from."""
@@ -64,8 +65,11 @@ class Patches:
         entries = cover.tocoo()
         of_places = np.zeros(len(self.parts), np.uint64)
         np.bitwise_xor.at(of_places, entries.col, marks[entries.row])
-        kinds = np.unique(of_places[self.harmed], return_inverse=True)[1]
-        keys, patch_of_harmed = np.unique(kinds * len(self) + self.patch_of_harmed, return_inverse=True)
+        _, first, kinds = np.unique(of_places[self.harmed], return_index=True, return_inverse=True)
+        # A hamlet on the edge of a patch stays in one piece, which keeps thousands of them few patches.
+        is_hamlet = np.bincount(kinds) <= _PARTS_OF_A_HAMLET
+        patches = np.where(is_hamlet[kinds], self.patch_of_harmed[first][kinds], self.patch_of_harmed)
+        keys, patch_of_harmed = np.unique(kinds * len(self) + patches, return_inverse=True)
         parent = keys % len(self)
         return Patches(self.parts, self.harmed, patch_of_harmed, self.east_km[parent], self.north_km[parent]), parent
 

@@ -7,6 +7,7 @@ import numpy as np
 from quakegrid import earth, world
 from quakegrid.engine.losses.tally import Tally, preview_factor
 from quakegrid.engine.scenario import Scenario
+from quakegrid.forecast.outcomes import FIGURE
 from quakegrid.forecast.parts import PEOPLE
 from quakegrid.forecast.table import Table
 from quakegrid.grid import TILE, Grid, Window
@@ -89,8 +90,8 @@ def site_rows(scenario: Scenario, table: Table, sites: Sites) -> list[dict[str, 
 def _destination(scenario: Scenario, table: Table) -> tuple[float, float]:
     """The middle of the deaths, or else the epicentre."""
     event = scenario.event
-    patches = table.draws.patches
-    deaths = patches.amounts[DEATHS.name]
+    patches = table.patches
+    deaths = table.outcomes[DEATHS.name].by_patch[:, FIGURE]
     if table.alert == "green" or not deaths.any():
         return event.longitude, event.latitude
     east, north = (np.average(km, weights=deaths) for km in (patches.east_km, patches.north_km))

@@ -1,22 +1,25 @@
-"""The result of an estimate: one table of place × quantity, read from the draws. Outputs only present it."""
+"""The result of an estimate: one table of place × quantity, read from the outcomes. Outputs only present it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from quakegrid.engine.losses.correction import TRACE
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
-from quakegrid.forecast.draws import DRAWS, SHARES, Draws, draw
+from quakegrid.forecast.outcomes import AVERAGE, DRAWN, DRAWS, FIGURE, LEVELS, Outcomes
 from quakegrid.forecast.parts import PEOPLE, Parts
-from quakegrid.forecast.patches import patches_of
+from quakegrid.forecast.patches import Patches, patches_of
 from quakegrid.forecast.places import Places, countries, districts, provinces
-from quakegrid.forecast.totals import Totals, count_columns
+from quakegrid.forecast.prior import prior_outcomes
+from quakegrid.forecast.shares import Shares
+from quakegrid.forecast.totals import MEAN, Totals, count_columns
 from quakegrid.forecast.towns import shaken_towns, worst_towns
-from quakegrid.models.quantities import DEATHS, Quantity, counts_of
-from quakegrid.models.ranges import ENDS, HALF_A_DEATH, Quantile, alert_of, record_deaths
+from quakegrid.models.quantities import DEATHS, EXPOSED, Quantity, counts_of
+from quakegrid.models.ranges import HALF_A_DEATH, Quantile, alert_of
 from quakegrid.region.region import tracts_on
 from quakegrid.runtime.compute import Compute
 
@@ -27,7 +30,7 @@ COUNTED = "counted"
 REPORTED = "reported"
 _PLACES_AT_A_TIME = 4096
 _MOSTLY = 0.7
-# A number this near a count is that count.
+# A sum over many cells that is this near to a count is that count.
 _ROUNDING = 1e-4
 
 
@@ -47,58 +50,74 @@ def _quantile_of(drawn: np.ndarray) -> Quantile:
 class Table:
     """``places`` are by kind: country, province, district, town, zone, or reported.
 
-    After reports, ``before`` is the table as it was without them, and ``warnings`` name those that are in doubt.
+    After reports, ``before`` is the table as it was without them, ``warnings`` name those that are in doubt, and
+    ``heard`` has the summary's keys for what they add up to.
     """
 
     tally: Tally
     totals: Totals
-    draws: Draws
+    patches: Patches
+    outcomes: dict[str, Outcomes]
     places: dict[str, Places]
     before: "Table | None" = None
     warnings: tuple[str, ...] = ()
+    heard: dict[str, float | None] = field(default_factory=dict)
 
     def _numbers(
-        self, quantity: Quantity, amount: np.ndarray, drawn: np.ndarray, counted: np.ndarray | None
+        self, quantity: Quantity, amount: np.ndarray, outcomes: np.ndarray, counted: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """``drawn`` has the draws along its last axis."""
-        ends = self.totals.errors(quantity).ends(_quantile_of(drawn), amount)
-        if self.totals.model.estimates_the_median or counted is not None:
-            # Under 1 % of the places' figures fall just outside the quartiles of their draws.
-            ends = {end: (np.minimum if ENDS[end] < 0.5 else np.maximum)(ends[end], amount) for end in ends}
-        numbers = {quantity.name: amount} | {quantity.key(end): values for end, values in ends.items()}
-        if counted is None:
+        ends = self.totals.errors(quantity).ends(_quantile_of(outcomes[..., DRAWN]), amount)
+        numbers = {quantity.name: amount, quantity.key(MEAN): outcomes[..., AVERAGE]}
+        numbers |= {quantity.key(end): values for end, values in ends.items()}
+        if self.before is None:
             return numbers
-        numbers = {key: np.where(values < counted + _ROUNDING, counted, values) for key, values in numbers.items()}
+        numbers = {key: np.where(np.abs(one - counted) < _ROUNDING, counted, one) for key, one in numbers.items()}
         return numbers | {quantity.key(COUNTED): counted}
+
+    def _counted(self, quantity: Quantity, cover: csr_array) -> np.ndarray:
+        counted = self.outcomes[quantity.name].counted
+        return counted.within(cover) if counted else np.zeros(cover.shape[0])
 
     def whole(self) -> dict[str, Any]:
         """The row of the whole event. A count that the model lacks is None."""
         row: dict[str, Any] = dict.fromkeys(count_columns())
-        everywhere = csr_array(np.ones((1, len(self.draws.patches.parts) if self.draws.counted else 0)))
         for quantity in counts_of(self.totals.model):
-            name = quantity.name
-            counted = self._counted(name, everywhere)
-            numbers = self._numbers(quantity, self.totals.amounts[name], self.draws.totals[name], counted)
+            own = self.outcomes[quantity.name]
+            counted = own.counted.added.sum() if own.counted else np.zeros(())
+            numbers = self._numbers(quantity, own.total[FIGURE], own.total, counted)
             row |= {key: value.item() for key, value in numbers.items()}
         return row
 
-    def drawn(self, places: Places, name: str, some: slice = slice(None)) -> np.ndarray:
-        """One count, of (place, draw). A place takes the mean ratio of its patches, by its amount in each."""
-        patches = self.draws.patches
-        totals = self.draws.totals[name]
-        amounts = places.amounts[name][some]
-        footprints = patches.footprints(places.cover[some], name)
-        covered = footprints.sum(axis=1)
-        ratios = footprints @ self.draws.ratios[name].T / np.maximum(covered, 1e-300)[:, None]
-        ratios[covered == 0] = totals / max(self.tally.total(name), 1e-300)  # It is too small for the preview.
-        drawn = np.minimum(amounts[:, None] * ratios, totals)
-        if name != DEATHS.name:
-            return drawn
-        record = record_deaths(places.cover[some] @ patches.parts.amounts[PEOPLE])
-        return np.minimum(drawn, np.where(covered > 0, np.maximum(record, amounts), np.inf)[:, None])
+    def outcomes_in(self, places: Places, quantity: Quantity, some: slice = slice(None)) -> np.ndarray:
+        """Of (place, outcome). A place has the same share of a patch in each outcome as it has in the figure."""
+        patches = self.patches
+        own = self.outcomes[quantity.name]
+        cover = places.cover[some]
+        amounts = places.amounts[quantity.name][some]
+        people = patches.parts.amounts[PEOPLE]
+        weights = own.figure + TRACE**2 * people
+        weights[patches.harmed] /= np.bincount(patches.patch_of_harmed, weights[patches.harmed])[
+            patches.patch_of_harmed
+        ]
+        found = patches.footprints(cover, weights) @ own.by_patch
+        # A place's amount is exact, but its cover may be of coarser cells, and may even miss it.
+        covered = cover @ own.figure
+        found *= np.divide(amounts, covered, out=np.ones(len(amounts)), where=covered > 0)[:, None]
+        found += np.outer(amounts * (covered == 0), own.total / max(own.total[FIGURE], 1e-300))
 
-    def _counted(self, name: str, cover: csr_array) -> np.ndarray | None:
-        return self.draws.counted[name].within(cover) if self.draws.counted else None
+        counted = self._counted(quantity, cover)
+        ceilings = counted + quantity.ceiling(np.maximum(cover @ people - counted, 0), np.zeros(1))
+        ceilings = np.where(covered > 0, np.maximum(ceilings, amounts), np.inf)
+        found[:, DRAWN] = np.minimum(found[:, DRAWN], np.minimum(ceilings[:, None], own.total[DRAWN]))
+        return found
+
+    def drawn(self, places: Places) -> np.ndarray:
+        """The deaths, of (place, draw)."""
+        return self.outcomes_in(places, DEATHS)[:, DRAWN]
+
+    @property
+    def drawn_tolls(self) -> np.ndarray:
+        return self.outcomes[DEATHS.name].total[DRAWN]
 
     def rows(self, kind: str) -> list[dict[str, Any]]:
         """A row for each place, with the chance that it has the most deaths among them."""
@@ -109,12 +128,14 @@ class Table:
         for start in range(0, len(rows), _PLACES_AT_A_TIME):
             some = slice(start, start + _PLACES_AT_A_TIME)
             for quantity in counts_of(self.totals.model):
-                drawn = self.drawn(places, quantity.name, some)
-                counted = self._counted(quantity.name, places.cover[some])
-                for key, values in self._numbers(quantity, places.amounts[quantity.name][some], drawn, counted).items():
+                outcomes = self.outcomes_in(places, quantity, some)
+                counted = self._counted(quantity, places.cover[some])
+                numbers = self._numbers(quantity, places.amounts[quantity.name][some], outcomes, counted)
+                for key, values in numbers.items():
                     for row, value in zip(rows[some], values.tolist(), strict=True):
                         row[key] = value
                 if quantity is DEATHS:
+                    drawn = outcomes[:, DRAWN]
                     worst_place = np.where(drawn.max(axis=0) > worst_toll, start + drawn.argmax(axis=0), worst_place)
                     worst_toll = np.maximum(worst_toll, drawn.max(axis=0))
         times_worst = np.bincount(worst_place[worst_toll > 0], minlength=len(rows))
@@ -132,7 +153,7 @@ class Table:
 
     @property
     def toll_at(self) -> Quantile:
-        return _quantile_of(self.draws.totals[DEATHS.name])
+        return _quantile_of(self.drawn_tolls)
 
     @property
     def alert(self) -> str:
@@ -140,8 +161,8 @@ class Table:
 
     def chances(self, starts: tuple[int, ...]) -> list[float]:
         """The chance of each class of toll. The first class starts at zero, and the last has no end."""
-        tolls = np.sort(self.draws.totals[DEATHS.name])
-        below = np.interp(np.array(starts[1:]) - HALF_A_DEATH, tolls, SHARES, left=0, right=1)
+        tolls = np.sort(self.drawn_tolls)
+        below = np.interp(np.array(starts[1:]) - HALF_A_DEATH, tolls, LEVELS, left=0, right=1)
         return np.diff([0, *below, 1]).tolist()
 
     def chance_of(self, name: str, of_the_limit: np.ndarray) -> np.ndarray:
@@ -149,15 +170,18 @@ class Table:
 
         ``of_the_limit`` is how much of that limit the map has in each cell.
         """
-        patches = self.draws.patches
+        patches = self.patches
         cells = patches.parts.cell[patches.harmed]
         mapped = of_the_limit.ravel()[cells]
-        ordered = np.sort(self.draws.ratios[name], axis=0)
-        possible = np.flatnonzero(mapped * ordered[-1, patches.patch_of_harmed] >= 1)
+        figure = np.bincount(patches.patch_of_harmed, self.outcomes[name].figure[patches.harmed])
+        ratios = np.sort(self.outcomes[name].by_patch[:, DRAWN] / np.maximum(figure, 1e-100)[:, None], axis=1)
+        possible = np.flatnonzero(mapped * ratios[patches.patch_of_harmed, -1] >= 1)
+        patch = patches.patch_of_harmed[possible]
+        # Complex numbers sort by their real part first, so one search finds each ratio among those of its own patch.
+        ordered = (np.arange(len(patches))[:, None] + 1j * ratios).ravel()
+        short_of_it = np.searchsorted(ordered, patch + 1j / mapped[possible]) - patch * DRAWS
         chance = np.zeros(self.tally.grid.whole.size, np.float32)
-        for patch in np.unique(patches.patch_of_harmed[possible]):
-            own = possible[patches.patch_of_harmed[possible] == patch]
-            np.maximum.at(chance, cells[own], 1 - np.searchsorted(ordered[:, patch], 1 / mapped[own]) / DRAWS)
+        np.maximum.at(chance, cells[possible], 1 - short_of_it / DRAWS)
         return chance.reshape(self.tally.grid.shape)
 
     @cached_property
@@ -176,10 +200,12 @@ def _totals(scenario: Scenario, tally: Tally, compute: Compute) -> Totals:
 
         trials = trial_tolls(scenario, compute).counts
     if trials and scenario.likely_ruptures:  # They are run without the aftershocks, so only their spread holds.
-        trials = {name: one * amounts[name] / max(np.median(one), 1e-300) for name, one in trials.items()}
+        trials = {
+            name: one * amounts[name] / max(np.median(one), 1e-300) for name, one in trials.items() if name in amounts
+        }
     return Totals(
         scenario.setup.model,
-        amounts=amounts,
+        amounts=amounts | {EXPOSED.name: tally.sums[EXPOSED.name][0]},
         spread_km2=tally.spread_km2,
         source_known=scenario.source_known,
         trials=trials,
@@ -199,4 +225,4 @@ def table_of(scenario: Scenario, tally: Tally, compute: Compute, zones: Places |
     if zones:
         places["zone"] = zones
     totals = _totals(scenario, tally, compute)
-    return Table(tally, totals, draw(scenario, patches, totals), places)
+    return Table(tally, totals, patches, prior_outcomes(totals, Shares.prior(scenario, patches)), places)

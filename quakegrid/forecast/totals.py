@@ -1,4 +1,4 @@
-"""The distribution of an event's totals, in closed form. Sweeps use it as it is, and an estimate's draws match it."""
+"""The prior of an event's totals, in closed form. Sweeps use it as it is, and an estimate draws from it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,20 +9,38 @@ from numpy.typing import ArrayLike
 
 from quakegrid.models.format2 import AnyErrors
 from quakegrid.models.model import Model
-from quakegrid.models.quantities import DEATHS, Quantity, every_count
+from quakegrid.models.quantities import COLLAPSE_POWER, DEATHS, EXPOSED, Quantity, counts_of, every_count
 from quakegrid.models.ranges import ENDS, alert_of
 
-_LOG_TOLLS = np.linspace(-12, 10, 2201)
+MEAN = "mean"
+_LOG_TOLLS = np.linspace(-12, 14, 2601)
+
+
+def range_columns() -> list[str]:
+    """Each count, and the ends of its range."""
+    return [key for quantity in every_count() for key in (quantity.name, *map(quantity.key, ENDS))]
+
+
+def mean_columns() -> list[str]:
+    return [quantity.key(MEAN) for quantity in every_count()]
 
 
 def count_columns() -> list[str]:
     """The numbers that the whole event and every place have."""
-    return [key for quantity in every_count() for key in (quantity.name, *map(quantity.key, ENDS))]
+    return range_columns() + mean_columns()
 
 
 def own_part(model: Model, quantity: Quantity, amounts: Mapping[str, np.ndarray]) -> np.ndarray:
     """What a count has beyond those who come with the dead."""
     return np.maximum(amounts[quantity.name] - quantity.per_death(model) * amounts[DEATHS.name], 0)
+
+
+def portion(model: Model, quantity: Quantity, amounts: Mapping[str, np.ndarray]) -> np.ndarray | float:
+    """The kinds of rescue divide the people in collapsed buildings between them. Any other count has the whole."""
+    if not quantity.is_in_collapsed:
+        return 1.0
+    in_collapsed = sum(amounts[one.name] for one in counts_of(model) if one.is_in_collapsed)
+    return amounts[quantity.name] / np.maximum(in_collapsed, 1e-300)
 
 
 @dataclass(frozen=True)
@@ -32,7 +50,7 @@ class Totals:
     Attributes
     ----------
     amounts
-        The estimate of each count, by name.
+        The estimate of each count, by name. With `EXPOSED` among them, each total has a ceiling.
     spread_km2, source_known
         For `MixtureErrors.given`.
     trials
@@ -48,8 +66,19 @@ class Totals:
     def errors(self, quantity: Quantity) -> AnyErrors:
         return quantity.errors(self.model).given(self.spread_km2, self.source_known)
 
+    def ceiling(self, quantity: Quantity) -> np.ndarray:
+        people = self.amounts.get(EXPOSED.name, np.array(np.inf))
+        return np.maximum(quantity.ceiling(people, self.amounts[DEATHS.name]), self.amounts[quantity.name])
+
+    def _in_collapsed(self, quantity: Quantity, factor: np.ndarray, dead: np.ndarray) -> np.ndarray:
+        return np.maximum(factor * self.amounts[quantity.name], dead * portion(self.model, quantity, self.amounts))
+
     def own_quantile(self, quantity: Quantity, share: float | np.ndarray) -> np.ndarray:
-        """Of the count's `own_part`."""
+        """Of the count's `own_part`, without a ceiling."""
+        if quantity.is_in_collapsed:
+            dead = self.quantile(DEATHS, share)
+            factor = (dead / np.maximum(self.amounts[DEATHS.name], 1e-300)) ** COLLAPSE_POWER
+            return self._in_collapsed(quantity, factor, dead)
         errors = self.errors(quantity)
         plain = errors.quantile(share, own_part(self.model, quantity, self.amounts))
         if self.trials is None:
@@ -63,8 +92,21 @@ class Totals:
         """The two parts of a count rise and fall together, so their quantiles add up."""
         total = self.own_quantile(quantity, share)
         if per_death := quantity.per_death(self.model):
-            total = total + per_death * self.own_quantile(DEATHS, share)
-        return total
+            total = total + per_death * self.quantile(DEATHS, share)
+        return np.minimum(total, self.ceiling(quantity))
+
+    def mean(self, quantity: Quantity) -> np.ndarray:
+        """Without the doubt about the origin."""
+        errors = self.errors(quantity)
+        if quantity.is_in_collapsed:
+            factor = errors.mean(self.amounts[DEATHS.name], self.ceiling(DEATHS), COLLAPSE_POWER)
+            total = self._in_collapsed(quantity, factor, self.mean(DEATHS))
+        else:
+            own = own_part(self.model, quantity, self.amounts)
+            total = own * errors.mean(own, self.ceiling(quantity))
+        if per_death := quantity.per_death(self.model):
+            total = total + per_death * self.mean(DEATHS)
+        return np.minimum(total, self.ceiling(quantity))
 
     def columns(self) -> dict[str, np.ndarray]:
         """Each of `count_columns`, and the alert. A count that the model lacks is NaN."""
@@ -73,6 +115,6 @@ class Totals:
             if quantity.name in self.amounts:
                 amount = self.amounts[quantity.name]
                 ends = self.errors(quantity).ends(partial(self.quantile, quantity), amount)
-                columns[quantity.name] = amount
+                columns |= {quantity.name: amount, quantity.key(MEAN): self.mean(quantity)}
                 columns |= {quantity.key(end): values for end, values in ends.items()}
         return columns | {"alert": alert_of(partial(self.quantile, DEATHS))}

@@ -23,7 +23,9 @@ SO_FAR = "so far"
 COLLAPSED = "collapsed"
 INTENSITY = "intensity"
 COUNTS = ("deaths", "injured")
-MEASURES = (*COUNTS, COLLAPSED, INTENSITY)
+MISSING = "missing"
+MEASURES = (*COUNTS, COLLAPSED, INTENSITY, MISSING)
+_PEOPLE = (*COUNTS, MISSING)
 
 COLUMNS = {
     "place": ("place", "name", "location", "town", "district", "zone", "province", "country"),
@@ -31,17 +33,19 @@ COLUMNS = {
     "radius_km": ("radius_km", "radius"),
     "deaths": ("deaths", "dead", "killed", "fatalities", "death_toll"),
     "injured": ("injured", "injuries", "hurt", "wounded"),
+    MISSING: (MISSING, "unaccounted", "unaccounted_for"),
     COLLAPSED: (COLLAPSED, "collapse", "collapsed_percent", "collapse_rate"),
     INTENSITY: (INTENSITY, "mmi", "msk", "ems"),
     "status": ("status",),
     "time": ("time", "reported_at", "datetime", "date", "updated"),
+    "hours": ("hours", "hours_after"),
 }
 _RANGES = {
     "latitude": LIMITS["latitude"],
     "longitude": LIMITS["longitude"],
     "radius_km": (0.01, 1000),
-    "deaths": (0, 1e10),
-    "injured": (0, 1e10),
+    "hours": (0, 1e6),
+    **dict.fromkeys(_PEOPLE, (0, 1e10)),
     COLLAPSED: (0, 1),
     INTENSITY: (1, 12),
 }
@@ -53,7 +57,10 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 
 @dataclass(frozen=True)
 class Report:
-    """One row. ``values`` has those of ``MEASURES`` that it gives, and ``time`` is in UTC, as ISO text."""
+    """One row. ``values`` has those of ``MEASURES`` that it gives.
+
+    ``time`` is in UTC, as ISO text. ``hours`` count from the earthquake.
+    """
 
     row: str
     values: dict[str, float]
@@ -63,6 +70,8 @@ class Report:
     radius_km: float | None = None
     status: str = SO_FAR
     time: str | None = None
+    has_time_of_day: bool = True
+    hours: float | None = None
 
 
 @dataclass(frozen=True)
@@ -104,12 +113,13 @@ def _numbers(table: Table) -> dict[str, np.ndarray]:
         "latitude": coordinate(table, "latitude"),
         "longitude": coordinate(table, "longitude"),
         "radius_km": table.numbers("radius_km"),
-        **{key: _counts(table, key) for key in COUNTS},
+        **{key: _counts(table, key) for key in _PEOPLE},
+        "hours": table.numbers("hours"),
         COLLAPSED: _shares(table),
         INTENSITY: table.numbers(INTENSITY),
     }
     for key, (low, high) in _RANGES.items():
-        allowed = {COLLAPSED: "a share such as 0.3 or 30 %"} | dict.fromkeys(COUNTS, "a number of people")
+        allowed = {COLLAPSED: "a share such as 0.3 or 30 %"} | dict.fromkeys(_PEOPLE, "a number of people")
         remedy = allowed.get(key, f"{low:g} to {high:g}")
         for row in np.flatnonzero((numbers[key] < low) | (numbers[key] > high)).tolist():
             table.flag(row, key, f"'{table.heading(key)}' is {table.texts(key)[row].strip()}: give {remedy}.")
@@ -125,7 +135,7 @@ def _words(table: Table, key: str) -> list[str]:
 def _reports(table: Table) -> list[Report]:
     """Without the rows that report nothing. A faulty row is left in ``table.problems``."""
     numbers = _numbers(table)
-    times = table.times("time", _words(table, "time"), np.zeros(len(table)))[0]
+    times, has_time_of_day = table.times("time", _words(table, "time"), np.zeros(len(table)))
     reports = []
     for row, (place, status) in enumerate(zip(_words(table, "place"), _words(table, "status"), strict=True)):
         known = {key: float(values[row]) for key, values in numbers.items() if not np.isnan(values[row])}
@@ -148,6 +158,8 @@ def _reports(table: Table) -> list[Report]:
                 radius_km=known.get("radius_km"),
                 status=_STATUSES[simplified(status)],
                 time=None if np.isnat(times[row]) else f"{times[row].astype('datetime64[s]')}Z",
+                has_time_of_day=bool(has_time_of_day[row]),
+                hours=known.get("hours"),
             )
         )
     return reports

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 SMALLEST_HOUSEHOLD = 2.2
+LARGEST_HOUSEHOLD = 5.2
 _TOO_BRIEF = (4.5, 5.3)
 HEAVY_TYPES = "rc_"
 """Collapsed buildings whose type starts so are of concrete, and need heavy rescue."""

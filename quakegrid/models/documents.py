@@ -32,7 +32,7 @@ from quakegrid.models.relations import Epicentral, Hypocentral, Relation, Ruptur
 from quakegrid.models.scales import SCALES
 from quakegrid.wording import option
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 Document = dict[str, Any]
 """A parsed TOML file."""
 
@@ -60,7 +60,13 @@ _RELATION_KEYS = ("magnitude_type", "magnitude_range", "depth_range", "strike", 
 _FORMULAS = {"epicentral": Epicentral, "hypocentral": Hypocentral}
 _BUILDINGS = {"damage-score": DamageScore, "power": PowerCollapse, "lognormal": LognormalFragility, "table": Building}
 _RENAMED = {"spared": "no_deaths"}
-_ERROR_LIMITS = {"slope": (0.01, 5), "sigma": (0.01, 5), "lower_sigma": (0.01, 5), "lower_tail": (0, 2)}
+_ERROR_LIMITS = {
+    "slope": (0.01, 5),
+    "sigma": (0.01, 5),
+    "lower_sigma": (0.01, 5),
+    "lower_tail": (0, 2),
+    "unit": (1e-9, 1e12),
+}
 _RATES = {"log-linear": LogLinearRates, "levels": LevelRates, "country": CountryRates}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, ndtr, ndtri
 
-from quakegrid.models.ranges import ENDS, ErrorModel, Quantile
+from quakegrid.models.ranges import ENDS, ErrorModel, Quantile, capped_lognormal_mean
 
 DEFAULT_MODEL = "global-v2"
 """What ``extends = "global"`` meant in a file of format 2."""
@@ -56,6 +56,11 @@ class MixtureErrors:
         centre, sigma, chance_of_none = self._shape(estimate)
         share_of_fatal = np.maximum(share - chance_of_none, 0) / np.maximum(1 - chance_of_none, 1e-12)
         return 10 ** (centre + sigma * ndtri(share_of_fatal))
+
+    def mean(self, estimate: np.ndarray, ceiling: np.ndarray, power: float = 1.0) -> np.ndarray:
+        centre, sigma, chance_of_none = self._shape(estimate)
+        if_fatal = capped_lognormal_mean(np.log(10) * power * sigma, (ceiling / 10**centre) ** power)
+        return (1 - chance_of_none) * (10**centre / np.maximum(estimate, 1e-12)) ** power * if_fatal
 
     def ends(self, quantile: Quantile, estimate: ArrayLike) -> dict[str, np.ndarray]:
         """The 90 % range is widened to hold the estimate, which may lie outside the likely range."""

@@ -12,12 +12,15 @@ import numpy as np
 
 from quakegrid.models import economy
 from quakegrid.models.curves import AnyBuilding
-from quakegrid.models.damage import HEAVY_TYPES, SMALLEST_HOUSEHOLD, Damage
+from quakegrid.models.damage import HEAVY_TYPES, LARGEST_HOUSEHOLD, SMALLEST_HOUSEHOLD, Damage
 from quakegrid.models.format2 import AnyErrors
 from quakegrid.models.model import Model
+from quakegrid.models.ranges import record_deaths
 
 COLLAPSE_POWER = 1 / 1.6
 """Deaths go with collapse to the power 1.6 (Shiono et al. 1991). A factor on deaths keeps to that."""
+_IN_COLLAPSED_PER_DEATH = 1 / 0.3
+"""At the least: the deadliest type of building kills 30 % when it collapses (Shiono et al. 1991, Table 3)."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,13 @@ class Quantity:
         Whether it matters as far away as anything is harmed. Otherwise it is worked out as far as deaths matter.
     errors
         How far off its total may be, apart from those who come with the dead.
+    is_in_collapsed
+        Whether it counts people in collapsed buildings. Those include the dead, and their errors are those of the
+        deaths, to the `COLLAPSE_POWER`.
+    correlation
+        Of its errors with those of the deaths, as benchmarks/reports.py measures it. By so much it follows reports.
+    least_per_death
+        How many there must be for each death, once reports have moved the deaths.
     """
 
     name: str
@@ -109,6 +119,15 @@ class Quantity:
     most: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     reaches_all_harm: bool = False
     errors: Callable[[Model], AnyErrors] = lambda model: model.errors
+    is_in_collapsed: bool = False
+    correlation: float = 1.0
+    least_per_death: float = 0.0
+
+    def ceiling(self, people: np.ndarray, dead: np.ndarray) -> np.ndarray:
+        """The most that is foreseen in a place."""
+        if self is DEATHS:
+            return record_deaths(people)
+        return self.most(people, dead) if self.most else np.full(np.shape(people), np.inf)
 
     def key(self, part: str) -> str:
         """The name of one end of its range, such as ``injured_low``. Those of the deaths have no prefix."""
@@ -157,7 +176,8 @@ def _in_collapsed(rescue: str) -> Quantity:
         from_collapse=lambda model, kind, collapse: collapse * (kind.startswith(HEAVY_TYPES) == (rescue == "heavy")),
         factor=lambda factors: factors.growth * factors.damage**COLLAPSE_POWER,
         most=lambda people, dead: people,
-        errors=lambda model: model.destroyed_errors,
+        is_in_collapsed=True,
+        least_per_death=_IN_COLLAPSED_PER_DEATH,
     )
 
 
@@ -185,6 +205,7 @@ INJURED = Quantity(
     most=_survivors,
     reaches_all_harm=True,
     errors=lambda model: model.injury_errors,
+    correlation=0.57,
 )
 COLLAPSE = Quantity(
     name="collapse",
@@ -210,6 +231,8 @@ HOMELESS = Quantity(
     by_size=lambda model: _damage(model).size,
     most=_survivors,
     errors=lambda model: model.homeless_errors,
+    correlation=0.64,
+    least_per_death=_IN_COLLAPSED_PER_DEATH - 1,
 )
 DESTROYED = Quantity(
     name="dwellings_destroyed",
@@ -225,6 +248,8 @@ DESTROYED = Quantity(
     by_size=lambda model: _damage(model).size,
     most=lambda people, dead: people / SMALLEST_HOUSEHOLD,
     errors=lambda model: model.destroyed_errors,
+    correlation=0.27,
+    least_per_death=_IN_COLLAPSED_PER_DEATH / LARGEST_HOUSEHOLD,
 )
 HEAVY_RESCUE = _in_collapsed("heavy")
 LIGHT_RESCUE = _in_collapsed("light")
@@ -239,7 +264,20 @@ LOSS = Quantity(
     plain_rate=economy.share_lost,
     factor=lambda factors: factors.growth * economy.wealth_usd(factors.countries, factors.year),
     errors=lambda model: model.loss_errors,
+    correlation=0.41,
 )
+EXPOSED = Quantity(
+    name="exposed",
+    has_file=False,
+    heading="Exposed",
+    title="People in shaking that can harm, per cell",
+    description="people in shaking that can harm, per cell",
+    unit="people",
+    is_in=lambda model: model.adjustments.harmless_below is not None,
+    direct_rate=lambda model, intensity, shift: np.ones(intensity.shape),
+    factor=lambda factors: factors.growth,
+)
+"""No result, but what the ceiling of each total is reckoned from."""
 
 QUANTITIES = [DEATHS, INJURED, HOMELESS, DESTROYED, HEAVY_RESCUE, LIGHT_RESCUE, COLLAPSE, LOSS]
 """Deaths come first, since the others may depend on them."""
@@ -252,6 +290,12 @@ def quantities_of(model: Model) -> list[Quantity]:
 
 def counts_of(model: Model) -> list[Quantity]:
     return [quantity for quantity in quantities_of(model) if quantity.is_count]
+
+
+def swept_by(model: Model) -> list[Quantity]:
+    """What a sweep sums, in the kernel's order."""
+    summed = [*counts_of(model), EXPOSED] if EXPOSED.is_in(model) else counts_of(model)
+    return sorted(summed, key=lambda one: one.plain_rate is not None)
 
 
 def every_count() -> list[Quantity]:

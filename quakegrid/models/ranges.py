@@ -45,6 +45,13 @@ def record_deaths(people: np.ndarray) -> np.ndarray:
     return people * np.interp(np.log(np.maximum(people, 1)), np.log(_RECORD_PEOPLE), _RECORD_RATES)
 
 
+def capped_lognormal_mean(deviation: np.ndarray, highest: np.ndarray, from_z: float = -np.inf) -> np.ndarray:
+    """The integral of min(e^(deviation · z), highest) over a standard normal z above ``from_z``."""
+    highest = np.clip(highest, 1e-300, 1e300)
+    to_z = np.log(highest) / deviation
+    return np.exp(deviation**2 / 2) * (ndtr(to_z - deviation) - ndtr(from_z - deviation)) + highest * ndtr(-to_z)
+
+
 def whole_people(end: np.ndarray, estimate: ArrayLike) -> np.ndarray:
     """An end of a range, rounded. The estimate is not rounded, so an end stays as it is if rounding would pass that."""
     rounded = np.round(end)
@@ -55,10 +62,10 @@ def whole_people(end: np.ndarray, estimate: ArrayLike) -> np.ndarray:
 class ErrorModel:
     """How the real toll scatters about an estimate that is its median.
 
-    With x = log10(estimate) and a standard normal z,
+    With x = log10(estimate / unit) and a standard normal z,
 
-        log10(toll) = x + z · sigma · e^(−narrowing · max(x − 2, 0))                              for z ≥ 0
-        log10(toll) = x + z · lower_sigma · e^(−lower_narrowing · max(x, 0)) · (1 − lower_tail · z)   for z < 0
+        log10(toll / estimate) = z · sigma · e^(−narrowing · max(x − 2, 0))                                for z ≥ 0
+        log10(toll / estimate) = z · lower_sigma · e^(−lower_narrowing · max(x, 0)) · (1 − lower_tail · z)   for z < 0
 
     The lower side is the wider, because some earthquakes that look deadly kill nobody. Without a ``lower_sigma``, it
     is ``sigma``. The default is the scatter that Shiono et al. (1991) found in Turkey with census data.
@@ -70,14 +77,16 @@ class ErrorModel:
     lower_narrowing: float = 0.0
     lower_tail: float = 0.0
     basis: str = "the scatter that Shiono et al. (1991) found in Turkey; not fitted to this model"
+    unit: float = 1.0
 
     def given(self, spread_km2: ArrayLike, source_known: ArrayLike = 0.0) -> "ErrorModel":
         """Only the errors of older model files depend on these."""
         return self
 
     def _deviations(self, log_estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        upper_steps = np.clip(log_estimate, *_UPPER_NARROWS) - _UPPER_NARROWS[0]
-        lower_steps = np.clip(log_estimate, *_LOWER_NARROWS) - _LOWER_NARROWS[0]
+        x = log_estimate - np.log10(self.unit)
+        upper_steps = np.clip(x, *_UPPER_NARROWS) - _UPPER_NARROWS[0]
+        lower_steps = np.clip(x, *_LOWER_NARROWS) - _LOWER_NARROWS[0]
         upper = self.sigma * np.exp(-self.narrowing * upper_steps)
         lower = (self.lower_sigma or self.sigma) * np.exp(-self.lower_narrowing * lower_steps)
         return upper, lower
@@ -95,6 +104,14 @@ class ErrorModel:
         # The negative root of the quadratic, in a form that also holds when the tail is zero.
         lower_z = 2 * gap / lower / (1 + np.sqrt(1 + 4 * self.lower_tail * np.abs(gap) / lower))
         return ndtr(np.where(gap >= 0, gap / upper, lower_z))
+
+    def mean(self, estimate: np.ndarray, ceiling: np.ndarray, power: float = 1.0) -> np.ndarray:
+        """Of (toll / estimate)^power. The toll stops at a ``ceiling``, which is no less than the estimate."""
+        estimate = np.maximum(estimate, 1e-12)
+        upper, lower = (np.log(10) * power * side for side in self._deviations(np.log10(estimate)))
+        precision = 1 + 2 * lower * self.lower_tail
+        under = np.exp(lower**2 / precision / 2) * ndtr(-lower / np.sqrt(precision)) / np.sqrt(precision)
+        return under + capped_lognormal_mean(upper, np.maximum(ceiling / estimate, 1) ** power, from_z=0)
 
     def ends(self, quantile: Quantile, estimate: ArrayLike) -> dict[str, np.ndarray]:
         return {name: whole_people(quantile(share), estimate) for name, share in ENDS.items()}

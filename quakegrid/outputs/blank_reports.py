@@ -15,6 +15,7 @@ _HEADINGS = [
     "place",
     "deaths",
     "injured",
+    "missing",
     "collapsed",
     "intensity",
     "status",
@@ -23,6 +24,7 @@ _HEADINGS = [
     "longitude",
     "radius_km",
 ]
+_FORMER_HEADINGS = [heading for heading in _HEADINGS if heading != "missing"]
 # With the mark at its start, Excel reads the file as UTF-8.
 _ENCODING = "utf-8-sig"
 _LARGEST_BLANK_BYTES = 10_000
@@ -38,7 +40,9 @@ def is_filled(path: Path) -> bool:
         return False
     except (OSError, ValueError, csv.Error):
         return True
-    return headings != _HEADINGS or any(len(row) != len(headings) or any(row[1:]) for row in rows)
+    return headings not in (_HEADINGS, _FORMER_HEADINGS) or any(
+        len(row) != len(headings) or any(row[1:]) for row in rows
+    )
 
 
 def write_blank(folder: Path, summary: Summary) -> None:

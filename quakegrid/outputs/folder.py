@@ -11,7 +11,7 @@ import rasterio
 from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError
-from quakegrid.forecast.passes import learn
+from quakegrid.forecast.passes import with_reports
 from quakegrid.forecast.table import table_of
 from quakegrid.forecast.zones import ZoneSums, needed_rasters
 from quakegrid.grid import Window
@@ -138,13 +138,13 @@ def write_folder(
     wants_picture: Callable[[Summary], bool] = lambda summary: False,
 ) -> Summary:
     check_folder(folder, overwrite)
-    tally = Tally.for_window(scenario.setup, scenario.window)
     with collecting(apart=True) as notes:
         polygons = zones_for(scenario, zones)
-    lesson = learn(scenario, compute, polygons)
-    if lesson:
-        scenario = lesson.scenario
-    zone_sums = ZoneSums(polygons, tally.counts, scenario.grid) if polygons and not lesson else None
+    update = with_reports(scenario, compute, polygons)
+    if update:
+        scenario = update.scenario
+    tally = Tally.for_window(scenario.setup, scenario.window)
+    zone_sums = ZoneSums(polygons, tally.counts, scenario.grid) if polygons and not update else None
     left_alone = _users_rasters(folder) | _read_from(folder, scenario)
     notes += [f"{geotiffs.file_of(name)} is yours, so ours was not written." for name in sorted(left_alone)]
     written = geotiffs.titles().keys() - left_alone
@@ -181,8 +181,8 @@ def write_folder(
                     whole.write(place, tile)
                 if zone_sums and "deaths" in tile:
                     zone_sums.add(place, tile)
-        if lesson:
-            table = lesson.table_with(tally)
+        if update:
+            table = update.table_with(tally)
         else:
             table = table_of(scenario, tally, compute, zone_sums.places() if zone_sums else None)
         summary = summarise(scenario, table, polygons)

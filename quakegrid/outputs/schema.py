@@ -48,6 +48,7 @@ class Counts(TypedDict):
     high: float
     likely_low: float
     likely_high: float
+    mean: float
     injured: float | None
     injured_low: float | None
     injured_high: float | None
@@ -146,7 +147,15 @@ class ReportedPlace(Place):
     reported: dict[str, float | None]
     status: str
     time: str | None
+    hours: float | None
+    on_the_fringe: bool
     use: str
+
+
+class Heard(TypedDict):
+    counted_hours: float | None
+    missing: float | None
+    missing_hours: float | None
 
 
 class Earlier(Counts):
@@ -177,9 +186,10 @@ class Area(TypedDict):
     reconnaissance_outlines: list[list[list[float]]] | None
 
 
-class Summary(Toll, Area, Method):
+class Summary(Toll, Area, Method, Heard):
     format_version: int
     headline: str
+    action: str
     exercise: bool
     event: Origin
     landmark: Landmark

@@ -28,6 +28,7 @@ from quakegrid.outputs.schema import (
     Counts,
     District,
     Earlier,
+    Heard,
     Look,
     Province,
     ReportedPlace,
@@ -37,7 +38,7 @@ from quakegrid.outputs.schema import (
     Town,
     Zone,
 )
-from quakegrid.outputs.words import EXERCISE, headline
+from quakegrid.outputs.words import EXERCISE, action, headline
 from quakegrid.region.region import tracts_on
 from quakegrid.version import __version__
 
@@ -123,6 +124,7 @@ def summarise(scenario: Scenario, table: Table, zones: Zones | None = None) -> S
     summary: Summary = {
         "format_version": FORMAT_VERSION,
         "headline": (f"{EXERCISE}: " if scenario.options.exercise else "") + headline(toll),
+        "action": action(table.alert, table.before.alert if table.before else None),
         **toll,
         "exercise": scenario.options.exercise,
         "event": descriptions.describe_event(scenario),
@@ -150,6 +152,7 @@ def summarise(scenario: Scenario, table: Table, zones: Zones | None = None) -> S
         "leading_kind": table.leading_kind,
         "worst_hit": _worst_hit(table),
         "reports": _reports(table),
+        **cast(Heard, dict.fromkeys(Heard.__annotations__) | table.heard),
         "before_reports": _before_reports(table),
         "look_next": cast(list[Look], places_to_look(table, Gazetteer(tally.grid, tracts_on(tally.grid), zones))),
         "people_by_intensity": {

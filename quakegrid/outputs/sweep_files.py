@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import shapely
 
+from quakegrid.forecast.totals import mean_columns
 from quakegrid.grid import TILE, Grid, Window
 from quakegrid.outputs.palettes import faintest_deaths
 from quakegrid.outputs.rasters.cog import CogWriter, Content
@@ -102,7 +103,8 @@ def write_rows(path: Path, blocks: Iterable[Rows]) -> None:
 def _versioned(rows: Rows) -> Rows:
     """Scripts cut columns by position, so those that were added within a version come last."""
     rows = rows | {"format_version": np.full(len(rows["id"]), FORMAT_VERSION, np.int32)}
-    return {name: rows[name] for name in _RELEASED_COLUMNS} | rows
+    means = {name: rows.pop(name) for name in mean_columns()}
+    return {name: rows[name] for name in _RELEASED_COLUMNS} | rows | means
 
 
 class SummedRaster:
@@ -131,16 +133,16 @@ class SummedRaster:
                 path.write_bytes(total.data)
                 self.windows[tile] = path
 
-    def write(self, path: Path, per_year: bool, tags: dict[str, str]) -> None:
+    def write(self, path: Path, per_year: bool, statistic: str, tags: dict[str, str]) -> None:
         tiles = list(self.windows) or [Window(0, 0, TILE, TILE).overlap(self.grid.whole)]
         extent = Window.around(tiles)
         content = (
-            Content(["deaths per cell per year"], "deaths/year")
+            Content([f"deaths per cell per year, from each event's {statistic}"], "deaths/year")
             if per_year
-            else Content(["deaths per cell, all events"], "deaths")
+            else Content([f"deaths per cell, all events, from each event's {statistic}"], "deaths")
         )
         with CogWriter(self.scratch, self.grid.window(extent), content) as writer:
             for tile in sorted(self.windows):
                 writer.write(tile.relative_to(extent), self._read(tile))
-            writer.finish(path, tags)
+            writer.finish(path, tags | {"statistic": statistic})
         write_deaths_style(path, writer, faintest_deaths(self.grid.cell_km) / (1000 if per_year else 1))

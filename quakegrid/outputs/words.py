@@ -24,11 +24,16 @@ BUILDING_NAMES = {
     "rc_good_shear": "Concrete wall, good",
 }
 EXERCISE = "EXERCISE, not a real earthquake"
-ACTIONS = {
+_ACTIONS = {
     "green": "No response is likely to be needed.",
     "yellow": "A local response may be needed. Check for casualties now.",
     "orange": "A national response may be needed. Send teams to assess and to rescue.",
     "red": "Send rescue and medical teams now. International help may be needed.",
+}
+_AFTER_STANDING_DOWN = {
+    "green": "Rescue teams are not likely to be needed. Check the need for shelter.",
+    "yellow": "A local rescue effort should be enough. Check the need for shelter.",
+    "orange": "International rescue teams are not likely to be needed. Keep up the national response.",
 }
 _MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 _FAR_KM = 500
@@ -93,6 +98,13 @@ def headline(summary: Counts) -> str:
     return f"About {figure} death{'' if figure == '1' else 's'}, likely {likely}"
 
 
+def action(alert: str, before_reports: str | None) -> str:
+    colours = list(_ACTIONS)
+    if before_reports and colours.index(alert) < colours.index(before_reports):
+        return f"Stand down from {before_reports}. {_AFTER_STANDING_DOWN[alert]}"
+    return _ACTIONS[alert]
+
+
 def range_sentence(summary: Summary) -> str:
     if summary["high"] < 0.5:
         return "More than 9 in 10 earthquakes like this kill nobody by shaking."
@@ -116,6 +128,8 @@ def alert_sentence(summary: Summary) -> str:
     if alert == "green":
         return f"Green: the chance that anyone died is under {odds(ALERT_CHANCE)}."
     start = ALERTS[alert]
+    if summary.get("counted", 0) >= start:
+        return f"{alert.capitalize()}: {'someone has' if start == 1 else f'{start:,} or more have'} been counted dead."
     chance = sum(share for colour, share in summary["alert_probabilities"].items() if ALERTS[colour] >= start)
     who = "someone" if start == 1 else f"{start:,} or more"
     return f"{alert.capitalize()}: the chance that {who} died is {odds(chance)}."
@@ -199,14 +213,14 @@ def percent(share: float) -> str:
     return "under 1 %" if share < 0.01 else "over 99 %" if share > 0.99 else f"{100 * share:.0f} %"
 
 
-PLACE_HEADINGS = ("Deaths", "Likely", "Worst hit")
+PLACE_HEADINGS = ("Deaths", "Range", "Worst hit")
 
 
 def place_cells(place: Place) -> tuple[str, str, str]:
     """Under ``PLACE_HEADINGS``."""
     chance = percent(place["chance_worst"]) if place["chance_worst"] >= 0.01 else "–"
-    likely = span(place["likely_low"], place["likely_high"], place.get("counted", 0))
-    return shown(place, "deaths"), "counted" if is_settled(place) else likely, chance
+    ends = span(place["low"], place["high"], place.get("counted", 0))
+    return shown(place, "deaths"), "counted" if is_settled(place) else ends, chance
 
 
 def worth_listing(places: Sequence[AnyPlace], most: int) -> list[AnyPlace]:
@@ -217,6 +231,27 @@ def worth_listing(places: Sequence[AnyPlace], most: int) -> list[AnyPlace]:
 
 def plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def elapsed(hours: float) -> str:
+    if hours < 1:
+        return plural(round(60 * hours), "minute")
+    return plural(round(hours), "hour") if hours < 71.5 else plural(round(hours / 24), "day")
+
+
+def heard_words(summary: Summary) -> str:
+    """The dead and the missing that the reports add up to, if they give any."""
+
+    def after(hours: float | None) -> str:
+        return "" if hours is None else f" after {elapsed(hours)}"
+
+    parts = []
+    if summary.get("counted") or any(place["reported"]["deaths"] == 0 for place in summary["reports"]):
+        parts.append(f"{summary['counted']:,.0f} dead counted{after(summary['counted_hours'])}")
+    if summary["missing"] is not None:
+        is_at_once = parts and summary["missing_hours"] == summary["counted_hours"]
+        parts.append(f"{summary['missing']:,.0f} missing{'' if is_at_once else after(summary['missing_hours'])}")
+    return ", and ".join(parts)
 
 
 def learnt_sentences(summary: Summary) -> list[str]:
@@ -230,8 +265,7 @@ def learnt_sentences(summary: Summary) -> list[str]:
             sentences.append(f"From {aftershocks}, it is not yet clear where the rupture lies.")
     if before := summary["before_reports"]:
         places = plural(len(summary["reports"]), "place")
-        counted = f": {summary['counted']:,.0f} dead counted" if summary.get("counted") else ""
-        sentences.append(f"Reports from {places}{counted}.")
+        sentences.append(": ".join(filter(None, [f"Reports from {places}", heard_words(summary)])) + ".")
         sentences.append(f"Before the reports: {before['alert']} alert. {before['headline']}.")
         if summary["worst_hit"] and before["worst_hit"] not in (None, summary["worst_hit"]):
             sentences.append(printable(f"The worst hit is now {summary['worst_hit']}, not {before['worst_hit']}."))
@@ -240,8 +274,8 @@ def learnt_sentences(summary: Summary) -> list[str]:
 
 def reported_words(place: ReportedPlace) -> str:
     said = place["reported"]
-    forms = {"deaths": "{:,.0f} dead", "injured": "{:,.0f} injured", "collapsed": "{:.0%} collapsed"}
-    forms["intensity"] = "intensity {:g}"
+    forms = {"deaths": "{:,.0f} dead", "injured": "{:,.0f} injured", "missing": "{:,.0f} missing"}
+    forms |= {"collapsed": "{:.0%} collapsed", "intensity": "intensity {:g}"}
     parts = ", ".join(form.format(said[key]) for key, form in forms.items() if said[key] is not None)
     has_a_count = said["deaths"] is not None or said["injured"] is not None
     return f"{parts} ({place['status']})" if has_a_count else parts

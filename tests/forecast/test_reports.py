@@ -14,11 +14,11 @@ from helpers import GORKHA, even, read_tif, total, write_geojson
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from quakegrid.forecast.evidence.learning import lesson_of
 
 import quakegrid as qg
 from quakegrid.api.estimate import plan
 from quakegrid.forecast import draws
-from quakegrid.forecast.evidence.learning import lesson_of
 from quakegrid.forecast.passes import plain_table
 from quakegrid.inputs.reports import Report, Reports
 from quakegrid.inputs.request import Request

@@ -1,4 +1,4 @@
-"""What reports from the field have taught, as factors on the map."""
+"""What reports from the field have changed, as factors on the map."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from quakegrid.grid import Window
 from quakegrid.models.model import Model
-from quakegrid.models.quantities import COLLAPSE_POWER, DEATHS, quantities_of
+from quakegrid.models.quantities import COLLAPSE, COLLAPSE_POWER, DEATHS, counts_of
 from quakegrid.runtime.checkpoint import Arrays
 
 TRACE = 1e-12
@@ -15,10 +15,14 @@ TRACE = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """For each count by name, a factor for each block of cells. A block is ``block`` cells wide."""
+    """For each count by name, a factor for each block of cells. A block is ``block`` cells wide.
+
+    ``blocks`` numbers the block of each cell of a tile.
+    """
 
     factors: dict[str, np.ndarray]
     block: int = 1
+    blocks: np.ndarray | None = None
 
     def identity(self) -> object:
         return self.factors
@@ -27,19 +31,36 @@ class Correction:
         """For each cell of a tile."""
         rows = np.arange(place.row, place.row + place.height) // self.block
         cols = np.arange(place.col, place.col + place.width) // self.block
-        return Correction({name: values[np.ix_(rows, cols)] for name, values in self.factors.items()})
+        blocks = (rows - rows[0])[:, None] * (np.ptp(cols) + 1) + (cols - cols[0])
+        return Correction({name: values[np.ix_(rows, cols)] for name, values in self.factors.items()}, 1, blocks)
 
     @property
     def of_deaths(self) -> np.ndarray:
         return self.factors[DEATHS.name]
 
+    def _held_under(self, ceilings: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        """A block has room for its amount, but its worst cell may not. The excess goes to the others."""
+        from quakegrid.runtime.apportioning import apportion
+
+        if self.blocks is None or (amounts <= ceilings).all():
+            return amounts
+        blocks = self.blocks.ravel()
+        totals = np.bincount(blocks, amounts.ravel())[:, None]
+        return apportion(totals, amounts.reshape(-1, 1), ceilings.reshape(-1, 1), blocks).reshape(amounts.shape)
+
     def apply(self, model: Model, rasters: Arrays) -> None:
-        for quantity in quantities_of(model):
-            values = rasters[quantity.name]
-            if quantity.is_count:
-                values[:] = (values + TRACE * rasters["population"]) * self.factors[quantity.name]
+        people = rasters["population"]
+        for quantity in counts_of(model):
+            amounts = (rasters[quantity.name] + TRACE * people) * self.factors[quantity.name]
+            ceilings = people if quantity is DEATHS else quantity.ceiling(people, rasters[DEATHS.name])
+            rasters[quantity.name][:] = self._held_under(ceilings, amounts)
+        if (collapse := rasters.get(COLLAPSE.name)) is not None:
+            inhabitants = np.maximum(people, 1e-30)
+            if buried := [rasters[one.name] for one in counts_of(model) if one.is_in_collapsed]:
+                collapse[:] = sum(buried) / inhabitants
             else:
-                values[:] = np.minimum(values * self.of_deaths**COLLAPSE_POWER, 1)
+                collapse[:] = np.minimum(collapse * self.of_deaths**COLLAPSE_POWER, 1)
+            np.clip(collapse, rasters[DEATHS.name] / inhabitants, 1, out=collapse)
         if (by_type := rasters.get("deaths_by_type")) is not None:
             by_type += 1e-30  # Where the map has no deaths, the types share them equally.
             by_type[:] = by_type / by_type.sum(axis=0) * rasters[DEATHS.name]

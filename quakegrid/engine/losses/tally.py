@@ -13,7 +13,7 @@ from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.sources import Sources
 from quakegrid.grid import Grid, Window, reduce_blocks
 from quakegrid.models.model import Model
-from quakegrid.models.quantities import DEATHS, counts_of, quantities_of
+from quakegrid.models.quantities import DEATHS, EXPOSED, counts_of, quantities_of
 from quakegrid.models.scales import convert_intensity
 from quakegrid.region.region import Cells
 from quakegrid.runtime.checkpoint import Arrays
@@ -34,6 +34,7 @@ class Sums:
         sizes = {
             "by_type": len(setup.tables.types),
             "people_by_level": _HIGHEST_LEVEL + 1,
+            EXPOSED.name: 1,
             "in_national_stock": 1,
             "extrapolated": 1,
             "rates": len(INTENSITY[::RATE_STRIDE]),
@@ -54,7 +55,9 @@ class Sums:
         setup = self.setup
         tables = self.setup.tables
         sums = self.arrays
-        for key, exposed, scale in zip(keys, people, scales(setup, source, keys, [DEATHS])[0, 0], strict=True):
+        of_deaths, of_people = scales(setup, source, keys, [DEATHS, EXPOSED])[0]
+        sums[f"sum_{EXPOSED.name}"] += np.einsum("r,ri,i->", of_people, people, tables.harm_ramp)
+        for key, exposed, scale in zip(keys, people, of_deaths, strict=True):
             if not len(steps := np.flatnonzero(exposed > 0)):
                 continue
             exposed = exposed[steps]

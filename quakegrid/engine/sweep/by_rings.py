@@ -17,7 +17,7 @@ from quakegrid.engine.shaking.sources import Sources
 from quakegrid.grid import Window
 from quakegrid.models.adjustments import GAIN_FROM
 from quakegrid.models.damage import size_above_five
-from quakegrid.models.quantities import counts_of
+from quakegrid.models.quantities import swept_by
 from quakegrid.models.ranges import ErrorModel
 from quakegrid.models.scales import convert_intensity
 
@@ -31,7 +31,7 @@ def suits_rings(setup: Setup) -> bool:
     model = setup.model
     grid = setup.region.grid
     is_smooth = model.scatter >= _SMOOTH_SCATTER and setup.rupture is None
-    has_plain_errors = all(isinstance(one.errors(model), ErrorModel) for one in counts_of(model))
+    has_plain_errors = all(isinstance(one.errors(model), ErrorModel) for one in swept_by(model))
     return is_smooth and has_plain_errors and grid.is_lonlat and grid.cell_km <= _LARGEST_CELL_KM
 
 
@@ -43,8 +43,8 @@ def has_rings(sources: Sources) -> np.ndarray:
 
 def _rates(setup: Setup, stratum: Stratum, site: float) -> Rates:
     tables = setup.tables
-    smooth = [one for one in counts_of(setup.model) if not one.plain_rate]
-    plain = [one for one in counts_of(setup.model) if one.plain_rate]
+    smooth = [one for one in swept_by(setup.model) if not one.plain_rate]
+    plain = [one for one in swept_by(setup.model) if one.plain_rate]
     stride = STEPS_PER_LEVEL // ENTRIES_PER_LEVEL
     whole = (convert_intensity(WHOLE_LEVELS, "MMI", tables.scale) * ENTRIES_PER_LEVEL).astype(int)
     by_level = [[tables.row(key, one, stride)[whole] for key in stratum.keys] for one in plain]
@@ -97,6 +97,6 @@ class RingStratum:
             gain=sources.gain,
             size=size_above_five(sources.mw),
             gain_from=GAIN_FROM,
-            scales=scales(setup, sources, self.stratum.keys, counts_of(setup.model)),
+            scales=scales(setup, sources, self.stratum.keys, swept_by(setup.model)),
         )
         return sum_by_rings(self.pyramid, self.rates, events)

@@ -8,7 +8,7 @@ from quakegrid.engine.sweep.by_cells import sum_by_cells
 from quakegrid.engine.sweep.by_rings import has_rings
 from quakegrid.engine.sweep.tile import Tile
 from quakegrid.grid import Window
-from quakegrid.models.quantities import DEATHS, counts_of
+from quakegrid.models.quantities import DEATHS, swept_by
 from quakegrid.runtime.checkpoint import Arrays
 
 _KEPT_BYTES = 320 * 2**20
@@ -48,7 +48,7 @@ class TileSweeper:
 
     def __call__(self, batch: Batch) -> Arrays:
         """As `sum_by_cells`. An event with rings has no ``squares``, unless a raster is made."""
-        counts = counts_of(self.setup.model)
+        counts = swept_by(self.setup.model)
         result: Arrays = {"totals": np.zeros((len(batch), len(counts))), "squares": np.zeros(len(batch))}
         if (tile := self._tile(batch)) is None:
             return result

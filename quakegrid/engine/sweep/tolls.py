@@ -13,7 +13,7 @@ from quakegrid.engine.sweep.batches import Batch, batches_by_tile
 from quakegrid.engine.sweep.sweeper import TileSweeper
 from quakegrid.event import Catalog
 from quakegrid.grid import Window
-from quakegrid.models.quantities import DEATHS, counts_of
+from quakegrid.models.quantities import DEATHS, swept_by
 from quakegrid.runtime.checkpoint import Arrays
 from quakegrid.runtime.compute import Compute
 from quakegrid.runtime.parallel import running
@@ -38,7 +38,7 @@ def sweep_totals(
     add_raster: Callable[[Window, np.ndarray], None] | None = None,
 ) -> Tolls:
     """For so many ``events``, from a `TileSweeper`'s result for each batch."""
-    counts = counts_of(setup.model)
+    counts = swept_by(setup.model)
     totals = np.zeros((len(counts), events))
     squares = np.zeros(events)
     for batch, result in zip(batches, results, strict=True):

@@ -1,88 +1,88 @@
-"""Making draws, and the map's figure, agree exactly with what has been counted."""
+"""The counts of one measure as a tree of places, and how a place's toll is shared among those inside it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from quakegrid.forecast.draws import DRAWS, held_under, reaching_the_map
-
-# A final count of zero is kept just above it, so that ratios stay defined.
-_NEXT_TO_NOTHING = 1e-9
-# A draw that falls short of a count so far is put above it, by an exponential excess with this mean in log10.
-_EXCESS = 0.2
-# The figure of a place with a count so far is at least this quantile of its draws, and so inside its likely range.
-_LEAST_SHARE = 0.45
-_ROUNDS = 2
-
-
-class Count(NamedTuple):
-    patches: np.ndarray
-    number: float
-    is_final: bool
+from quakegrid.forecast.evidence.layout import Nesting
+from quakegrid.forecast.evidence.observations import Observations
 
 
 @dataclass(frozen=True)
-class Settled:
-    """``figure`` is by patch, and ``drawn`` of (draw, patch). ``added`` is that of `Counted`."""
+class CountTree:
+    """Node 0 is the whole map, and every other node is a counted place. A parent comes before its children.
 
-    figure: np.ndarray
-    drawn: np.ndarray
-    added: np.ndarray
+    A node's *piece* is its ground without that of its children. The piece of node 0 is all that has not reported.
 
+    Attributes
+    ----------
+    places
+        Of each node, its position among the reported places. That of node 0 is −1.
+    counts
+        Never less than those of the children together.
+    hours
+        As in `Reported`.
+    piece
+        Of each part.
+    """
 
-def _imposed(drawn: np.ndarray, counts: list[Count], excess: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-    """The draws, and what each count added. Small places come first, and what they have claimed is never taken away."""
-    spare = drawn.T.copy()
-    counted = np.zeros_like(spare)
-    added = []
-    for patches, number, is_final in counts:
-        available = spare[patches].sum(axis=0)
-        claimed = counted[patches].sum(axis=0)
-        missing = np.maximum(number - claimed, _NEXT_TO_NOTHING * (available > 0))
-        # Where final counts fill the whole place, only they can make up what is missing.
-        pool = np.where(available > 0, spare[patches], counted[patches])
-        pool /= np.maximum(pool.sum(axis=0), 1e-300)
-        counted[patches] += pool * missing
-        left = np.where(available >= missing, available - missing, missing * (excess - 1) * (available > 0))
-        spare[patches] = 0 if is_final else pool * left
-        added.append(missing.min())
-    return (spare + counted).T, np.array(added)
+    places: np.ndarray
+    parent: np.ndarray
+    counts: np.ndarray
+    hours: np.ndarray
+    piece: np.ndarray
 
+    @classmethod
+    def of(cls, nesting: Nesting, seen: Observations, measure: str) -> "CountTree":
+        """A count that is older and lower than those inside it is out of date, and is left out."""
+        counts = np.append(seen.values[measure], np.nan)  # The last is for −1, the whole map.
+        hours = np.append(seen.hours[measure], np.nan)
+        inside = np.zeros(len(counts))
+        latest_inside = np.full(len(counts), np.nan)
+        for place in nesting.order[::-1].tolist():
+            if counts[place] < inside[place] and hours[place] < latest_inside[place]:
+                counts[place] = np.nan
+            counts[place] = np.maximum(counts[place], inside[place])
+            parent = nesting.parent[place]
+            inside[parent] += np.fmax(counts[place], inside[place])
+            latest_inside[parent] = np.fmax(latest_inside[parent], np.fmax(hours[place], latest_inside[place]))
+        counts[-1] = inside[-1]
 
-def _figure(guess: np.ndarray, drawn: np.ndarray, counts: list[Count]) -> np.ndarray:
-    """It follows the ``guess`` as far as the counts allow, and sums to the median of the draws."""
-    rank = int(DRAWS * _LEAST_SHARE)
+        places = [-1]
+        node_of = np.zeros(len(counts), int)
+        for place in nesting.order.tolist():
+            node_of[place] = node_of[nesting.parent[place]] if np.isnan(counts[place]) else len(places)
+            if not np.isnan(counts[place]):
+                places.append(place)
+        parents = np.append(-1, node_of[nesting.parent[places[1:]]])
+        return cls(np.array(places), parents, counts[places], hours[places], node_of[nesting.owner])
 
-    def at_least(count: Count) -> Count:
-        return count._replace(number=np.partition(drawn[:, count.patches].sum(axis=1), rank)[rank])
+    def __len__(self) -> int:
+        return len(self.places)
 
-    median = np.sort(drawn.sum(axis=1))[DRAWS // 2]
-    wanted = [count if count.is_final else at_least(count) for count in counts]
-    wanted.append(Count(np.arange(len(guess)), median, is_final=True))
-    return _imposed((guess * median / guess.sum())[None], wanted)[0][0]
+    @cached_property
+    def leftovers(self) -> np.ndarray:
+        """What each count leaves over for its piece."""
+        return self.counts - np.bincount(self.parent[1:], self.counts[1:], len(self))
 
+    def summed(self, by_piece: np.ndarray) -> np.ndarray:
+        """For each node, over its own piece and all inside it."""
+        sums = by_piece.astype(float)
+        for node in range(len(self) - 1, 0, -1):
+            sums[self.parent[node]] += sums[node]
+        return sums
 
-def _groups(counts: list[Count], size: int) -> np.ndarray:
-    """For each patch, the smallest place with a final count that holds it, or 0."""
-    groups = np.zeros(size, int)
-    for number, count in reversed(list(enumerate(counts, start=1))):
-        if count.is_final:
-            groups[count.patches] = number
-    return groups
+    def inherited(self, flags: np.ndarray) -> np.ndarray:
+        """Whether a node, or any that holds it, is flagged."""
+        flags = flags.copy()
+        for node in range(1, len(self)):
+            flags[node] |= flags[self.parent[node]]
+        return flags
 
-
-def settled(
-    drawn: np.ndarray, guess: np.ndarray, counts: list[Count], highest: np.ndarray, ranks: np.ndarray
-) -> Settled:
-    """``highest`` is the most that a patch can lose, and ``ranks`` are the draws' shares of the way to the worst."""
-    excess = (1 - ranks) ** (-_EXCESS * np.log(10))
-    groups = _groups(counts, len(guess))
-    drawn, added = _imposed(drawn, counts, excess)
-    figure = guess
-    for _ in range(_ROUNDS):
-        figure = np.maximum(figure, np.median(drawn, axis=0))
-        figure = np.maximum(_figure(np.minimum(figure, highest), drawn, counts), 1e-300)
-        ratios = reaching_the_map(drawn / figure, figure, groups)
-        drawn, added = _imposed(held_under(ratios, figure, highest) * figure, counts, excess)
-    return Settled(_figure(figure, drawn, counts), drawn, added)
+    @cached_property
+    def children(self) -> dict[int, np.ndarray]:
+        """Of each node that has any, with parents first."""
+        order = np.argsort(self.parent[1:], kind="stable") + 1
+        parents, starts = np.unique(self.parent[order], return_index=True)
+        return dict(zip(parents.tolist(), np.split(order, starts)[1:], strict=True))

@@ -1,35 +1,34 @@
 """From the rows of reports to places on the map, each with the latest that is known of it."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, time
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from quakegrid import world
-from quakegrid.engine.losses.tally import Tally
+from quakegrid import earth
+from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.shaking.reach import MAX_REACH_KM
 from quakegrid.errors import InputError
 from quakegrid.forecast.gazetteer import Entry, Gazetteer
-from quakegrid.forecast.parts import PEOPLE
-from quakegrid.forecast.places import Places
-from quakegrid.forecast.towns import surroundings
-from quakegrid.grid import Grid
-from quakegrid.inputs.reports import COUNTS, FINAL, MEASURES, Report, Reports
-from quakegrid.region.region import districts_on
+from quakegrid.inputs.reports import FINAL, MEASURES, Report
+from quakegrid.inputs.zones import Zones
 from quakegrid.runtime.notes import note
-from quakegrid.world import places
+from quakegrid.wording import option
 
 CIRCLE = "circle"
-USUAL_RADIUS_KM = 3.0
-# The map's people are modelled, and a village may lie in the next cell. A circle grows by up to so many cells.
-_MOST_GROWTH = 3
+# A place may lie so many times as far away as the map's edge. Further off, a name or a position is a mistake.
+_BEYOND_THE_EDGE = 4
+_AROUND_A_FAR_PLACE_KM = 30.0
+_EARLIEST_HOURS = 0.1
 
 
 class Circle(NamedTuple):
     latitude: float
     longitude: float
-    radius_km: float
+    radius_km: float | None
 
 
 @dataclass(frozen=True)
@@ -47,27 +46,80 @@ class Reported:
     def value(self, measure: str) -> float:
         return self.reports[measure].values[measure]
 
-    def is_final(self, measure: str) -> bool:
-        return self.reports[measure].status == FINAL
+    def hours(self, measure: str) -> float:
+        """Since the earthquake. They are infinite for a final count, and NaN if they are not known."""
+        report = self.reports[measure]
+        if report.status == FINAL:
+            return np.inf
+        return np.nan if report.hours is None else max(report.hours, _EARLIEST_HOURS)
 
     def row_of(self, measure: str) -> str:
         return f"{self.reports[measure].row} ({self.name})"
 
 
-def _where(report: Report, gazetteer: Gazetteer) -> Entry | Circle | None:
-    """A radius makes a circle. Without one, a name that is known comes before the coordinates."""
-    if report.latitude is None or report.longitude is None:
-        return gazetteer.find(report.place)
-    if report.radius_km is None and gazetteer.knows(report.place):
-        return gazetteer.find(report.place)
-    return Circle(round(report.latitude, 4), round(report.longitude, 4), report.radius_km or USUAL_RADIUS_KM)
+class _Finder:
+    """Places on the map, or else beyond it. ``radius_km`` is how far the map must reach to show those."""
+
+    def __init__(self, scenario: Scenario, zones: Zones | None) -> None:
+        self.scenario = scenario
+        self.near = Gazetteer.of(scenario, zones)
+        self.radius_km = 0.0
+        edge_km = min(self.near.grid.shape) * self.near.grid.cell_km / 2
+        self._furthest_km = min(_BEYOND_THE_EDGE * edge_km, MAX_REACH_KM)
+
+    @cached_property
+    def far(self) -> Gazetteer:
+        return Gazetteer.of(replace(self.scenario, least_radius_km=self._furthest_km), None)
+
+    def _reach(self, longitude: float, latitude: float) -> None:
+        col, row = self.near.grid.to_pixels(longitude, latitude)
+        if not (0 <= col < self.near.grid.width and 0 <= row < self.near.grid.height):
+            km = float(earth.distance(self.scenario.event.longitude, self.scenario.event.latitude, longitude, latitude))
+            if km <= self._furthest_km:
+                self.radius_km = max(self.radius_km, km + _AROUND_A_FAR_PLACE_KM)
+
+    def where(self, report: Report) -> Entry | Circle | None:
+        """A radius makes a circle. Without one, a name that is known comes before the coordinates."""
+        is_named = report.place and report.radius_km is None and self.near.knows(report.place)
+        if report.latitude is not None and report.longitude is not None and not is_named:
+            self._reach(report.longitude, report.latitude)
+            return Circle(round(report.latitude, 4), round(report.longitude, 4), report.radius_km)
+        if self.near.called(report.place) or not self.far.called(report.place):
+            return self.near.find(report.place)
+        entry = self.far.find(report.place)
+        if entry and (town := self.far.largest_town_in(entry)):
+            self._reach(*town)
+        return entry
+
+
+def _with_hours(report: Report, origin: datetime | date | None) -> Report:
+    """A date alone stands for the middle of that day, or of what was left of it."""
+    if report.hours is not None or report.time is None or report.status == FINAL:
+        return report
+    if origin is None:
+        note(f"The times of the reports were not used: give the earthquake's {option('--time')}.")
+        return report
+    start = origin if isinstance(origin, datetime) else datetime.combine(origin, time(12), UTC)
+    hours = (np.datetime64(report.time[:-1]) - np.datetime64(start.replace(tzinfo=None))) / np.timedelta64(1, "h")
+    if not report.has_time_of_day and hours > -24:
+        hours = (max(hours, 0) + hours + 24) / 2
+    if not isinstance(origin, datetime) and -12 <= hours < 24:  # The earthquake's hour would decide.
+        return report
+    if hours < 0:
+        note(f"{report.row} is dated before the earthquake, so its time was not used. Check that it is in UTC.")
+        return report
+    return replace(report, hours=float(hours))
 
 
 def _latest(reports: list[Report], measure: str) -> Report:
     """Where time does not decide, a final report comes first, and then the graver."""
-    newest = max(report.time or "" for report in reports)
-    current = [report for report in reports if report.time in (None, newest)]
-    return max(current, key=lambda report: (report.status == FINAL, report.values[measure], report.time or ""))
+
+    def when(report: Report) -> tuple[str, float]:
+        return report.time or "", report.hours or 0
+
+    newest = max(map(when, reports))
+    current = [report for report in reports if when(report) in (("", 0), newest)]
+    return max(current, key=lambda report: (report.status == FINAL, report.values[measure], when(report)))
 
 
 def _name_of(where: Entry | Circle, reports: list[Report]) -> str:
@@ -76,12 +128,14 @@ def _name_of(where: Entry | Circle, reports: list[Report]) -> str:
     return max(report.place for report in reports) or f"{where.latitude:g}, {where.longitude:g}"
 
 
-def reported_places(reports: Reports, gazetteer: Gazetteer) -> list[Reported]:
-    """In an order that does not depend on that of the rows."""
+def reported_places(scenario: Scenario, zones: Zones | None) -> tuple[list[Reported], float]:
+    """In an order that does not depend on that of the rows, and the radius in km of a map that shows them all."""
+    reports = scenario.reports
+    finder = _Finder(scenario, zones)
     by_place = defaultdict(list)
     for report in reports.rows:
         try:
-            where = _where(report, gazetteer)
+            where = finder.where(report)
         except InputError as error:
             if not reports.skips_faults:
                 raise InputError(f"{report.row}: {error}") from None
@@ -90,72 +144,10 @@ def reported_places(reports: Reports, gazetteer: Gazetteer) -> list[Reported]:
         if where is None:
             note(f"{report.row} was not used: {report.place} is not on this map.")
         else:
-            by_place[where].append(report)
+            by_place[where].append(_with_hours(report, scenario.event.time))
     found = []
     for where in sorted(by_place, key=repr):
         giving = {measure: [one for one in by_place[where] if measure in one.values] for measure in MEASURES}
         latest = {measure: _latest(rows, measure) for measure, rows in giving.items() if rows}
         found.append(Reported(where, _name_of(where, by_place[where]), latest))
-    return found
-
-
-def _cells_of(circle: Circle, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Positions in the flattened grid, and about what share of each is inside."""
-    col, row = map(float, grid.to_pixels(circle.longitude, circle.latitude))
-    if not (0 <= col < grid.width and 0 <= row < grid.height):
-        return np.zeros(0, int), np.zeros(0)
-    radius = circle.radius_km / grid.cell_km
-    window, distance = surroundings(grid, row, col, circle.radius_km, circle.latitude)
-    shares = np.clip(0.5 + (1 - distance) * radius, 0, 1)
-    if np.pi * radius**2 < 1:
-        shares = np.where(distance == 0, np.pi * radius**2, 0)
-    rows, cols = np.nonzero(shares)
-    return (window.row + rows) * grid.width + window.col + cols, shares[rows, cols]
-
-
-def _inhabited_cells(circle: Circle, place: Reported, tally: Tally) -> tuple[np.ndarray, np.ndarray]:
-    needed = max([1.0, *(2 * place.value(count) for count in COUNTS if count in place.reports)])
-    for growth in range(_MOST_GROWTH + 1):
-        cells, shares = _cells_of(circle._replace(radius_km=circle.radius_km + growth * tally.grid.cell_km), tally.grid)
-        if tally.preview[PEOPLE].ravel()[cells] @ shares >= needed:
-            break
-    return cells, shares
-
-
-def _as_circle(town: Entry) -> Circle:
-    towns = places.towns()
-    number = town.number
-    return Circle(towns.latitude[number], towns.longitude[number], places.town_radius_km(towns.population[number]))
-
-
-def _whole_cells(entry: Entry, towns: Places, tracts: np.ndarray, districts: np.ndarray) -> np.ndarray:
-    if entry.kind == "town":
-        return towns.cover[towns.numbers == entry.number].indices
-    if entry.kind == "district":
-        return np.flatnonzero(districts == entry.number)
-    names, country_of = world.provinces()
-    if entry.kind == "country":
-        is_inside = country_of == entry.number
-    else:  # Some provinces are drawn in parts.
-        is_inside = (np.array(names) == entry.name) & (country_of == country_of[entry.number])
-    return np.flatnonzero(is_inside[tracts >> 1])
-
-
-def cover_on_cells(reported: list[Reported], tally: Tally, tracts: np.ndarray, towns: Places) -> csr_array:
-    """The share of each (place, cell). The rows of zones are empty, since zones have a cover of their own."""
-    districts = districts_on(tally.grid)
-    rows = [np.zeros((3, 0))]
-    for number, place in enumerate(reported):
-        where = place.where
-        if isinstance(where, Circle):
-            cells, shares = _inhabited_cells(where, place, tally)
-        elif where.kind == "zone":
-            continue
-        else:
-            cells = _whole_cells(where, towns, tracts, districts)
-            shares = np.ones(len(cells))
-            if where.kind == "town" and not tally.preview[PEOPLE].ravel()[cells].any():  # A larger one has its cell.
-                cells, shares = _inhabited_cells(_as_circle(where), place, tally)
-        rows.append(np.array([np.full(len(cells), number), cells, shares]))
-    numbers, cells, shares = np.hstack(rows)
-    return csr_array((shares, (numbers.astype(int), cells.astype(int))), (len(reported), tracts.size))
+    return found, finder.radius_km

@@ -1,107 +1,57 @@
-"""What each kind of report says about the deaths of its place, and how surely."""
+"""The reports as columns of numbers, without those that cannot be true."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from quakegrid.engine.losses.tally import Tally
-from quakegrid.forecast.doubts import local_deviations
-from quakegrid.forecast.evidence.ground import Ground
-from quakegrid.forecast.evidence.inference import Observations
+from quakegrid.forecast.evidence.layout import Layout
 from quakegrid.forecast.parts import PEOPLE
-from quakegrid.forecast.patches import Patches
-from quakegrid.forecast.points import destroyed_share
-from quakegrid.inputs.reports import COLLAPSED, COUNTS, INTENSITY
-from quakegrid.models.quantities import COLLAPSE, COLLAPSE_POWER, DEATHS, DESTROYED, INJURED
+from quakegrid.inputs.reports import COUNTS, MEASURES, MISSING
+from quakegrid.models.quantities import DEATHS
+from quakegrid.models.ranges import record_deaths
+from quakegrid.runtime.notes import note
+
+# The record is not a law, and the map's people are modelled.
+_BEYOND_THE_RECORD = 2.0
 
 
 @dataclass(frozen=True)
-class _Measure:
-    """All in log10 of deaths.
+class Observations:
+    """For each measure, by reported place. A value is NaN where there is none. ``hours`` are as in `Reported`."""
 
-    Attributes
-    ----------
-    rounding
-        How far the truth may be from the value as it is written.
-    slope
-        For each unit of the measure if it ``is_a_level``, or else for each tenfold.
-    own_error, common_error
-        Deviations: of one report, and of all reports of this measure together.
-    """
+    values: dict[str, np.ndarray]
+    hours: dict[str, np.ndarray]
 
-    rounding: float
-    slope: float
-    own_error: float
-    common_error: float
-    is_a_level: bool = False
+    @classmethod
+    def of(cls, layout: Layout) -> "Observations":
+        shape = len(layout.reported)
+        found = cls(*({measure: np.full(shape, np.nan) for measure in MEASURES} for _ in range(2)))
+        people = layout.cover @ layout.parts.amounts[PEOPLE]
+        most_dead = np.minimum(_BEYOND_THE_RECORD * record_deaths(people), people)
+        for k, place in enumerate(layout.reported):
+            for measure in place.reports:
+                value = place.value(measure)
+                most = most_dead[k] if measure == DEATHS.name else people[k]
+                if not people[k]:
+                    note(f"{place.row_of(measure)} was not used: the map has nobody there. Check the place.")
+                elif measure in COUNTS and value > most:
+                    too_many = f"{value:,.0f} {measure} is too many for its {people[k]:,.0f} people"
+                    note(f"{place.row_of(measure)} was not used: {too_many}. Check the number.")
+                else:
+                    found.values[measure][k] = value
+                    found.hours[measure][k] = place.hours(measure)
+        return found
 
+    def places_with(self, *measures: str) -> np.ndarray:
+        return np.flatnonzero(np.any([np.isfinite(self.values[measure]) for measure in measures], axis=0))
 
-_MEASURES = {
-    DEATHS.name: _Measure(rounding=0.5, slope=1.0, own_error=0.2, common_error=0.0),
-    INJURED.name: _Measure(rounding=0.5, slope=1 / 0.75, own_error=0.6, common_error=0.6),
-    COLLAPSED: _Measure(rounding=0.005, slope=1 / COLLAPSE_POWER, own_error=0.8, common_error=1.0),
-    # With so large a common error, felt intensities explain about a tenth of the variance of the total.
-    INTENSITY: _Measure(rounding=0.25, slope=1.25, own_error=1.5, common_error=3.0, is_a_level=True),
-}
-# The share of the local variance that lies within a patch. It says nothing of the rest of the patch.
-_WITHIN_A_PATCH = 0.35
+    def counted_places(self) -> np.ndarray:
+        """The latest count of the dead comes first, and of those the highest."""
+        places = self.places_with(*COUNTS, MISSING)
+        keys = (-np.nan_to_num(by_place[DEATHS.name][places]) for by_place in (self.values, self.hours))
+        return places[np.lexsort(tuple(keys))]
 
-
-class Claim(NamedTuple):
-    """One measure of one reported place. ``mapped`` is what the map has for it."""
-
-    place: int
-    measure: str
-    value: float
-    is_floor: bool
-    mapped: float
-
-
-def claims_of(ground: Ground, tally: Tally) -> list[Claim]:
-    """Without the measures that the model lacks."""
-    cover = ground.cover
-    parts = ground.parts
-    people = parts.amounts[PEOPLE]
-    mapped = {name: cover @ parts.amounts[name] for name in COUNTS if name in parts.amounts}
-    rasters = {INTENSITY: tally.preview["intensity"]}
-    if DESTROYED.name in tally.counts:  # What an observer sees as down is far more than what collapses on people.
-        rasters[COLLAPSED] = destroyed_share(tally)
-    elif COLLAPSE.name in tally.preview:
-        rasters[COLLAPSED] = tally.preview[COLLAPSE.name]
-    for measure, raster in rasters.items():
-        mapped[measure] = (
-            cover @ (np.nan_to_num(raster.ravel()[parts.cell]) * people) / np.maximum(cover @ people, 1e-300)
-        )
-    return [
-        Claim(k, measure, place.value(measure), measure in COUNTS and not place.is_final(measure), mapped[measure][k])
-        for k, place in enumerate(ground.reported)
-        for measure in place.reports
-        if measure in mapped
-    ]
-
-
-def _bounds(claim: Claim) -> tuple[float, float]:
-    measure = _MEASURES[claim.measure]
-    ends = np.array([claim.value - measure.rounding, np.inf if claim.is_floor else claim.value + measure.rounding])
-    if measure.is_a_level:
-        return tuple(measure.slope * (ends - claim.mapped))
-    with np.errstate(divide="ignore"):
-        mapped = max(claim.mapped, measure.rounding if claim.measure == COLLAPSED else 1e-12)
-        return tuple(measure.slope * np.log10(np.maximum(ends, 0) / mapped))
-
-
-def observations_of(claims: list[Claim], cover: csr_array, patches: Patches) -> Observations:
-    places = np.array([claim.place for claim in claims], int)
-    deaths = patches.footprints(cover[places], DEATHS.name).toarray()
-    weights = deaths / deaths.sum(axis=1, keepdims=True)
-    left_out = np.maximum(1 - deaths / np.maximum(patches.amounts[DEATHS.name], 1e-300), 0)
-    within_patches = _WITHIN_A_PATCH * (weights**2 * left_out) @ local_deviations(patches) ** 2
-
-    names = np.array([claim.measure for claim in claims])
-    own = np.array([_MEASURES[name].own_error for name in names])
-    common = np.array([_MEASURES[name].common_error for name in names])
-    noise = np.diag(own**2) + (names[:, None] == names) * common**2 + (places[:, None] == places) * within_patches
-    low, high = np.reshape([_bounds(claim) for claim in claims], (-1, 2)).T
-    return Observations(weights, low, high, noise)
+    def still_missing(self) -> np.ndarray:
+        """Those who were missing at the time of the count of the dead, or later. Zero means that none are reported."""
+        is_older = self.hours[MISSING] < self.hours[DEATHS.name]
+        return np.where(is_older, 0, np.nan_to_num(self.values[MISSING]))

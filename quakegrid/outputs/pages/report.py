@@ -50,6 +50,7 @@ def _method(summary: Summary) -> str:
         if summary["meaning"] == "median"
         else "",
         f"The ranges come from {basis}.",
+        "Reports update them by how fast the dead were counted after past earthquakes." if summary["reports"] else "",
         f"The alert is the highest colour that has a chance of at least {words.percent(ALERT_CHANCE)}.",
         f"The area to reconnoitre takes in all ground where {rule}." if summary["reconnaissance_radius_km"] else "",
         "The loss is by the USGS's PAGER model, and does not set the alert." if summary["loss_usd"] is not None else "",
@@ -74,7 +75,7 @@ def _header(summary: Summary) -> str:
 <div class="answer" style="background:{palettes.ALERT_COLOURS[alert]};color:{ink}">
 <p class="alert">{alert} alert · {kind}</p>
 <h1>{words.headline(summary)}</h1>
-{paragraph(words.ACTIONS[alert], "action")}
+{paragraph(summary["action"], "action")}
 {paragraph(f"{words.range_sentence(summary)} {words.alert_sentence(summary)}")}
 {paragraph(" ".join(words.learnt_sentences(summary)))}
 </div></header>"""

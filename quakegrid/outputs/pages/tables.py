@@ -59,7 +59,7 @@ def areas(summary: Summary, places: Sequence[Place]) -> str:
 
 def leading_areas(summary: Summary) -> str:
     kind, places = words.leading_places(summary)
-    remarks = ["“Worst hit” is the chance that a place has the most deaths of its list."]
+    remarks = ["A range holds the real toll 9 times in 10. “Worst hit” is the chance that a place has the most deaths."]
     if kind == "district":
         remarks.append("The outlines of the districts are approximate.")
     outside = summary.get("deaths_outside_zones", 0)
@@ -119,11 +119,13 @@ def reports(summary: Summary) -> str:
     for place in summary["reports"][:_MOST_ROWS]:
         doubt = "" if place["use"] == "used" else f" – {place['use']}"
         time = (place["time"] or "")[5:16].replace("T", " ")
+        if place["hours"] is not None:
+            time = f"after {words.elapsed(place['hours'])}"
         said = Cell(text(words.reported_words(place) + doubt), "text")
         rows.append((place["name"], said, time, *words.place_cells(place)[:2]))
     more = len(summary["reports"]) - _MOST_ROWS
     remark = f"{more:,} more are in summary.json." if more > 0 else ""
-    return table(rows, ("", "Reported", "UTC", "Estimate", "Likely")) + paragraph(remark, "small")
+    return table(rows, ("", "Reported", "When", "Estimate", "Range")) + paragraph(remark, "small")
 
 
 def look_next(summary: Summary) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from quakegrid.forecast.totals import mean_columns
 from quakegrid.grid import LONLAT, Grid
 from quakegrid.inputs.sites import Sites
 from quakegrid.inputs.zones import Zones
@@ -18,7 +19,7 @@ from quakegrid.outputs.words import cell_text
 
 Columns = dict[str, np.ndarray]
 
-# Scripts cut columns by position, so those of the first releases stay in front.
+# Scripts cut columns by position, so those of the first releases stay in front, and the means come last.
 _FIRST_COLUMNS = ("name", "deaths", "injured", "injured_low", "injured_high")
 _RESERVED = ("fid", "geom", "exercise")
 
@@ -43,7 +44,9 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 def zone_columns(zones: Zones, summary: Summary) -> Columns:
     ours = place_columns(summary["zones"], name=str, population=int, intensity=float)
     ordered = {name: _rounded(ours[name]) for name in (*_FIRST_COLUMNS, *ours)}
-    return _with_own_fields(ordered, zones.fields, "zone_")
+    columns = _with_own_fields(ordered, zones.fields, "zone_")
+    means = {name: columns.pop(name) for name in mean_columns()}
+    return columns | means
 
 
 def site_columns(sites: Sites, summary: Summary) -> Columns:

@@ -52,8 +52,8 @@ def _basis_line(summary: Summary, basis: str) -> str:
         parts = ["the origin", words.plural(len(summary["aftershocks"]), "aftershock")]
     if summary["reports"]:
         parts.append(words.plural(len(summary["reports"]), "report"))
-    counted = summary.get("counted")
-    ending = f"; {counted:,.0f} dead are counted" if counted else ", not a count"
+    heard = words.heard_words(summary)
+    ending = f"; {heard}" if heard else ", not a count"
     return f"An estimate from {' and '.join(parts)}{ending}."
 
 

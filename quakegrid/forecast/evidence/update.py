@@ -1,0 +1,186 @@
+"""From a forecast and its reports to the updated table, and the correction that makes the map follow."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from quakegrid import earth, world
+from quakegrid.engine.losses.correction import TRACE, Correction
+from quakegrid.engine.losses.tally import Tally, preview_factor
+from quakegrid.engine.scenario import Scenario
+from quakegrid.forecast.evidence.counts import CountTree
+from quakegrid.forecast.evidence.forecast import Posterior
+from quakegrid.forecast.evidence.indirect import Indirect
+from quakegrid.forecast.evidence.layout import USUAL_RADIUS_KM, Layout, numbers_of
+from quakegrid.forecast.evidence.matching import Circle, Reported
+from quakegrid.forecast.evidence.observations import Observations
+from quakegrid.forecast.evidence.posterior import Likelihood
+from quakegrid.forecast.outcomes import DRAWN
+from quakegrid.forecast.parts import PEOPLE, Parts
+from quakegrid.forecast.patches import patches_of
+from quakegrid.forecast.places import Places, countries, districts, provinces
+from quakegrid.forecast.shares import Shares
+from quakegrid.forecast.table import REPORTED, Table
+from quakegrid.forecast.towns import worst_towns
+from quakegrid.grid import Grid
+from quakegrid.inputs.reports import COUNTS, FINAL, MEASURES, MISSING, SO_FAR
+from quakegrid.models.counting import COUNTING, Counting
+from quakegrid.models.quantities import DEATHS
+from quakegrid.region.region import tracts_on
+from quakegrid.runtime.notes import note
+
+USED = "used"
+NOT_USED = "not used"
+# A count on the fringe is named in a warning if it is so many, and more than the whole map's figure.
+_NOTABLE_DEATHS = 10
+
+
+@dataclass(frozen=True)
+class Update:
+    """``scenario`` has the correction. The table's tally is that of the map before it, with only the counts updated."""
+
+    scenario: Scenario
+    table: Table
+
+    def table_with(self, corrected: Tally) -> Table:
+        """With the sums and the preview that only a pass over the corrected map can give."""
+        own = self.table.tally
+        exact = {name: own.sums[name] for name in own.sums if name.endswith(("_by_country", "_by_province"))}
+        preview = corrected.preview | {name: own.preview[name] for name in own.counts}
+        return replace(self.table, tally=replace(own, sums=corrected.sums | exact, preview=preview))
+
+
+def _tally_of(parts: Parts, before: Tally, tracts: np.ndarray) -> Tally:
+    preview = {name: parts.by_cell(name).reshape(before.grid.shape) for name in before.counts}
+    sums = dict(before.sums)
+    for kind, labels in (("province", tracts >> 1), ("country", world.tract_tables()[0].take(tracts))):
+        for name, values in preview.items():
+            sums[f"{name}_by_{kind}"] = np.bincount(labels.ravel(), values.ravel(), len(sums[f"{name}_by_{kind}"]))
+    return replace(before, sums=sums, preview=before.preview | preview)
+
+
+def _correction(scenario: Scenario, before: Tally, after: Tally) -> Correction:
+    trace = TRACE * before.preview[PEOPLE]
+    factors = {name: after.preview[name] / np.maximum(before.preview[name] + trace, 1e-300) for name in before.counts}
+    return Correction(factors, preview_factor(scenario.window))
+
+
+def _middles(layout: Layout, grid: Grid) -> list[dict[str, float | None]]:
+    """Of the people of each reported place."""
+    people = layout.cover * layout.parts.amounts[PEOPLE]
+    totals = people.sum(axis=1)
+    rows, cols = (people @ axis / np.maximum(totals, 1e-300) for axis in np.divmod(layout.parts.cell, grid.width))
+    longitudes, latitudes = grid.to_lonlat(cols + 0.5, rows + 0.5)
+    return [
+        {"latitude": latitude, "longitude": longitude} if total else {}
+        for latitude, longitude, total in zip(
+            latitudes.round(4).tolist(), earth.unwrap(longitudes, 0).round(4).tolist(), totals, strict=True
+        )
+    ]
+
+
+def _about(place: Reported, middle: dict[str, float | None], is_used: bool, is_on_the_fringe: bool) -> dict[str, Any]:
+    reports = place.reports
+    circle = dict.fromkeys(Circle._fields) | middle
+    if isinstance(place.where, Circle):
+        circle = place.where._asdict() | {"radius_km": place.where.radius_km or USUAL_RADIUS_KM}
+    first = next(iter(reports.values()))
+    return {
+        "name": place.name,
+        "kind": place.kind,
+        **circle,
+        "reported": {measure: place.value(measure) if measure in reports else None for measure in MEASURES},
+        "status": FINAL if first.status == FINAL else SO_FAR,
+        "time": max(report.time or "" for report in reports.values()) or None,
+        "hours": None if first.hours is None else round(first.hours, 2),
+        "on_the_fringe": is_on_the_fringe,
+        "use": USED if is_used else NOT_USED,
+    }
+
+
+def _places(posterior: Posterior, parts: Parts, tally: Tally, tracts: np.ndarray) -> dict[str, Places]:
+    layout = posterior.layout
+    cells = np.flatnonzero(tally.preview[PEOPLE])
+    is_used = np.isin(np.arange(len(layout.reported)), posterior.seen.places_with(*set(MEASURES) - {MISSING}))
+    columns = layout.reported, _middles(layout, tally.grid), is_used, posterior.is_on_the_fringe.tolist()
+    about = [_about(*row) for row in zip(*columns, strict=True)]
+    reported = Places(np.arange(len(about)), about, dict.fromkeys(tally.counts, np.zeros(0)), layout.cover)
+    places = {
+        "country": countries(tally, tracts, cells).on(parts),
+        "province": provinces(tally, tracts, cells).on(parts),
+        "district": districts(tally, cells, also=numbers_of(layout.reported, "district")).on(parts),
+        "town": worst_towns(layout.towns.on(parts), also=numbers_of(layout.reported, "town")),
+        REPORTED: reported.on(parts),
+    }
+    return places | ({"zone": layout.zones.on(parts)} if layout.zones else {})
+
+
+def _note_surprises(posterior: Posterior, figures: dict[str, np.ndarray]) -> None:
+    seen = posterior.seen
+    reported = posterior.layout.reported
+    for measure in figures.keys() & COUNTS:
+        for k in np.flatnonzero((seen.hours[measure] == np.inf) & (figures[measure] >= seen.values[measure] + 0.5)):
+            note(
+                f"{reported[k].row_of(measure)} gives {seen.values[measure][k]:,.0f} {measure} as final, but other "
+                f"reports put {figures[measure][k]:,.0f} there. The higher number was used."
+            )
+    dead = seen.values[DEATHS.name]
+    notable = max(_NOTABLE_DEATHS, 0.1 * posterior.totals.amounts[DEATHS.name])
+    for k in np.flatnonzero(posterior.is_on_the_fringe & (dead >= notable)):
+        note(
+            f"{reported[k].row_of(DEATHS.name)}: the map expects few deaths there. Its {dead[k]:,.0f} are counted, but "
+            "say nothing of other places. Check the place."
+        )
+    if (np.isfinite(dead) & np.isnan(seen.hours[DEATHS.name])).any():
+        note("A count so far has no time, so it may be early or late. With its time, the range would be narrower.")
+
+
+def _heard(posterior: Posterior) -> dict[str, float | None]:
+    """The missing of all places, and the hours of the latest counts so far."""
+
+    def latest(measure: str) -> float | None:
+        hours = posterior.seen.hours[measure]
+        return round(float(hours[np.isfinite(hours)].max()), 2) if np.isfinite(hours).any() else None
+
+    missing = CountTree.of(posterior.nesting, posterior.seen, MISSING)
+    return {
+        "counted_hours": latest(DEATHS.name),
+        MISSING: float(missing.counts[0]) if len(missing) > 1 else None,
+        "missing_hours": latest(MISSING),
+    }
+
+
+def updated(scenario: Scenario, before: Table, reported: list[Reported], counting: Counting = COUNTING) -> Update:
+    """``before`` is the table of the scenario without its reports."""
+    if not reported:
+        return Update(scenario, before)
+    tracts = tracts_on(before.tally.grid)
+    layout = Layout.of(reported, before.tally, tracts, scenario.event, before.places.get("zone"))
+    seen = Observations.of(layout)
+    if not len(seen.places_with(*MEASURES)):
+        return Update(scenario, before)
+    layout, nesting = layout.nested(seen.counted_places())
+    shares = Shares.prior(scenario, patches_of(layout.parts, before.tally.grid, scenario.event))
+    patches, unsplit = shares.patches.split(layout.cover)
+    prior_deviation = float(
+        np.hypot(np.log(before.drawn_tolls + 1e-3).std(), shares.errors[:, DRAWN].std(axis=1).mean())
+    )
+    posterior = Posterior(
+        totals=before.totals,
+        shares=shares,
+        patches=patches,
+        unsplit=unsplit,
+        layout=layout,
+        nesting=nesting,
+        seen=seen,
+        indirect=Indirect.of(seen, layout, before.tally, prior_deviation),
+        likelihood=Likelihood(counting, float(scenario.source.mw[0])),
+    )
+    outcomes = posterior.outcomes()
+    parts = replace(layout.parts, amounts=layout.parts.amounts | {name: one.figure for name, one in outcomes.items()})
+    tally = _tally_of(parts, before.tally, tracts)
+    places = _places(posterior, parts, tally, tracts)
+    _note_surprises(posterior, places[REPORTED].amounts)
+    table = Table(tally, before.totals, patches, outcomes, places, before, heard=_heard(posterior))
+    return Update(replace(scenario, correction=_correction(scenario, before.tally, tally)), table)
