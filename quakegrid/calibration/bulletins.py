@@ -62,8 +62,10 @@ def _read(source: TableLike, text_format: TextFormat) -> list[CountedQuake]:
     countries = table.labels("country")
     found: dict[str, CountedQuake] = {}
     for row, place in enumerate(table.labels("place")):
-        quake = CountedQuake(table.short_name, Event(**catalog.fields_of(row)), countries[row], final[row], [])
-        found.setdefault(quake.event.id, quake).bulletins.append(Bulletin(place, hours[row], count[row], missing[row]))
+        quake = CountedQuake(table.short_name, Event(**catalog.fields_of(row)), countries[row], float(final[row]), [])
+        found.setdefault(quake.event.id, quake).bulletins.append(
+            Bulletin(place, *(float(column[row]) for column in (hours, count, missing)))
+        )
     return list(found.values())
 
 

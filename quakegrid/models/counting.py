@@ -32,7 +32,7 @@ class Counting:
     where ε follows Student's t with 4 degrees of freedom. log10(missing + 1) is normal about log10(uncounted + 1) +
     ``missing_bias``, except for a share ``missing_unrelated`` of the figures, which say nothing.
 
-    The defaults are what `quakegrid validate bulletins` fits to the bulletins of docs/accuracy.md.
+    The defaults are what `validate_bulletins` fits to the bulletins of docs/accuracy.md.
     """
 
     level: float = 1.09

@@ -14,7 +14,7 @@ from quakegrid.models.relations import Hypocentral, Relation
 
 TABLES = Path(__file__).parent / "tables"
 MODELS = (DEFAULT_MODEL, "shiono1991", "tangshan1995", "latur", "bhuj", "pager")
-FORMER_MODELS = (format1.DEFAULT_MODEL, format2.DEFAULT_MODEL)
+FORMER_MODELS = (format1.DEFAULT_MODEL, format2.DEFAULT_MODEL, "global-v3")
 RELATIONS = (
     DEFAULT_RELATION,
     "tangshan1995",
@@ -39,6 +39,8 @@ def base_name(own: Document) -> str:
         return format1.DEFAULT_MODEL
     if own["extends"] == DEFAULT_MODEL and own.get("format_version") == 2:
         return format2.DEFAULT_MODEL
+    if own["extends"] == DEFAULT_MODEL and own.get("format_version") == 3:
+        return "global-v3"
     return own["extends"]
 
 

@@ -147,7 +147,7 @@ class ReportedPlace(Place):
     reported: dict[str, float | None]
     status: str
     time: str | None
-    hours: float | None
+    hours: dict[str, float]
     on_the_fringe: bool
     use: str
 

@@ -276,6 +276,9 @@ def reported_words(place: ReportedPlace) -> str:
     said = place["reported"]
     forms = {"deaths": "{:,.0f} dead", "injured": "{:,.0f} injured", "missing": "{:,.0f} missing"}
     forms |= {"collapsed": "{:.0%} collapsed", "intensity": "intensity {:g}"}
+    for key, hours in place["hours"].items():
+        if hours < max(place["hours"].values()):
+            forms[key] += f" after {elapsed(hours)}"
     parts = ", ".join(form.format(said[key]) for key, form in forms.items() if said[key] is not None)
     has_a_count = said["deaths"] is not None or said["injured"] is not None
     return f"{parts} ({place['status']})" if has_a_count else parts

@@ -221,7 +221,7 @@ def test_a_building_type_of_ones_own(cli):
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        ("format_version = 1", "format_version = 4", "upgrade"),
+        ("format_version = 1", "format_version = 5", "upgrade"),
         ("format_version = 1", "", "format_version"),
         ("half_damage", "half_damge", "did you mean 'half_damage'"),
         ("0.075", "7.5", "a fraction"),

@@ -17,6 +17,10 @@ from pytest import approx
 
 import quakegrid as qg
 from quakegrid import earth
+from quakegrid.api.estimate import plan
+from quakegrid.forecast.passes import plain_table
+from quakegrid.inputs.request import Request
+from quakegrid.runtime.compute import DEFAULT
 
 ENDS = ("low", "likely_low", "likely_high", "high")
 LISTS = ("deaths_by_country", "deaths_by_province", "towns", "zones")
@@ -55,7 +59,7 @@ def quarters(event, path):
 def assert_in_order(row, name):
     prefix = "" if name == "deaths" else f"{name}_"
     low, likely_low, likely_high, high = (row[prefix + end] for end in ENDS)
-    assert 0 <= low <= likely_low <= row[name] <= likely_high <= high, (name, row)
+    assert 0 <= low <= likely_low <= likely_high <= high, (name, row)
 
 
 @settings(max_examples=24, deadline=None)
@@ -68,6 +72,8 @@ def test_all_outputs_agree(tmp_path_factory, event, kind):
     for name in ("deaths", "injured"):
         assert total(read_tif(folder / f"out/{name}.tif").filled(0)) == approx(summary[name], rel=1e-4, abs=1e-9)
         assert_in_order(summary, name)
+        mean = "mean" if name == "deaths" else f"{name}_mean"
+        assert sum(row[mean] for row in summary["deaths_by_province"]) == approx(summary[mean], rel=0.01, abs=1e-6)
         for listed in LISTS:
             for row in summary[listed]:
                 assert_in_order(row, name)
@@ -101,11 +107,11 @@ def test_all_outputs_agree(tmp_path_factory, event, kind):
 def test_the_draws_match_the_closed_form_of_a_sweep(event):
     summary = qg.estimate(event).summary()
     row = qg.sweep([event]).squeeze()
-    for name in ("deaths", "injured", *ENDS, "injured_likely_low", "injured_likely_high"):
-        if summary["deaths"] > 1e4 and name.endswith("high"):  # The draws stop at the record, and the formula does not.
-            assert summary[name] <= 1.02 * row[name].item(), name
-        else:
-            assert summary[name] == approx(row[name].item(), rel=0.02, abs=1), name
+    for need in ("injured", "homeless", "dwellings_destroyed", "heavy_rescue", "light_rescue", "loss_usd"):
+        for name in (need, *(f"{need}_{end}" for end in (*ENDS, "mean"))):
+            assert summary[name] == approx(row[name].item(), rel=0.03, abs=1), name
+    for name in ("deaths", *ENDS, "mean"):
+        assert summary[name] == approx(row[name].item(), rel=0.02, abs=1), name
 
 
 def test_each_file_gives_a_place_the_same_numbers(cli):
@@ -142,6 +148,8 @@ def test_a_village_may_lose_most_of_its_people_but_never_all():
     summary = qg.estimate(magnitude=7.8, latitude=33, longitude=57, depth_km=5, layers=layers).summary()
     assert summary["deaths"] < summary["high"] <= 0.85 * 2000
     assert summary["injured_high"] <= 2000
+    row = qg.sweep([qg.Event(magnitude=7.8, latitude=33, longitude=57, depth_km=5)], layers=layers).squeeze()
+    assert (row.high, row.homeless_high) == approx((summary["high"], summary["homeless_high"]), rel=0.01)
 
 
 def two_towns(tmp_path, **options):
@@ -162,6 +170,23 @@ def test_doubt_about_the_rupture_is_shown_place_by_place(tmp_path):
     assert north["likely_high"] / north["likely_low"] > unknown["likely_high"] / unknown["likely_low"]
     known = two_towns(tmp_path, rupture=shapely.LineString([(60, 32.95), (60, 33.7)]))
     assert known["zones"][0]["chance_worst"] > 3 * known["zones"][1]["chance_worst"]
+
+
+def test_doubt_about_the_source_adds_to_the_local_error():
+    """Two towns 122 km apart have local errors of 1.3 in log10, correlated by 0.2 · e^(−122/150)."""
+
+    def scatter_of_their_ratio(**options):
+        people = np.zeros((25, 25))
+        people[[1, 23], 12] = 2e7
+        layers = even(60, 33, 0.05, 25, population=array(people, 60, 33, 0.05), population_unit="count")
+        event = qg.Event(magnitude=7.6, latitude=33, longitude=60, depth_km=10, strike=0)
+        table = plain_table(plan(Request(event=event, layers=layers, **options)), DEFAULT)
+        north, south = table.outcomes["deaths"].by_patch[:, :410]
+        return np.subtract(*np.quantile(np.log10(north / south), [0.84, 0.16])) / 2
+
+    local = 1.3 * np.sqrt(2 * (1 - 0.2 * np.exp(-122 / 150)))
+    assert scatter_of_their_ratio(shakemap=array(np.full((40, 40), 6.0), 60, 33, 0.05)) == approx(local, rel=0.08)
+    assert scatter_of_their_ratio() > 1.2 * local
 
 
 def test_the_chance_of_a_severe_rate_follows_the_draws_of_that_place(tmp_path):

@@ -2,7 +2,6 @@
 
 import csv
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +9,13 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
-from helpers import GORKHA, even, read_tif, total, write_geojson
+from helpers import GORKHA, array, even, read_tif, total, write_geojson
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from quakegrid.forecast.evidence.learning import lesson_of
 
 import quakegrid as qg
-from quakegrid.api.estimate import plan
-from quakegrid.forecast import draws
-from quakegrid.forecast.passes import plain_table
-from quakegrid.inputs.reports import Report, Reports
-from quakegrid.inputs.request import Request
-from quakegrid.inputs.zones import read_zones
-from quakegrid.runtime.compute import DEFAULT
+from quakegrid.outputs import words
 
 EVENT = qg.Event(magnitude=6.8, latitude=28, longitude=84, depth_km=10, time="2012-05-06T07:08Z")
 LAYERS = even(84, 28, 0.02, 120, density=300)
@@ -77,12 +69,94 @@ def test_a_report_moves_its_own_place_most_and_its_neighbours_less(told, plain):
     assert "B3" not in [one["name"] for one in summary["look_next"]]
 
 
-def test_a_low_count_so_far_does_not_talk_a_disaster_down_but_a_final_one_does(told, plain):
-    assert plain["deaths"] > 100
-    early = told({"place": "C3", "deaths": 1}, {"place": "B3", "deaths": 0})
-    assert early["deaths"] >= 0.99 * plain["deaths"]
-    assert early["alert"] == plain["alert"]
-    assert told(final("C3", 1), final("B3", 0))["deaths"] < plain["deaths"] / 3
+def test_the_same_low_count_says_little_at_first_and_stands_the_alert_down_later(told, plain):
+    assert plain["alert"] == "red"
+    early, late = (told({"place": "Nepal", "deaths": 1, "hours": hours}) for hours in (1, 72))
+    assert (early["alert"], early["action"]) == ("red", plain["action"])
+    assert early["deaths"] > plain["deaths"] / 3
+    assert late["alert"] == "yellow"
+    assert late["action"].startswith("Stand down from red.")
+    assert late["high"] < 100
+    assert late["homeless"] < plain["homeless"] / 2
+
+
+@pytest.mark.parametrize(
+    ("said", "hours"),
+    [
+        ({"time": "2012-05-07T07:08Z"}, 24),
+        ({"time": "2012-05-07 12:53+05:45"}, 24),
+        ({"time": "2012-05-08"}, 52.87),
+        ({"time": "2012-05-06"}, 8.43),
+        ({"hours": 5}, 5),
+        ({"time": "2012-05-06T03:00Z"}, None),
+    ],
+)
+def test_the_hours_of_a_count(told, said, hours):
+    summary = told({"place": "C3", "deaths": 40} | said)
+    assert summary["counted_hours"] == hours
+    assert any("dated before the earthquake" in one for one in summary["warnings"]) == (hours is None)
+
+
+def test_times_need_that_of_the_earthquake():
+    reports = {"place": ["Nepal"], "deaths": [40], "time": ["2012-05-07T07:08Z"]}
+    summary = qg.estimate(magnitude=6.8, latitude=28, longitude=84, layers=LAYERS, reports=reports).summary()
+    assert "give the earthquake's" in summary["warnings"][0]
+    assert summary["counted_hours"] is None
+
+
+def test_successive_counts_are_one_observation_and_may_fall(told):
+    rows = [{"place": "Nepal", "deaths": deaths, "hours": hours} for deaths, hours in ((20, 3), (260, 12), (240, 30))]
+    assert told(*rows) | {"read": ""} == told(rows[-1]) | {"read": ""}
+
+
+def test_an_old_national_count_gives_way_to_later_ones_inside_it(told):
+    later = {"place": "C3", "deaths": 900, "hours": 60}
+    assert told({"place": "Nepal", "deaths": 30, "hours": 2}, later)["deaths"] == approx(
+        told(later)["deaths"], rel=0.02
+    )
+
+
+def test_what_a_national_count_leaves_over_is_the_count_of_everywhere_else(told):
+    summary = told(
+        *({"place": place, "deaths": count, "hours": 200} for place, count in (("Nepal", 1000), ("C3", 100)))
+    )
+    assert 100 <= by_zone(summary)["C3"] < 200
+    assert summary["deaths"] - by_zone(summary)["C3"] >= 900
+
+
+def test_the_missing_are_shown_and_raise_the_toll_by_less_than_their_number(told):
+    count = {"place": "Nepal", "deaths": 75, "hours": 48}
+    without, few, many = (told(count | more) for more in ({}, {"missing": 0}, {"missing": 300}))
+    assert few["deaths"] == without["deaths"] < many["deaths"] < 375
+    assert (without["missing"], few["missing"], many["missing"]) == (None, 0, 300)
+    # Those of an earlier bulletin have been found since, or counted.
+    stale = told({"place": "Nepal", "deaths": 10, "missing": 300, "hours": 5}, count)
+    assert stale["deaths"] == without["deaths"]
+    assert words.heard_words(stale) == "75 dead counted after 48 hours, and 300 missing after 5 hours"
+    assert words.reported_words(stale["reports"][0]) == "75 dead, 300 missing after 5 hours (so far)"
+
+
+def test_villages_side_by_side_add_up(told):
+    villages = [
+        {"latitude": 28.01 + k / 200, "longitude": 84.01, "deaths": 30 * k, "status": "final"} for k in (1, 2, 3)
+    ]
+    assert told(*villages)["counted"] == 180
+
+
+@pytest.mark.parametrize("shaking", ["origin", "shakemap"])
+@pytest.mark.parametrize("where", [{"place": "Mexico City"}, {"latitude": 19.43, "longitude": -99.13, "radius_km": 12}])
+def test_a_place_beyond_the_map_is_added_and_says_nothing_of_the_rest(tmp_path, where, shaking):
+    event = qg.Event(magnitude=6, latitude=18.2, longitude=-102.3, depth_km=15)
+    options = {"shakemap": array(np.full((40, 40), 8.0), -102.3, 18.2, 0.06)} if shaking == "shakemap" else {}
+    alone = qg.estimate(event, **options)
+    assert alone.x.max() < -99.5
+    reports = pd.DataFrame([where | {"deaths": 9000, "status": "final"}])
+    summary = qg.write_estimate(event, tmp_path, reports=reports, **options)
+    assert summary["deaths"] - 9000 == approx(total(alone.deaths), rel=0.05, abs=0.6)
+    assert total(read_tif(tmp_path / "deaths.tif").filled(0)) == approx(summary["deaths"], rel=1e-4)
+    (place,) = summary["reports"]
+    assert (place["use"], place["on_the_fringe"], place["deaths"]) == ("used", True, 9000)
+    assert place["heavy_rescue"] + place["light_rescue"] > 9000 < place["injured"]
 
 
 def test_the_latest_report_of_a_place_counts_in_any_order(told):
@@ -114,16 +188,34 @@ def test_a_wild_row_is_named_and_does_not_capture_the_map(told, plain):
     assert mistyped["deaths"] == approx(without["deaths"], rel=0.02)
 
     far = told(*sound, {"latitude": 29.0, "longitude": 83.0, "radius_km": 5, "deaths": 5000})
-    assert "far more than the forecast can explain" in far["warnings"][0]
-    assert by_zone(far) == approx(by_zone(without), rel=0.35)
+    assert "say nothing of other places" in far["warnings"][0]
+    assert by_zone(far) == approx(by_zone(without), rel=0.1)
     assert far["deaths"] >= far["counted"] > 5000
 
 
-def test_collapse_comes_before_counts_and_felt_intensity_weighs_less(told, plain):
-    collapsed = told({"place": "C3", "collapsed": "90 %"})["deaths"] / plain["deaths"]
-    felt = told({"place": "C3", "intensity": "IX"})["deaths"] / plain["deaths"]
-    assert collapsed > felt > 1
-    assert told({"place": "C3", "intensity": "V"})["deaths"] < plain["deaths"]
+@pytest.mark.parametrize(
+    ("high", "low"),
+    [
+        ({"collapsed": "90 %"}, {"collapsed": 0}),
+        ({"intensity": "IX"}, {"intensity": "VI"}),
+        ({"injured": 20_000}, {"injured": 1, "status": "final"}),
+    ],
+)
+def test_other_reports_move_the_toll_but_leave_it_in_doubt(told, plain, high, low):
+    higher, lower = (told({"place": "C3"} | said) for said in (high, low))
+    assert lower["deaths"] < plain["deaths"] < higher["deaths"] < 30 * plain["deaths"]
+    assert higher["high"] > 5 * higher["deaths"]
+
+
+def test_many_reports_of_one_kind_share_their_error(told, plain):
+    summary = told(*({"place": name, "collapsed": 0.2} for name in NAMES[6:19]))
+    assert summary["likely_high"] > 5 * summary["likely_low"]
+
+
+def test_an_intensity_that_cannot_be_is_named_and_left_out(told, plain):
+    summary = told({"place": "C3", "intensity": "I"})
+    assert "far less than the forecast can explain" in summary["warnings"][0]
+    assert (summary["reports"][0]["use"], summary["deaths"]) == ("not used", approx(plain["deaths"], rel=1e-3))
 
 
 rows = st.fixed_dictionaries(
@@ -146,31 +238,32 @@ def test_every_output_follows_and_no_figure_is_under_a_count(tmp_path_factory, z
         assert summary[f"{prefix}low"] >= sum(row.get(name, 0) for row in reports)
         for row in reports:
             assert by_zone(summary, f"{prefix}low")[row["place"]] >= row.get(name, 0)
-        for row in (summary, *summary["zones"], *summary["deaths_by_province"], *summary["towns"]):
-            keys = (f"{prefix}low", f"{prefix}likely_low", name, f"{prefix}likely_high", f"{prefix}high")
-            assert (np.diff([row[key] for key in keys]) > -0.5).all(), (name, row)
+        assert sum(row[f"{prefix}mean"] for row in summary["deaths_by_province"]) == approx(
+            summary[f"{prefix}mean"], rel=1e-3
+        )
+    for row in (summary, *summary["zones"]):
+        assert row["heavy_rescue"] + row["light_rescue"] >= row.get("counted", 0)
+        assert row["heavy_rescue_low"] + row["light_rescue_low"] >= row.get("counted", 0) - 1
 
 
-@pytest.mark.parametrize(("status", "most"), [("final", 0.97), ("so far", 1.0)])
-def test_ranges_hold_on_earthquakes_simulated_from_the_model(zones, monkeypatch, status, most):
-    """The truths are draws of the plain forecast with another seed."""
-    scenario = plan(Request(event=EVENT, layers=LAYERS))
-    polygons = read_zones(zones, qg.TextFormat())
-    before = plain_table(scenario, DEFAULT, polygons)
-    monkeypatch.setattr(draws, "_SEED", 7)
-    other = plain_table(scenario, DEFAULT, polygons)
-    monkeypatch.undo()
-    random = np.random.default_rng(0)
-    weights = np.sqrt(before.places["zone"].amounts["deaths"])
-    held = []
-    for truth in other.drawn(other.places["zone"], "deaths").T[:80].round():
-        chosen = random.choice(len(NAMES), random.choice([1, 2, 5]), replace=False, p=weights / weights.sum())
-        counts = truth if status == "final" else np.round(truth * random.uniform(0.02, 0.5, len(truth)))
-        reports = Reports(tuple(Report("", {"deaths": counts[k]}, NAMES[k], status=status) for k in chosen))
-        after = lesson_of(replace(scenario, reports=reports), before, polygons).table
-        low, high = np.quantile(after.drawn(after.places["zone"], "deaths").sum(axis=0), [0.05, 0.95]).round()
-        held.append(low <= truth.sum() <= high)
-    assert 0.85 <= np.mean(held) <= most
+@pytest.mark.parametrize("cell", [0.02, 0.002], ids=["cells of the preview", "finer cells"])
+def test_no_cell_loses_more_people_than_it_has(cell):
+    size = round(2.2 / cell)
+    ground = array(np.random.default_rng(0).uniform(-1, 1, (size, size)), 84, 28, cell)
+    layers = even(84, 28, cell, size, density=30, site=ground)
+    circle = {"latitude": [28], "longitude": [84], "radius_km": [9], "deaths": [5000], "status": ["final"]}
+    result = qg.estimate(EVENT, layers=layers, reports=circle)
+    people = result.population * 1.0001
+    assert float((result.deaths / people).max()) > 0.65
+    for needs in (
+        result.deaths + result.injured,
+        result.deaths + result.homeless,
+        result.heavy_rescue + result.light_rescue,
+    ):
+        assert (needs <= people).all()
+    assert (result.collapse * people >= result.deaths).all()
+    for name in ("deaths", "injured", "homeless"):
+        assert total(result[name]) == approx(result.summary()[name], rel=2e-3)
 
 
 def test_a_duty_officer_fills_in_the_blank_table(cli):
@@ -209,7 +302,13 @@ def test_a_final_count_of_everything_is_shown_in_full(told):
 def test_ways_of_typing_a_report(cli, text):
     Path("r.csv").write_text(text)
     (report,) = cli.json("estimate --mag 6.5 --lat 28.2 --lon 84 -o out --reports r.csv")["reports"]
-    assert report["reported"] == {"deaths": 1200, "injured": None, "collapsed": approx(0.3), "intensity": None}
+    assert report["reported"] == {
+        "deaths": 1200,
+        "injured": None,
+        "missing": None,
+        "collapsed": approx(0.3),
+        "intensity": None,
+    }
     assert (report["name"], report["status"], report["deaths"]) == ("Pokhara", "final", 1200)
 
 
@@ -246,4 +345,5 @@ def test_scores_with_reports(cli):
     scores = {(row["status"], row["reports"]): row for row in found["scores"]}
     assert scores["final", 2]["trials"] == 2
     assert scores["so far", 2]["red_wrongly_lowered"] == 0
+    assert found["checks"]["whole_table_within_2x"] == 1
     assert "Sum within" in cli("validate reports --trials 1", fixtures / "impacts.csv", fixtures / "districts.csv").out

@@ -13,7 +13,7 @@ from quakegrid.forecast.outcomes import AVERAGE, DRAWN, FIGURE, LEVELS, OUTCOMES
 from quakegrid.models.counting import Counting
 from quakegrid.models.ranges import HALF_A_DEATH
 
-_CONCENTRATION = 2.0
+CONCENTRATION = 2.0
 """Of the Dirichlet distribution of the reported places' shares. See docs/accuracy.md."""
 _TOLL_POWER = -1.4
 """The tolls of fatal earthquakes are as common as this power of them: of 726 in the catalogues, 121 reach 100."""
@@ -113,7 +113,7 @@ def scores_in(prior: np.ndarray, drawn: np.ndarray) -> np.ndarray:
 
 def _dirichlet_weights(shares: np.ndarray, tolls: np.ndarray) -> np.ndarray:
     """Of (draw, toll): one place's factor in the Dirichlet-multinomial distribution."""
-    alpha = _CONCENTRATION * np.maximum(shares, 1e-12)[:, None]
+    alpha = CONCENTRATION * np.maximum(shares, 1e-12)[:, None]
     return np.exp(gammaln(tolls + alpha) - gammaln(alpha) - gammaln(tolls + 1))
 
 
@@ -123,7 +123,7 @@ def weights_of_sources(counts: np.ndarray, shares: np.ndarray) -> np.ndarray:
     Deaths come in clusters, so however many there are, they weigh as a few independent ones would.
     """
     log_shares = np.log(shares / np.maximum(shares.sum(axis=0), 1e-300) + 1e-12)
-    log_weights = (_CONCENTRATION + 1) / (_CONCENTRATION + counts.sum()) * (counts @ log_shares)
+    log_weights = (CONCENTRATION + 1) / (CONCENTRATION + counts.sum()) * (counts @ log_shares)
     return np.exp(log_weights - log_weights.max())
 
 
@@ -148,7 +148,7 @@ def posterior(
     of_final = weights[:, None] * _dirichlet_weights(shares[0], np.array([final]))
     of_so_far = _dirichlet_weights(shares[1], so_far.count + uncounted)
     division = (of_final * of_so_far).T @ _dirichlet_weights(shares[2], elsewhere)
-    division *= np.exp(gammaln(toll + 1) - gammaln(toll + _CONCENTRATION))
+    division *= np.exp(gammaln(toll + 1) - gammaln(toll + CONCENTRATION))
     of_the_count = likelihood.of(so_far, uncounted) * uncounted_widths
     weights = _chance_of(toll, prior) * division * of_the_count[:, None] * elsewhere_widths
     weights /= weights.sum()

@@ -7,6 +7,7 @@ import numpy as np
 
 from quakegrid.forecast.evidence.counts import CountTree
 from quakegrid.forecast.evidence.posterior import (
+    CONCENTRATION,
     Likelihood,
     SoFar,
     posterior,
@@ -18,6 +19,8 @@ from quakegrid.models.counting import UNKNOWN_HOURS
 from quakegrid.runtime.apportioning import apportion
 
 _SEED = 1995
+_WEIGHT_OF_THE_MAP = CONCENTRATION / (2 * CONCENTRATION + 1)
+"""The map weighs as so many independent deaths, and the counts as one more than that."""
 
 
 @dataclass(frozen=True)
@@ -78,8 +81,8 @@ class PieceTolls:
     def _shared_out(self, toll: np.ndarray, nodes: np.ndarray, holder: int | None = None) -> np.ndarray:
         """Among some nodes, and then the piece of their ``holder``. Each has its count, and a part of the uncounted.
 
-        That part is Benktander's reserve (Mack 2000): the share that is not yet counted, of a toll that follows the map
-        at first and the count later on.
+        That part is the share that is not yet counted, of a toll that is a mean of what the count and the map imply.
+        The map's weight falls as the count goes on, since the worst-hit place may be the last to report.
         """
         tree = self.tree
         columns = [tree.counts, tree.hours, self.missing, *self._of_nodes]
@@ -95,9 +98,11 @@ class PieceTolls:
                 for column, value in zip((counts, hours, missing, shares, people), own, strict=True)
             )
         known_hours = np.where(np.isnan(hours), np.median(UNKNOWN_HOURS), hours)
-        open_share = 1 - self.likelihood.share_counted(toll, known_hours[:, None])
+        share_counted = self.likelihood.share_counted(toll, known_hours[:, None])
+        by_the_count = counts[:, None] / share_counted
         by_the_map = toll * shares / np.maximum(shares.sum(axis=0), 1e-300)
-        reserves = open_share * (counts[:, None] + open_share * by_the_map + missing[:, None])
+        of_the_map = _WEIGHT_OF_THE_MAP * (1 - share_counted)
+        reserves = (1 - share_counted) * (of_the_map * by_the_map + (1 - of_the_map) * by_the_count + missing[:, None])
         errors = np.random.default_rng([_SEED, *nodes[:1]]).standard_normal((len(counts), DRAWS))
         reserves[:, DRAWN] *= np.exp(self.likelihood.counting.scale * errors)
         # Final counts have no reserve. They rise only if a count round them has no other room.

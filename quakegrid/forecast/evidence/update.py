@@ -32,7 +32,7 @@ from quakegrid.runtime.notes import note
 
 USED = "used"
 NOT_USED = "not used"
-# A count on the fringe is named in a warning if it is so many, and more than the whole map's figure.
+# A count on the fringe is named in a warning if it is so many, and a tenth of the map's figure.
 _NOTABLE_DEATHS = 10
 
 
@@ -93,7 +93,7 @@ def _about(place: Reported, middle: dict[str, float | None], is_used: bool, is_o
         "reported": {measure: place.value(measure) if measure in reports else None for measure in MEASURES},
         "status": FINAL if first.status == FINAL else SO_FAR,
         "time": max(report.time or "" for report in reports.values()) or None,
-        "hours": None if first.hours is None else round(first.hours, 2),
+        "hours": {key: round(report.hours, 2) for key, report in reports.items() if report.hours is not None},
         "on_the_fringe": is_on_the_fringe,
         "use": USED if is_used else NOT_USED,
     }
@@ -127,27 +127,27 @@ def _note_surprises(posterior: Posterior, figures: dict[str, np.ndarray]) -> Non
             )
     dead = seen.values[DEATHS.name]
     notable = max(_NOTABLE_DEATHS, 0.1 * posterior.totals.amounts[DEATHS.name])
-    for k in np.flatnonzero(posterior.is_on_the_fringe & (dead >= notable)):
+    for k in np.flatnonzero(posterior.is_on_the_fringe & (posterior.nesting.parent < 0) & (dead >= notable)):
         note(
-            f"{reported[k].row_of(DEATHS.name)}: the map expects few deaths there. Its {dead[k]:,.0f} are counted, but "
-            "say nothing of other places. Check the place."
+            f"{reported[k].row_of(DEATHS.name)}: the map expected few deaths there. Its {dead[k]:,.0f} are added to "
+            "the toll, and say nothing of other places."
         )
     if (np.isfinite(dead) & np.isnan(seen.hours[DEATHS.name])).any():
         note("A count so far has no time, so it may be early or late. With its time, the range would be narrower.")
 
 
 def _heard(posterior: Posterior) -> dict[str, float | None]:
-    """The missing of all places, and the hours of the latest counts so far."""
+    """The missing of all places, and the hours of the latest counts so far that lie in no other."""
 
-    def latest(measure: str) -> float | None:
-        hours = posterior.seen.hours[measure]
-        return round(float(hours[np.isfinite(hours)].max()), 2) if np.isfinite(hours).any() else None
+    def latest(tree: CountTree) -> float | None:
+        hours = tree.hours[(tree.parent == 0) & np.isfinite(tree.hours)]
+        return round(float(hours.max()), 2) if len(hours) else None
 
-    missing = CountTree.of(posterior.nesting, posterior.seen, MISSING)
+    dead, missing = (CountTree.of(posterior.nesting, posterior.seen, measure) for measure in (DEATHS.name, MISSING))
     return {
-        "counted_hours": latest(DEATHS.name),
+        "counted_hours": latest(dead),
         MISSING: float(missing.counts[0]) if len(missing) > 1 else None,
-        "missing_hours": latest(MISSING),
+        "missing_hours": latest(missing),
     }
 
 

@@ -119,8 +119,8 @@ def reports(summary: Summary) -> str:
     for place in summary["reports"][:_MOST_ROWS]:
         doubt = "" if place["use"] == "used" else f" – {place['use']}"
         time = (place["time"] or "")[5:16].replace("T", " ")
-        if place["hours"] is not None:
-            time = f"after {words.elapsed(place['hours'])}"
+        if place["hours"]:
+            time = f"after {words.elapsed(max(place['hours'].values()))}"
         said = Cell(text(words.reported_words(place) + doubt), "text")
         rows.append((place["name"], said, time, *words.place_cells(place)[:2]))
     more = len(summary["reports"]) - _MOST_ROWS

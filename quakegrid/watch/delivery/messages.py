@@ -52,7 +52,7 @@ def _basis_line(summary: Summary, basis: str) -> str:
         parts = ["the origin", words.plural(len(summary["aftershocks"]), "aftershock")]
     if summary["reports"]:
         parts.append(words.plural(len(summary["reports"]), "report"))
-    heard = words.heard_words(summary)
+    heard = words.heard_words(summary) if summary["reports"] else ""
     ending = f"; {heard}" if heard else ", not a count"
     return f"An estimate from {' and '.join(parts)}{ending}."
 
