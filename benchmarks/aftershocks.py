@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from quakegrid import earth
 from quakegrid.calibration.impacts import read_impacts
-from quakegrid.engine.shaking.likely_ruptures import stray_density
+from quakegrid.engine.shaking.likely_ruptures import background_density
 from quakegrid.inputs.aftershocks import aftershocks_in, read_events
 from quakegrid.inputs.text import DETECT
 
@@ -52,7 +52,7 @@ if __name__ == "__main__":
         if event.magnitude >= SMALLEST and len(aftershocks := aftershocks_in(later, event)):
             places = earth.offsets(event.longitude, event.latitude, aftershocks.longitude, aftershocks.latitude)
             squared_km = np.square(places[:, :, None] - points_on(impact.rupture, event)[:, None]).sum(axis=0)
-            found[event] = squared_km, stray_density(*places, event.magnitude)
+            found[event] = squared_km, background_density(*places, event.magnitude)
     print("| Earthquakes | Number | Error | Strays |\n|---|---|---|---|")
     for name, belongs in GROUPS.items():
         sequences = [one for event, one in found.items() if belongs(event)]

@@ -14,11 +14,17 @@ def _places(count, random):
 
 def learning(data):
     random = np.random.default_rng(0)
-    counts = {"deaths": random.integers(0, 40, 200), "status": random.choice(["final", "so far"], 200)}
-    pd.DataFrame(_places(200, random) | counts).to_csv("reports.csv", index=False)
+    for rows in (200, 10_000):
+        counts = {"deaths": random.integers(0, 40, rows), "status": random.choice(["final", "so far"], rows)}
+        pd.DataFrame(_places(rows, random) | counts).to_csv(f"{rows}.csv", index=False)
     times = pd.Timestamp("2015-04-25T06:15Z") + pd.to_timedelta(random.integers(0, 80_000, 2000), "s")
     pd.DataFrame(_places(2000, random) | {"mag": 4.2, "time": times}).to_csv("aftershocks.csv", index=False)
-    plain = quakegrid(GORKHA, repeats=5).seconds
-    for words, name in (("200 reports", "reports"), ("2,000 aftershocks", "aftershocks")):
-        seconds = quakegrid(GORKHA, f"--{name}", f"{name}.csv", repeats=5).seconds
-        yield f"Time of the README's command with {words}", f"×{seconds / plain:.2f} ({seconds - plain:.2f} s more)"
+    alone = quakegrid(GORKHA, repeats=5).seconds
+    inputs = {
+        "200 reports": "--reports 200.csv",
+        "10,000 reports": "--reports 10000.csv",
+        "2,000 aftershocks": "--aftershocks aftershocks.csv",
+    }
+    for words, option in inputs.items():
+        seconds = quakegrid(f"{GORKHA} {option}", repeats=5).seconds
+        yield f"Time of the README's command with {words}", f"×{seconds / alone:.2f} ({seconds - alone:.2f} s more)"

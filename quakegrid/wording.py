@@ -22,6 +22,7 @@ _IN_PYTHON = {
     "--band": "TextFormat(bands=…)",
     "--layer": "TextFormat(layers=…)",
     "--axis-order": "TextFormat(axis_order=…)",
+    "--no-country-terms": "Layers(country_terms=False)",
     "--dip": "rupture_dip",
     "--rupture-top": "rupture_top_km",
     "--rupture-bottom": "rupture_bottom_km",

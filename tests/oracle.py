@@ -1,10 +1,13 @@
 """The models once more: slow, float64, straight from the papers, and sharing no code with the package."""
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
 from pyproj import Geod, Transformer
 from scipy.integrate import quad
 from scipy.spatial import KDTree
-from scipy.stats import norm
+from scipy.stats import logistic, norm
 
 GEOD = Geod(ellps="WGS84")
 
@@ -104,3 +107,25 @@ def rupture_distances(lon, lat, planes, steps=150):
     )
     tree = KDTree(np.column_stack(to_metres(points[:, 0], points[:, 1], -1000 * points[:, 2])))
     return tree.query(np.stack(to_metres(*np.broadcast_arrays(lon, lat, 0.0)), axis=-1))[0] / 1000
+
+
+def calibrated_death_rate(mmi, mix, mw, country=None, year=None, site=0.0):
+    """The default model by the equations of docs/accuracy.md, in active crust at an unknown hour.
+
+    Only its fitted numbers are read from the package.
+    """
+    model = tomllib.loads((Path(__file__).parents[1] / "quakegrid/models/tables/global.toml").read_text("utf-8"))
+    terms = model["adjustments"]
+    country_shift, log_factor = terms["countries"].get(country, (0, 0))
+    log_factor += terms["factors"]["overall"] + terms["factors"]["duration"] * (min(mw, 8) - 6)
+    if year:
+        log_factor += terms["factors"]["decade"] * (year - 1990) / 10
+    gain = terms["gains"]["crust"] * (1 + np.tanh((mw - 6.4) / 0.7)) / 2
+    shaking_time = -np.log(np.exp(-4 * mw) + np.exp(-4 * 7)) / 4 - 6
+    shaking = mmi + gain * np.maximum(mmi - 6.5, 0) + site + terms["shifts"]["size"] * shaking_time
+    scatter = np.linspace(-10, 10, 801)
+    chances = logistic.pdf(scatter, scale=model["scatter"] * np.sqrt(3) / np.pi)
+    levels = np.linspace(0, 16, 801)
+    mean_rate = death_rate(msk(levels[:, None] + scatter), mix) @ chances / chances.sum()
+    rate = np.exp(np.interp(shaking + terms["shifts"]["level"] + country_shift, levels, np.log(mean_rate)))
+    return rate * np.clip(shaking - terms["harmless_below"], 0, 1) * np.exp(log_factor)

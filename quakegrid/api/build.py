@@ -7,6 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from quakegrid.defaults import DEFAULT_MODEL
+from quakegrid.errors import InputError
 from quakegrid.inputs.accepted import ModelLike
 from quakegrid.inputs.layers import NO_LAYERS, Layers
 from quakegrid.inputs.model_files import read_model
@@ -19,6 +20,7 @@ from quakegrid.region.store import open_store, write_region
 from quakegrid.runtime.compute import DEFAULT, Compute
 from quakegrid.runtime.files import PathLike, refuse_existing
 from quakegrid.runtime.notes import collecting, note
+from quakegrid.wording import option
 
 
 @checks_keywords
@@ -53,6 +55,8 @@ def build_region(
     >>> qg.build_region(country="LU").population.dims
     ('y', 'x')
     """
+    if not layers.country_terms:
+        raise InputError(f"A region holds no terms of the model: give {option('--no-country-terms')} when you use it.")
     if output is not None:
         refuse_existing(Path(output), overwrite)
     with collecting() as notes:

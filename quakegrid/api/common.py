@@ -1,6 +1,7 @@
 """What the gridded commands share: turning their options into a region and a model."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from quakegrid.engine.setup import Setup
 from quakegrid.errors import InputError
@@ -11,6 +12,9 @@ from quakegrid.inputs.text import TextFormat
 from quakegrid.region.assemble import assemble
 from quakegrid.wording import option
 
+if TYPE_CHECKING:
+    from quakegrid.inputs.zones import Zones
+
 
 def make_setup(
     region: RegionLike | None,
@@ -19,8 +23,11 @@ def make_setup(
     intensity_model: RelationLike,
     scatter: float | None,
     text_format: TextFormat,
+    zones: "Zones | None" = None,
 ) -> Setup:
     losses = read_model(model, scatter=scatter)
+    if not layers.country_terms:
+        losses = losses.without_country_terms()
     relation = read_relation(intensity_model)
     base = None
     if region is not None:
@@ -31,7 +38,8 @@ def make_setup(
                 f"{option('--region')} and {option('--population')} both say who lives where: give one of them."
             )
         base = load_region(region)
-    return Setup(assemble(layers, base=base, types=losses.building_types, text_format=text_format), losses, relation)
+    assembled = assemble(layers, base=base, types=losses.building_types, text_format=text_format, zones=zones)
+    return Setup(assembled, losses, relation)
 
 
 def as_sequence(value: float | Sequence[float]) -> list[float]:

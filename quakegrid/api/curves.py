@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
-from quakegrid.engine.losses.factors import scales
+from quakegrid.engine.losses.losses import ShakenPeople, finished, losses_of
 from quakegrid.engine.losses.tables import Key
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.preparing import sources_of
@@ -16,8 +16,7 @@ from quakegrid.event import Catalog, Event
 from quakegrid.inputs.accepted import ModelLike
 from quakegrid.inputs.model_files import read_model, read_relation
 from quakegrid.keywords import checks_keywords
-from quakegrid.models.damage import size_above_five
-from quakegrid.models.quantities import DEATHS, quantities_of
+from quakegrid.models.quantities import quantities_of
 from quakegrid.models.scales import checked_scale
 from quakegrid.region.synthetic import even_land
 from quakegrid.world.names import find_country
@@ -78,14 +77,11 @@ def curves(
     number = 0 if country is None else find_country(country).number
     keys = [Key(tables.single_type(tables.types.index(name), is_national=bool(number)), number) for name in names]
 
-    quantities = [quantity for quantity in quantities_of(chosen) if not quantity.plain_rate]
-    rates: dict[str, np.ndarray] = {}
-    for quantity, factors in zip(quantities, scales(setup, source, keys, quantities)[0], strict=True):
-        entries = source.entries(levels, quantity.by_size(chosen) * size_above_five(source.mw))[0]
-        rate = np.array([tables.row(key, quantity)[entries] for key in keys]) * factors[:, None]
-        deaths = rates.get(DEATHS.name, 0)
-        ceiling = quantity.most(np.ones(1), np.asarray(deaths)) if quantity.most else 1
-        rates[quantity.name] = np.minimum(rate + quantity.per_death(chosen) * deaths, ceiling)
+    quantities = [quantity for quantity in quantities_of(chosen) if not quantity.unadjusted_rate]
+    row = np.arange(len(keys))[:, None]
+    everyone = np.ones((len(keys), len(levels)))
+    losses = np.array(losses_of(setup, source, keys, ShakenPeople(everyone, row, levels), quantities))
+    rates = finished(chosen, quantities, losses, everyone, everyone)
     return xr.Dataset(
         {name: (("building_type", "intensity"), rate) for name, rate in rates.items()},
         {"building_type": list(names), "intensity": levels},

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from quakegrid.api.common import make_setup
 from quakegrid.engine.scenario import Scenario
+from quakegrid.engine.views import weighted
 from quakegrid.errors import InputError
 from quakegrid.event import Event
 from quakegrid.inputs.aftershocks import NO_AFTERSHOCKS, read_aftershocks
@@ -15,6 +16,7 @@ from quakegrid.inputs.earthquake import resolve
 from quakegrid.inputs.reports import NO_REPORTS, read_reports
 from quakegrid.inputs.request import Request, options
 from quakegrid.inputs.sites import read_sites
+from quakegrid.inputs.zones import read_zones
 from quakegrid.outputs.folder import check_folder, write_folder
 from quakegrid.region.sampling import overlaps
 from quakegrid.runtime.compute import DEFAULT, Compute
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def plan(request: Request, skips_faulty_reports: bool = False) -> Scenario:
+def plan(request: Request, zones: PathLike | None = None, skips_faulty_reports: bool = False) -> Scenario:
     """Read and check all that a request names."""
     with collecting() as notes:
         quake = resolve(request)
@@ -39,9 +41,12 @@ def plan(request: Request, skips_faulty_reports: bool = False) -> Scenario:
         if request.aftershocks is not None:
             aftershocks = read_aftershocks(request.aftershocks, quake.event, request.text_format)
         sites = None if request.sites is None else read_sites(request.sites, request.text_format)
-        setup = make_setup(
-            request.region, request.layers, request.model, request.intensity_model, request.scatter, request.text_format
-        )
+        named = None
+        if zones and request.layers.retrofit is not None:
+            named = read_zones(Path(zones), request.text_format, request.zone_field)
+        curves = request.model, request.intensity_model, request.scatter
+        setup = make_setup(request.region, request.layers, *curves, request.text_format, named)
+    of_origin = setup
     setup = replace(setup, rupture=quake.rupture)
     if quake.observed:
         relation = replace(setup.relation, scale=quake.observed.scale)
@@ -53,11 +58,11 @@ def plan(request: Request, skips_faulty_reports: bool = False) -> Scenario:
         raise InputError(
             f"The model {setup.model.name} does not tell building types apart: leave out {option('--by-type')}."
         )
-    scenario = Scenario(setup, event, quake.observed, request.plain(), tuple(notes), reports, aftershocks, sites)
+    scenario = Scenario(setup, event, quake.observed, request.settings(), tuple(notes), reports, aftershocks, sites)
     ground = setup.region.site.raster
     if ground and not quake.observed and not overlaps(ground.grid, scenario.grid):
         raise InputError(f"{ground.name} does not overlap the area that this earthquake shakes: check both places.")
-    return scenario
+    return weighted(scenario, of_origin)
 
 
 def _shows_options(function: Function) -> Function:
@@ -106,7 +111,7 @@ def estimate(event: Event | PathLike | None = None, *, zones: PathLike | None = 
     from quakegrid.api.result import result_of
 
     request = Request.of(event, origin, zones=zones)
-    return result_of(plan(request), request.compute, zones)
+    return result_of(plan(request, zones), request.compute, zones)
 
 
 def write_estimate(
@@ -143,5 +148,5 @@ def write_estimate(
     request = Request.of(event, options | {"compute": compute}, zones=zones, netcdf=netcdf, overwrite=overwrite)
     check_folder(Path(output), overwrite)
     with collecting():
-        scenario = plan(request)
+        scenario = plan(request, zones)
         return dict(write_folder(scenario, Path(output), compute, zones=zones, netcdf=netcdf, overwrite=overwrite))

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from quakegrid.api.alignment import onto
-from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError, unknown
 from quakegrid.forecast.evidence.update import Update
-from quakegrid.forecast.passes import plain_table, with_reports
+from quakegrid.forecast.passes import prior_table, with_reports
 from quakegrid.forecast.table import table_of
 from quakegrid.grid import Window
 from quakegrid.keywords import checks_keywords
@@ -49,7 +49,7 @@ class _Run:
     asked: Scenario
     zones: PathLike | None
     update: Update | None
-    tally: Tally | None = None
+    aggregates: Aggregates | None = None
 
     def __deepcopy__(self, memo: object) -> "_Run":
         return self
@@ -66,28 +66,28 @@ class _Run:
             for name in self.scenario.rasters
         }
 
-    def go(self, into: Arrays) -> Tally:
+    def go(self, into: Arrays) -> Aggregates:
         """One pass over the tiles, which fills any rasters given."""
         scenario = self.scenario
         tiles = self.scenario.tiles()
-        tally = Tally.for_window(scenario.setup, scenario.window)
+        aggregates = Aggregates.for_window(scenario.setup, scenario.window)
         with running(scenario, self.compute) as runner:
             for window, tile in zip(tiles, runner.results(tiles), strict=True):
-                tally.add(tile)
+                aggregates.add(tile)
                 for name in into.keys() & tile.keys():
                     into[name][(..., *window.relative_to(scenario.window).slices)] = tile[name]
-        self.tally = tally
-        return tally
+        self.aggregates = aggregates
+        return aggregates
 
     @cached_property
     def result(self) -> Result:
         zones = zones_for(self.scenario, self.zones)
         if self.update:
-            table = self.update.table_with(self.tally or self.go({}))
+            table = self.update.table_with(self.aggregates or self.go({}))
         elif zones:
-            table = plain_table(self.scenario, self.compute, zones)
+            table = prior_table(self.scenario, self.compute, zones)
         else:
-            table = table_of(self.scenario, self.tally or self.go({}), self.compute)
+            table = table_of(self.scenario, self.aggregates or self.go({}), self.compute)
         return Result(summarise(self.scenario, table, zones), table, self.scenario, zones)
 
     @property
@@ -95,9 +95,9 @@ class _Run:
         return self.result.summary
 
     def scene(self, variable: str = "deaths") -> Scene:
-        tally = self.result.tally
-        if variable not in tally.preview:
-            raise unknown("variable", variable, tally.preview)
+        aggregates = self.result.aggregates
+        if variable not in aggregates.overview:
+            raise unknown("variable", variable, aggregates.overview)
         return scene_of(self.result, self.result.isoseismals(), variable)
 
 
@@ -182,7 +182,7 @@ class Estimate(xr.Dataset):
 
     def _repr_html_(self) -> str:
         run = self._run_if_whole()
-        if run is None or run.tally is None:
+        if run is None or run.aggregates is None:
             return super()._repr_html_()  # Showing a lazy result must not compute it.
         page = escape(report_html(run.summary, map_figure(run.summary, run.scene(shown_variable(run.summary)))))
         return (
@@ -213,7 +213,8 @@ def result_of(asked: Scenario, compute: Compute, zones: PathLike | None = None) 
         variables = {name: gridded(values, attrs[name]) for name, values in arrays.items()}
     result = Estimate(
         variables,
-        coordinates(scenario.grid) | ({"building_type": list(types)} if scenario.options.by_type else {}),
+        coordinates(scenario.setup.region.grid, scenario.window)
+        | ({"building_type": list(types)} if scenario.options.by_type else {}),
         about,
     )
     result.encoding["quakegrid"] = run

@@ -15,7 +15,7 @@ from quakegrid.api.estimate import plan
 from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.errors import InputError, require_between, unknown
 from quakegrid.event import Event
-from quakegrid.forecast.passes import plain_table, with_reports
+from quakegrid.forecast.passes import prior_table, with_reports
 from quakegrid.grid import Grid
 from quakegrid.inputs.accepted import ModelLike, RegionLike, RelationLike
 from quakegrid.inputs.events.fdsn import USGS_FEED
@@ -64,13 +64,13 @@ def _estimate(
     zones: PathLike | None = None,
 ) -> Summary:
     """``shared`` holds the options that all events have."""
-    scenario = plan(replace(shared, event=event, **files), skips_faulty_reports=True)
+    scenario = plan(replace(shared, event=event, **files), zones, skips_faulty_reports=True)
     compute = shared.compute
     if folder is not None:
         return write_folder(scenario, folder, compute, zones=zones, netcdf=False, overwrite=True, wants_picture=review)
     polygons = zones_for(scenario, zones)
     update = with_reports(scenario, compute, polygons)
-    table = update.table_with(update.scenario.sums()) if update else plain_table(scenario, compute, polygons)
+    table = update.table_with(update.scenario.sums()) if update else prior_table(scenario, compute, polygons)
     summary = summarise(scenario, table, polygons)
     review(summary)
     return summary
@@ -157,9 +157,8 @@ def watch_feed(
     source = Feed(feed, min_magnitude, clock)
     switch = None if heartbeat is None else Heartbeat(heartbeat)
     folder = Path(output)
-    grid = make_setup(region, layers, model, intensity_model, scatter, text_format).region.grid
-    if zones:
-        read_zones(Path(zones), text_format, zone_field)
+    named = read_zones(Path(zones), text_format, zone_field) if zones else None
+    grid = make_setup(region, layers, model, intensity_model, scatter, text_format, named).region.grid
     if (
         (folder / BOARD).exists()
         and not (folder / STATE).exists()

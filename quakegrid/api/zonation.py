@@ -127,9 +127,7 @@ def zonation(
     variable = gridded(
         deaths, {"long_name": "total deaths if the epicentre were here", "units": "1"} | job.tags, "magnitude"
     )
-    return xr.DataArray(
-        variable, coordinates(setup.region.grid.window(whole)) | {"magnitude": job.magnitudes}, name="deaths"
-    )
+    return xr.DataArray(variable, coordinates(setup.region.grid, whole) | {"magnitude": job.magnitudes}, name="deaths")
 
 
 @checks_keywords

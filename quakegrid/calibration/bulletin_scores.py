@@ -14,7 +14,7 @@ from quakegrid.engine.setup import Setup
 from quakegrid.forecast.evidence.matching import reported_places
 from quakegrid.forecast.evidence.update import updated
 from quakegrid.forecast.gazetteer import Gazetteer
-from quakegrid.forecast.passes import plain_table
+from quakegrid.forecast.passes import prior_table
 from quakegrid.forecast.table import REPORTED, Table
 from quakegrid.inputs.reports import MISSING, Report, Reports
 from quakegrid.models.counting import COUNTING, Counting
@@ -59,7 +59,7 @@ def _forecast(scenario: Scenario, before: Table, reports: list[Report], counting
 def replayed(setup: Setup, quake: CountedQuake, counting: Counting) -> list[Row]:
     """A row for each national count: the forecast from those so far, and that with the places' counts too."""
     scenario = Scenario(setup, quake.event)
-    before = plain_table(scenario, DEFAULT)
+    before = prior_table(scenario, DEFAULT)
     gazetteer = Gazetteer.of(scenario, None)
     national = [_report(one, f"{quake.country} (country)") for one in quake.bulletins if not one.place]
     local = [_report(one, name) for one in quake.bulletins if one.place and (name := _named(one.place, gazetteer))]

@@ -21,12 +21,14 @@ from quakegrid.calibration.records import folds, sequences
 from quakegrid.calibration.regression import EMPHASIS, OVERSHADOWED, Hindcast, Regression
 from quakegrid.calibration.report_scores import Replay, check_scores, report_checks, report_scores, report_trials
 from quakegrid.calibration.scores import injury_score, mean_of, median_ratio, quantile_loss, range_scores, score
+from quakegrid.calibration.worth import ORIGIN, earned_weight, worth
 from quakegrid.defaults import DEFAULT_MODEL
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.sweep.tolls import tolls_of
 from quakegrid.errors import InputError
 from quakegrid.event import Catalog
 from quakegrid.forecast.totals import Totals
+from quakegrid.models.adjustments import SHAKEMAP, VIEWS, weighted_toll
 from quakegrid.models.library import built_in_model
 from quakegrid.models.model import Model
 from quakegrid.models.ranges import ENDS, ErrorModel
@@ -65,9 +67,8 @@ class Calibration:
                 f"give at least {FEWEST_FATAL_SEQUENCES}."
             )
         possible = setup.model.possible_ruptures or built_in_model(DEFAULT_MODEL).possible_ruptures
-        plain = replace(setup.model, possible_ruptures=possible, injuries=None, errors=ErrorModel())
-        plain = replace(plain, damage=None, economy=False)
-        self.setup = setup = replace(setup, model=plain)
+        of_deaths = replace(setup.model, possible_ruptures=possible, injuries=None, errors=ErrorModel())
+        self.setup = setup = replace(setup, model=replace(of_deaths, damage=None, economy=False))
         self.evidence = evidence = collect(setup, observations)
         if not evidence.keys:
             raise InputError("No earthquake of the catalogue reaches the region's people: check both places.")
@@ -82,8 +83,12 @@ class Calibration:
 
     def _fitted(self, coefficients: np.ndarray, training: np.ndarray) -> tuple[Model, Columns]:
         """The model, still without its errors, and its hindcast of every event."""
-        adjustments = self.design.adjustments(coefficients, self.regression.years(training))
         found: Hindcast = self.regression.predict(coefficients, training)
+        weights = {
+            view: earned_weight(found.deaths[training], getattr(found, view)[training], self.evidence.deaths[training])
+            for view in VIEWS
+        }
+        adjustments = self.design.adjustments(coefficients, self.regression.years(training), weights)
         injuries = None
         injured = np.full(len(training), np.nan)
         if self.has_injuries:
@@ -104,8 +109,11 @@ class Calibration:
 
     def _with_ranges(self, model: Model, found: Columns) -> Columns:
         counts = ("deaths", "injured") if self.has_injuries else ("deaths",)
-        on_maps = {f"{end}_on_maps": model.errors.quantile(share, found["on_maps"]) for end, share in ENDS.items()}
-        return found | on_maps | Totals(model, {name: found[name] for name in counts}).columns()
+        tolls = {ORIGIN: found["deaths"]}
+        for view, weight in model.adjustments.weights.items():
+            tolls |= {view: found[view], f"weighted {view}": weighted_toll(found["deaths"], found[view], weight)}
+        ends = {f"{name} {end}": model.errors.quantile(ENDS[end], tolls[name]) for name in tolls for end in ENDS}
+        return found | tolls | ends | Totals(model, {name: found[name] for name in counts}).columns()
 
     def _out_of_fold(self, events: np.ndarray, left_out: Collection[str], start: np.ndarray) -> OutOfFold:
         fold = np.full(len(events), -1)
@@ -126,8 +134,8 @@ class Calibration:
         results["where"] = mean_of(found["where"][events & (evidence.kind == PROVINCES)])
         results |= range_scores(listed, recorded) | injury_score(listed, evidence.injured[rows])
         if (mapped := np.isfinite(self.records.exposure[rows[self.listed], 0])).any():
-            results["on_shakemaps"] = asdict(score(listed["on_maps"][mapped], recorded[mapped]))
-            ends = {end: listed[f"{end}_on_maps"][mapped].round() for end in ENDS}
+            results["on_shakemaps"] = asdict(score(listed[f"weighted {SHAKEMAP}"][mapped], recorded[mapped]))
+            ends = {end: listed[f"weighted {SHAKEMAP} {end}"][mapped].round() for end in ENDS}
             results["on_shakemaps"]["quantile_loss"] = quantile_loss(ends, recorded[mapped])
         return results
 
@@ -204,6 +212,7 @@ class Calibration:
         goodness: dict[str, Any] = {"seed": self.seed, "ideas_kept": self.regression.groups, "emphasis": EMPHASIS}
         goodness["largest_gap_to_engine"] = gaps.max()
         goodness["out_of_fold"] = self._scores(held_out.columns, everything)
+        goodness["out_of_fold"]["worth"] = worth(held_out.columns, self.evidence.deaths)
         if self.observations.impacts:
             goodness["out_of_fold"] |= self._on_impacts(held_out)
         if (provinces := self.observations.provinces) and (later := self.observations.aftershocks):

@@ -1,4 +1,4 @@
-"""The coefficients that correct each country's built-in stock of buildings.
+"""The coefficients that say how well each country builds.
 
 A country's shift is the sum of its region's, its own, and two guides. Each guide says at which intensity the country
 loses one person in 10,000: by its stock, and by PAGER's rates. So a country with no past toll still gets a shift.
@@ -15,24 +15,23 @@ from quakegrid.engine.setup import Setup
 from quakegrid.models.curves import CountryRates
 from quakegrid.models.library import built_in_model
 from quakegrid.models.quantities import DEATHS
-from quakegrid.models.terms import Basis, Term
+from quakegrid.models.terms import Term
 
 _BENCHMARK_RATE = 1e-4
 
 
 class Coefficient(NamedTuple):
-    """The first four fields are those of `Term`. ``likely_step`` is roughly its standard deviation after a fit."""
+    """The first three fields are those of `Term`. ``likely_step`` is roughly its standard deviation after a fit."""
 
     prior: float
     group: str
     never_negative: bool = False
-    only_with: Basis | None = None
     likely_step: float = 0.03
 
     @classmethod
     def of(cls, term: Term) -> "Coefficient":
         assert term.prior
-        return cls(term.prior, term.group, term.never_negative, term.only_with)
+        return cls(term.prior, term.group, term.never_negative)
 
 
 _GUIDE = Coefficient(prior=0.3, group="PAGER prior")
@@ -70,7 +69,7 @@ class CountryDesign:
         self.coefficients += [_OWN_SHIFT] * len(countries) + [_OWN_FACTOR] * len(countries)
         self._shifts = np.hstack([shifts, np.zeros(itself.shape)])
         self._factors = np.hstack([np.zeros(shifts.shape), itself])
-        self.country_of_key = np.array([np.equal(self.codes, setup.tables.stock_of(key)) for key in keys], float)
+        self.country_of_key = np.array([np.equal(self.codes, setup.tables.corrected_as(key)) for key in keys], float)
         self.shift_rows = self.country_of_key @ self._shifts
         self.factor_rows = self.country_of_key @ self._factors
 

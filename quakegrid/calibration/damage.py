@@ -13,7 +13,7 @@ from quakegrid.calibration.exposure import NO_PART, Entries, count_people
 from quakegrid.calibration.impacts import Districts, Impact
 from quakegrid.calibration.scores import log_toll, mean_of
 from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
-from quakegrid.engine.losses.factors import damage_factors
+from quakegrid.engine.losses.losses import damage_factors
 from quakegrid.engine.losses.tables import Key
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.preparing import sources_of
@@ -52,7 +52,10 @@ _LISTED_FROM = 100
 
 
 class _Homes:
-    """The people round some earthquakes, ready for any `Damage`. This is the engine's sum, on coarser tables."""
+    """The people round some earthquakes, ready for any `Damage`.
+
+    It is `losses_of` with interpolated tables. A search needs their smoothness, and each trial must be quick.
+    """
 
     def __init__(self, setup: Setup, catalog: Catalog, entries: Entries, keys: list[Key]) -> None:
         tables = setup.tables

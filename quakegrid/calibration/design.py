@@ -6,7 +6,7 @@ thing that they act on, the entry's deaths are
     shaking = intensity + site + X_shaking·c
     deaths  = people × rate(shaking + X_curve·c) × ramp(shaking) × exp(min(X_damage·c, cap) + X_hour·c)
 
-which is what the engine computes. The matrices are made from `TERMS`, so a new term needs nothing here.
+which is `losses_of`, in a form that has a gradient. The matrices follow `TERMS`, so a new term needs nothing here.
 """
 
 from collections.abc import Callable
@@ -17,16 +17,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quakegrid.calibration.countries import Coefficient, CountryDesign
-from quakegrid.calibration.evidence import Evidence
+from quakegrid.calibration.evidence import UNFITTED, Evidence
 from quakegrid.calibration.exposure import Entries
 from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
-from quakegrid.engine.losses.factors import highest_fatality
+from quakegrid.engine.losses.losses import highest_fatality
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.preparing import sources_of
 from quakegrid.event import REGIMES
 from quakegrid.models.adjustments import GAIN_FROM, Adjustments, harm_ramp
 from quakegrid.models.quantities import DEATHS
-from quakegrid.models.terms import LEVEL, TERMS, Basis, Circumstances, Effect, Term, terms_for
+from quakegrid.models.terms import LEVEL, TERMS, Covariates, Effect, Term
 
 HARMLESS_BELOW = 4.0
 
@@ -72,7 +72,7 @@ class Design:
     """The vector has a coefficient for each fitted term, and then those of the countries."""
 
     def __init__(self, setup: Setup, evidence: Evidence) -> None:
-        self.setup = replace(setup, model=replace(setup.model, adjustments=Adjustments()))
+        self.setup = replace(setup, model=replace(setup.model, adjustments=UNFITTED))
         tables = self.setup.tables
         self.sources = sources_of(self.setup, evidence.catalog)
         self.terms = [term for term in TERMS if term.prior]
@@ -80,10 +80,9 @@ class Design:
         self.coefficients = [Coefficient.of(term) for term in self.terms] + self.by_country.coefficients
         self.prior = np.array([coefficient.prior for coefficient in self.coefficients])
         self._rates = np.concatenate([tables.row(key, DEATHS) for key in evidence.keys])
-        self._is_national_stock = tables.typical[[key.mix for key in evidence.keys]]
-        self._hours = self._term_rows(Circumstances.round_the_clock(), lambda term: term.effect is Effect.OCCUPANCY)
+        self._hours = self._term_rows(Covariates.round_the_clock(), lambda term: term.effect is Effect.OCCUPANCY)
 
-    def _term_rows(self, quakes: Circumstances, is_wanted: Callable[[Term], bool]) -> np.ndarray:
+    def _term_rows(self, quakes: Covariates, is_wanted: Callable[[Term], bool]) -> np.ndarray:
         """Of (earthquake, coefficient): the values of the wanted terms, and zero elsewhere."""
         rows = np.zeros((len(quakes.mw), len(self.coefficients)), order="F")
         for column, term in enumerate(self.terms):
@@ -91,18 +90,14 @@ class Design:
                 rows[:, column] = term.value(quakes)
         return rows
 
-    def matrices(self, entries: Entries, years: tuple[float, float], basis: Basis = Basis.ORIGIN) -> Matrices:
-        applied = terms_for(basis)
-        level = next(term for term in applied if LEVEL.name in (term.name, term.in_place_of))
-        # A branch is an event in one of its regimes.
-        branches, branch = np.unique(entries.event * len(REGIMES) + entries.regime, return_inverse=True)
-        event, regime = np.divmod(branches, len(REGIMES))
-        quakes = self.sources.take(event).circumstances()
+    def matrices(self, entries: Entries, years: tuple[float, float]) -> Matrices:
+        event, regime, branch = entries.branches()
+        quakes = self.sources.take(event).covariates()
         quakes = replace(quakes, regimes=np.eye(len(REGIMES))[regime], year=np.clip(quakes.year, *years))
 
         def of_effect(effect: Effect, scale: np.ndarray | float = 1.0) -> Block:
             def is_wanted(term: Term) -> bool:
-                return term.effect is effect and term is not level and term in applied
+                return term.effect is effect and term is not LEVEL
 
             return Block(csr_array(self._term_rows(quakes, is_wanted)), branch, scale)
 
@@ -111,15 +106,14 @@ class Design:
 
         country_shift = of_countries(self.by_country.shift_rows)
         with_level = country_shift.rows.copy()
-        with_level[:, self.terms.index(level)] = 1
+        with_level[:, self.terms.index(LEVEL)] = 1
         above = np.maximum(entries.intensity - GAIN_FROM, 0)
-        era = of_effect(Effect.ERA, self._is_national_stock[entries.key])
         return Matrices(
             entries,
             shaking=Matrix([of_effect(Effect.SHIFT), of_effect(Effect.GAIN, above)]),
             curve=Matrix([Block(with_level, entries.key)]),
             country_shift=Matrix([country_shift]),
-            damage=Matrix([of_effect(Effect.DAMAGE), era, of_countries(self.by_country.factor_rows)]),
+            damage=Matrix([of_effect(Effect.DAMAGE), of_effect(Effect.ERA), of_countries(self.by_country.factor_rows)]),
             hour=Matrix([of_effect(Effect.OCCUPANCY)]),
         )
 
@@ -163,16 +157,9 @@ class Design:
 
         return deaths, gradient
 
-    def handed_on(self, coefficients: np.ndarray) -> np.ndarray:
-        """With each term that takes the place of another at that one's value."""
-        names = [term.name for term in self.terms]
-        result = coefficients.copy()
-        for column, term in enumerate(self.terms):
-            if term.in_place_of:
-                result[column] = coefficients[names.index(term.in_place_of)]
-        return result
-
-    def adjustments(self, coefficients: np.ndarray, years: tuple[float, float]) -> Adjustments:
+    def adjustments(
+        self, coefficients: np.ndarray, years: tuple[float, float], weights: dict[str, float]
+    ) -> Adjustments:
         """For the engine."""
         tables: dict[str, dict[str, float]] = {"shifts": {}, "gains": {}, "factors": {}}
         fitted = dict(zip(self.terms, coefficients.tolist(), strict=False))
@@ -186,4 +173,5 @@ class Design:
             intensity_model=self.setup.relation.name,
             harmless_below=HARMLESS_BELOW,
             countries=self.by_country.terms_by_code(coefficients[len(self.terms) :]),
+            weights=weights,
         )

@@ -13,12 +13,12 @@ from quakegrid.calibration.exposure import NO_PART, Entries, count_people
 from quakegrid.calibration.impacts import Districts, Impact
 from quakegrid.calibration.places import ProvinceTolls, TownTolls
 from quakegrid.calibration.records import EXPOSURE_LEVELS, Records, stand_alone
-from quakegrid.calibration.ruptures import FEWEST_REAL, random_ruptures
 from quakegrid.engine.losses.tables import Key
 from quakegrid.engine.setup import Setup
+from quakegrid.engine.shaking.preparing import sources_of
 from quakegrid.event import Catalog
 from quakegrid.grid import Grid
-from quakegrid.models.adjustments import Adjustments
+from quakegrid.models.adjustments import VIEWS, Adjustments
 from quakegrid.region.region import Cells
 from quakegrid.rupture import Rupture
 
@@ -26,6 +26,7 @@ TOTAL, PROVINCES, IMPACT, TOWN = range(4)
 _TOWN_PEOPLE_PER_KM2 = 2500
 # Harm begins at IV, and no fitted shift raises shaking by much more than this.
 _COUNTED_FROM = 2.8
+UNFITTED = Adjustments(weights=dict.fromkeys(VIEWS, 1.0))
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Evidence:
         Of each recorded province and district: its share of its event's deaths. An entry's ``part`` is a row of these.
     computed, ruptured
         The people round each origin, and round the rupture of some of the events.
+    regimes
+        Of (event, regime).
     """
 
     catalog: Catalog
@@ -61,6 +64,8 @@ class Evidence:
     event_of_share: np.ndarray
     computed: Entries
     ruptured: Entries
+    regimes: np.ndarray
+    has_toll: np.ndarray
     keys: list[Key]
 
     def _of_all_events(self, of_records: np.ndarray, otherwise: float) -> np.ndarray:
@@ -75,6 +80,15 @@ class Evidence:
         return self._of_all_events(self.records.injured, np.nan)
 
     @cached_property
+    def is_mapped(self) -> np.ndarray:
+        return self._of_all_events(np.isfinite(self.records.exposure[:, 0]), False)
+
+    @cached_property
+    def has_rupture(self) -> np.ndarray:
+        """And a toll."""
+        return np.isin(np.arange(len(self.kind)), self.ruptured.event) & self.has_toll
+
+    @cached_property
     def observed(self) -> Entries:
         """The catalogues' ShakeMap exposure, as entries.
 
@@ -86,16 +100,17 @@ class Evidence:
         event, key = np.divmod(pairs, len(self.keys))
         harm = np.bincount(pair, computed.people * np.exp(2 * computed.intensity))
         share = harm / np.bincount(event, harm)[event]
-        people = share[:, None] * np.nan_to_num(self.records.exposure)[event]
-        row, level = np.nonzero(people > 0)
+        by_level = share[:, None] * np.nan_to_num(self.records.exposure)[event]
+        people = by_level[:, :, None] * self.regimes[event, None]
+        row, level, regime = np.nonzero(people > 0)
         return Entries(
             event=event[row],
-            regime=np.zeros(len(row), int),
+            regime=regime,
             part=np.full(len(row), NO_PART),
             key=key[row],
             site=np.zeros(len(row)),
             intensity=np.array(EXPOSURE_LEVELS, float)[level],
-            people=people[row, level],
+            people=people[row, level, regime],
         )
 
 
@@ -134,7 +149,7 @@ def _round_ruptures(setup: Setup, catalog: Catalog, ruptures: dict[int, Rupture]
 
 
 def collect(setup: Setup, observations: Observations) -> Evidence:
-    setup = replace(setup, model=replace(setup.model, adjustments=Adjustments(harmless_below=_COUNTED_FROM)))
+    setup = replace(setup, model=replace(setup.model, adjustments=replace(UNFITTED, harmless_below=_COUNTED_FROM)))
     keys: dict[Key, int] = {}
     catalogs: list[Catalog] = []
     kinds = []
@@ -164,7 +179,7 @@ def collect(setup: Setup, observations: Observations) -> Evidence:
     ruptures = {}
     if impacts := observations.impacts:
         catalog = Catalog.from_events([one.event for one in impacts])
-        tolls = np.nan_to_num([one.deaths for one in impacts])
+        tolls = np.array([one.deaths for one in impacts])
         first = add(IMPACT, catalog, tolls, by_district(setup, catalog, [one.districts for one in impacts], keys))
         for event, impact in enumerate(impacts, start=first):
             if impact.districts:
@@ -174,17 +189,17 @@ def collect(setup: Setup, observations: Observations) -> Evidence:
                 ruptures[event] = impact.rupture
     if towns := observations.towns:
         add(TOWN, towns.catalog, towns.deaths, _in_towns(setup, towns, keys))
-    if len(ruptures) < FEWEST_REAL:
-        ruptures |= random_ruptures(setup, records)
     catalog = Catalog.join(catalogs)
     return Evidence(
         catalog=catalog,
         kind=np.concatenate(kinds),
-        deaths=np.concatenate(deaths),
+        deaths=np.nan_to_num(np.concatenate(deaths)),
+        has_toll=np.isfinite(np.concatenate(deaths)),
         records=records,
         shares=np.array(shares),
         event_of_share=np.array(event_of_share, int),
         computed=Entries.join(entries),
         ruptured=_round_ruptures(setup, catalog, ruptures, keys),
+        regimes=sources_of(setup, catalog).regimes,
         keys=list(keys),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from quakegrid.engine import kernels
 from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE, loop
-from quakegrid.engine.losses.factors import growth
+from quakegrid.engine.losses.losses import growth
 from quakegrid.engine.losses.strata import Stratum, strata
 from quakegrid.engine.losses.tables import Key
 from quakegrid.engine.setup import Setup
@@ -16,7 +16,7 @@ from quakegrid.engine.shaking.geometry import geometry_of
 from quakegrid.engine.shaking.intensity import for_kernel
 from quakegrid.engine.shaking.preparing import sources_of
 from quakegrid.engine.sweep.batches import Batch, batches_by_tile
-from quakegrid.event import Catalog
+from quakegrid.event import REGIMES, Catalog
 from quakegrid.grid import Grid
 from quakegrid.region.region import Cells
 
@@ -25,7 +25,7 @@ _BIN = STEPS_PER_LEVEL // 14
 _FINE_FROM = 6.5 * STEPS_PER_LEVEL
 _SITE_STEP = 0.1
 
-Parts = Callable[[int, Cells, Grid], np.ndarray]
+PartOfCells = Callable[[int, Cells, Grid], np.ndarray]
 """For an event, the part that each cell belongs to, such as a province."""
 NO_PART = -1
 
@@ -44,6 +44,11 @@ class Entries:
 
     def take(self, rows: np.ndarray) -> "Entries":
         return Entries(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+    def branches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A branch is an event in one of its regimes. Returns the event and regime of each, and each entry's branch."""
+        branches, branch = np.unique(self.event * len(REGIMES) + self.regime, return_inverse=True)
+        return *np.divmod(branches, len(REGIMES)), branch
 
     @classmethod
     def join(cls, parts: Sequence["Entries"]) -> "Entries":
@@ -87,7 +92,7 @@ def _binned(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return kind[starts], np.add.reduceat(people * step, starts) / in_bin / STEPS_PER_LEVEL, in_bin
 
 
-def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | None) -> Iterator[Entries]:
+def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: PartOfCells | None) -> Iterator[Entries]:
     """The kernel counts people by row and intensity. Giving each kind of cell a row has it count them by kind."""
     cells = setup.region.inhabited_cells(batch.window)
     if cells is None:
@@ -106,7 +111,7 @@ def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | No
                 counts = np.zeros(len(kinds.site) * TABLE_SIZE)
             source = sources.take(slice(k, k + 1))
             shaking = for_kernel(setup, source, batch.boxes[k : k + 1])
-            exposure = kinds.stratum.bare(average_ground)._replace(stretches=stretches)
+            exposure = kinds.stratum.exposure(average_ground, setup.tables, [])._replace(stretches=stretches)
             loop.shake(geometry, exposure, shaking, kernels.outputs(1, 0, people_by_level=counts))
             kind, intensity, people = _binned(counts)
             yield Entries(
@@ -120,7 +125,7 @@ def _on_tile(setup: Setup, batch: Batch, keys: dict[Key, int], parts: Parts | No
             )
 
 
-def count_people(setup: Setup, catalog: Catalog, keys: dict[Key, int], parts: Parts | None = None) -> Entries:
-    """``setup`` has no shifts or gains. ``keys`` numbers the rows of the tables, and gains those that are met."""
+def count_people(setup: Setup, catalog: Catalog, keys: dict[Key, int], parts: PartOfCells | None = None) -> Entries:
+    """The intensity includes the model's shift and gain. ``keys`` numbers the rows of the tables, and grows."""
     batches = batches_by_tile(setup, sources_of(setup, catalog))
     return Entries.join([entries for batch in batches for entries in _on_tile(setup, batch, keys, parts)])

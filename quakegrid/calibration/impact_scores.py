@@ -11,8 +11,9 @@ from quakegrid.calibration.impacts import Districts, Impact
 from quakegrid.calibration.scores import log_toll, mean_of
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
+from quakegrid.engine.views import weighted
 from quakegrid.errors import OutOfReachError
-from quakegrid.forecast.passes import plain_table
+from quakegrid.forecast.passes import prior_table
 from quakegrid.forecast.reconnaissance import reconnaissance_of
 from quakegrid.forecast.table import Table
 from quakegrid.models.quantities import DEATHS
@@ -46,12 +47,12 @@ def _held_given_the_toll(table: Table, districts: Districts) -> int:
 def _scored(scenario: Scenario, districts: Districts | None) -> dict[str, Any]:
     if districts is None:
         return {"estimated": scenario.sums().deaths}
-    table = plain_table(scenario, DEFAULT, districts.zones())
+    table = prior_table(scenario, DEFAULT, districts.zones())
     rows = table.rows("zone")
     deaths, low, high = (np.array([row[key] for row in rows]) for key in (DEATHS.name, "low", "high"))
     return {
-        "estimated": table.tally.deaths,
-        "where": float(np.minimum(districts.shares, deaths / max(table.tally.deaths, 1e-300)).sum()),
+        "estimated": table.aggregates.deaths,
+        "where": float(np.minimum(districts.shares, deaths / max(table.aggregates.deaths, 1e-300)).sum()),
         "worst_estimated": districts.names[deaths.argmax()],
         "above_range": int((districts.deaths > np.round(high)).sum()),
         "below_range": int((districts.deaths < np.round(low)).sum()),
@@ -73,7 +74,8 @@ def impact_row(setup: Setup, impact: Impact) -> dict[str, Any]:
     try:
         row["origin"] = _scored(Scenario(setup, impact.event), districts)
         if impact.rupture:
-            row["rupture"] = _scored(Scenario(replace(setup, rupture=impact.rupture), impact.event), districts)
+            with_rupture = Scenario(replace(setup, rupture=impact.rupture), impact.event)
+            row["rupture"] = _scored(weighted(with_rupture, setup), districts)
     except OutOfReachError:
         pass  # It lies outside the user's region.
     return row

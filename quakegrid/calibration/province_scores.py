@@ -9,6 +9,7 @@ from quakegrid.calibration.places import ProvinceTolls
 from quakegrid.calibration.scores import mean_of
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
+from quakegrid.engine.views import weighted
 from quakegrid.event import Catalog, Event
 from quakegrid.inputs.aftershocks import aftershocks_in
 
@@ -46,7 +47,7 @@ def province_row(
     if later is None:
         return row
     aftershocks = aftershocks_in(later, event, hours)
-    where, _ = _where(Scenario(setup, event, aftershocks=aftershocks), recorded, number)
+    where, _ = _where(weighted(Scenario(setup, event, aftershocks=aftershocks), setup), recorded, number)
     return row | {"aftershocks": len(aftershocks), "where_with_aftershocks": where}
 
 

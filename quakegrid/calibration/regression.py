@@ -1,17 +1,18 @@
-"""The loss that a model's adjustments are fitted by. It is the sum of three parts:
+"""The loss that a model's adjustments are fitted by. It is the sum of four parts:
 
 - how unlikely each recorded total, and each town's toll, is if the estimate from the origin is its median;
+- the same for the estimate from each ShakeMap's exposure, so that one vulnerability serves real shaking too;
 - the distance between the recorded and the estimated shares, by province and by district;
 - a normal prior on each coefficient, Σ (c / prior)² / 2.
 
-The terms for a map of shaking and for a rupture are fitted afterwards, so that they cannot bend those for an origin.
+Ruptures are known only of deadly earthquakes, so they would bias the level. They set only their own weight.
 """
 
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from quakegrid.calibration.design import Design
@@ -19,7 +20,6 @@ from quakegrid.calibration.evidence import IMPACT, PROVINCES, TOTAL, TOWN, Evide
 from quakegrid.calibration.exposure import Entries
 from quakegrid.calibration.scores import DISASTER, log_toll
 from quakegrid.models.ranges import HALF_A_DEATH
-from quakegrid.models.terms import RUPTURE_SHIFT, Basis
 
 # Like a group of terms, each of these parts of the evidence may be left out, to show what it is worth.
 PLACES = "provinces and towns"
@@ -30,6 +30,8 @@ MAPS = "ShakeMap exposure"
 EMPHASIS = 2.0
 OVERSHADOWED = 0.3
 _TOWN = 0.5
+# A ShakeMap is a second look at a toll that is already counted.
+_ON_MAPS = 0.2
 _WHERE = {PROVINCES: 30.0, IMPACT: 40.0}
 
 # Deviations of log10(toll), above and below the estimate. They blend, because a search would stall on a step.
@@ -47,10 +49,11 @@ Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 class Hindcast(NamedTuple):
-    """By event. ``where`` is NaN for one without deaths by place."""
+    """By event: the deaths from each view at face value, and *where*. Each is NaN for an event that lacks it."""
 
     deaths: np.ndarray
-    on_maps: np.ndarray
+    shakemap: np.ndarray
+    rupture: np.ndarray
     where: np.ndarray
 
 
@@ -110,8 +113,11 @@ class Regression:
         shares = self._by_part(evidence.computed.part, deaths) / (totals[evidence.event_of_share] + 1e-300)
         where = np.bincount(evidence.event_of_share, np.minimum(evidence.shares, shares), self.count)
         is_placed = np.isin(np.arange(self.count), evidence.event_of_share)
-        on_maps = design.deaths(coefficients, design.matrices(evidence.observed, years, Basis.MAP))[0]
-        return Hindcast(totals, self._by_event(evidence.observed, on_maps), np.where(is_placed, where, np.nan))
+        views = []
+        for entries, has_it in ((evidence.observed, evidence.is_mapped), (evidence.ruptured, evidence.has_rupture)):
+            deaths = design.deaths(coefficients, design.matrices(entries, years))[0]
+            views.append(np.where(has_it, self._by_event(entries, deaths), np.nan))
+        return Hindcast(totals, views[0], views[1], np.where(is_placed, where, np.nan))
 
     def _weights(self, events: np.ndarray, left_out: Collection[str]) -> tuple[np.ndarray, np.ndarray]:
         """Of each event's toll, and of its shares by place."""
@@ -140,10 +146,11 @@ class Regression:
         return float((weight[event] * shares - overlap).sum()), -overlap / parts / 2, by_total
 
     def objective(self, events: np.ndarray, left_out: Collection[str] = (), width: float = 1.0) -> Objective:
-        """The misfit of the chosen ``events``, from their origins."""
-        computed = self.evidence.computed.take(events[self.evidence.computed.event])
-        matrices = self.design.matrices(computed, self.years(events))
+        """The misfit of the chosen ``events``."""
+        computed, observed = (one.take(events[one.event]) for one in (self.evidence.computed, self.evidence.observed))
+        matrices, of_maps = (self.design.matrices(one, self.years(events)) for one in (computed, observed))
         weight, weight_of_shares = self._weights(events, left_out)
+        weight_of_maps = np.where(self.evidence.is_mapped & (MAPS not in left_out), _ON_MAPS * weight, 0)
 
         def loss_and_gradient(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
             # Each "by_" is the slope of a loss with respect to what it names.
@@ -154,21 +161,11 @@ class Regression:
             place_loss, by_part, place_by_total = self._misplaced(parts, totals, weight_of_shares)
             by_part = np.append(by_part, 0)  # An entry in no part has the number −1.
             by_deaths = (by_total + place_by_total)[computed.event] + by_part[computed.part]
-            return total_loss + place_loss, gradient_from(by_deaths)
 
-        return loss_and_gradient
-
-    def objective_on_maps(self, events: np.ndarray) -> Objective:
-        """The same from ShakeMap exposure."""
-        observed = self.evidence.observed.take(events[self.evidence.observed.event])
-        matrices = self.design.matrices(observed, self.years(events), Basis.MAP)
-        is_mapped = np.isin(np.arange(self.count), observed.event)
-        weight = self._weights(events & is_mapped, ())[0]
-
-        def loss_and_gradient(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
-            deaths, gradient_from = self.design.deaths(coefficients, matrices)
-            loss, by_total = misfit(self._by_event(observed, deaths), self.evidence.deaths, weight)
-            return loss, gradient_from(by_total[observed.event])
+            on_maps, gradient_on_maps = self.design.deaths(coefficients, of_maps)
+            map_loss, by_map = misfit(self._by_event(observed, on_maps), self.evidence.deaths, weight_of_maps, width)
+            gradient = gradient_from(by_deaths) + gradient_on_maps(by_map[observed.event])
+            return total_loss + place_loss + map_loss, gradient
 
         return loss_and_gradient
 
@@ -181,20 +178,18 @@ class Regression:
         scatter = np.std(log_toll(self.evidence.deaths[telling]) - log_toll(estimated[telling]))
         return float(np.clip(scatter / _USUAL_SCATTER, _NARROWEST, 1))
 
-    def _most_probable(
-        self, objective: Objective, is_free: np.ndarray, expected: np.ndarray, start: np.ndarray
-    ) -> np.ndarray:
-        """The priors are about ``expected``, and a coefficient that is not free stays there."""
+    def _most_probable(self, objective: Objective, is_free: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """A coefficient that is not free stays zero."""
         about = [one for one, free in zip(self.design.coefficients, is_free, strict=True) if free]
         prior = self.design.prior[is_free]
         # The search is over coefficient / step. That makes the problem round enough for a few dozen iterations.
         step = np.array([one.likely_step for one in about])
-        coefficients = expected.copy()
+        coefficients = np.zeros(len(start))
 
         def scaled_objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
             coefficients[is_free] = scaled * step
             loss, gradient = objective(coefficients)
-            deviations = (coefficients - expected)[is_free] / prior
+            deviations = coefficients[is_free] / prior
             return loss + deviations @ deviations / 2, (gradient[is_free] + deviations / prior) * step
 
         bounds = [(0 if one.never_negative else None, None) for one in about]
@@ -205,42 +200,11 @@ class Regression:
         coefficients[is_free] = found.x * step
         return coefficients
 
-    def _with_rupture_shift(self, coefficients: np.ndarray, events: np.ndarray) -> np.ndarray:
-        """With it, ruptures give the same mean log toll as their origins do.
-
-        The recorded tolls play no part. Ruptures are drawn for the worst disasters, so their tolls would raise it.
-        """
-        design = self.design
-        years = self.years(events)
-        ruptured = self.evidence.ruptured.take(events[self.evidence.ruptured.event])
-        chosen = np.unique(ruptured.event)
-        if not len(chosen):
-            return coefficients
-        computed = self.evidence.computed.take(np.isin(self.evidence.computed.event, chosen))
-        from_origins = self._by_event(computed, design.deaths(coefficients, design.matrices(computed, years))[0])
-        matrices = design.matrices(ruptured, years, Basis.RUPTURE)
-        shifted = coefficients.copy()
-
-        def excess(shift: float) -> float:
-            shifted[design.terms.index(RUPTURE_SHIFT)] = shift
-            totals = self._by_event(ruptured, design.deaths(shifted, matrices)[0])
-            return float((log_toll(totals) - log_toll(from_origins))[chosen].mean())
-
-        excess(brentq(excess, -5, 5, xtol=1e-4) if excess(-5) < 0 < excess(5) else 0)
-        return shifted
-
     def fit(self, events: np.ndarray, left_out: Collection[str] = (), start: np.ndarray | None = None) -> np.ndarray:
         """The most probable coefficients given the chosen ``events``. Those of the groups ``left_out`` stay zero."""
-        design = self.design
-        zeros = np.zeros(len(design.coefficients))
-        is_kept = np.array([one.group not in left_out for one in design.coefficients])
-        basis = np.array([one.only_with for one in design.coefficients])
-        objective = self.objective(events, left_out)
-        is_common = np.array([one.only_with is None for one in design.coefficients])
-        found = self._most_probable(objective, is_kept & is_common, zeros, zeros if start is None else start)
+        is_kept = np.array([one.group not in left_out for one in self.design.coefficients])
+        start = np.zeros(len(is_kept)) if start is None else start
+        found = self._most_probable(self.objective(events, left_out), is_kept, start)
         if (width := self._width(found, events)) < 1:
-            found = self._most_probable(self.objective(events, left_out, width), is_kept & is_common, zeros, found)
-        found = design.handed_on(found)
-        if MAPS not in left_out:
-            found = self._most_probable(self.objective_on_maps(events), is_kept & (basis == Basis.MAP), found, found)
-        return self._with_rupture_shift(found, events)
+            found = self._most_probable(self.objective(events, left_out, width), is_kept, found)
+        return found

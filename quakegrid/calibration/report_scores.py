@@ -15,7 +15,7 @@ from quakegrid.errors import OutOfReachError
 from quakegrid.forecast.evidence.matching import reported_places
 from quakegrid.forecast.evidence.update import updated
 from quakegrid.forecast.gazetteer import Gazetteer
-from quakegrid.forecast.passes import plain_table
+from quakegrid.forecast.passes import prior_table
 from quakegrid.forecast.table import COUNTED, Table
 from quakegrid.inputs.reports import FINAL, SO_FAR, Report, Reports
 from quakegrid.inputs.zones import Zones
@@ -71,7 +71,7 @@ class Replay:
         zones = districts.zones()._replace(names=[f"district {k}" for k in range(len(districts.names))])
         scenario = Scenario(setup, impact.event)
         try:
-            return cls(impact, districts, zones, scenario, plain_table(scenario, DEFAULT, zones))
+            return cls(impact, districts, zones, scenario, prior_table(scenario, DEFAULT, zones))
         except OutOfReachError:
             return None
 
@@ -91,7 +91,7 @@ class Replay:
         """The factor by which the total moves, up or down, apart from the dead that the reports add."""
         row = self.given(reports).whole()
         after = row[DEATHS.name] + HALF_A_DEATH
-        before = self.before.tally.deaths + HALF_A_DEATH
+        before = self.before.aggregates.deaths + HALF_A_DEATH
         return max(before / after, after / (before + row.get(COUNTED, 0)), 1.0)
 
 
@@ -99,7 +99,7 @@ def _minor_zeros(replay: Replay) -> list[Report]:
     """For the largest provinces with a small share of the map."""
     provinces = replay.before.places["province"]
     gazetteer = Gazetteer.of(replay.scenario, None)
-    is_minor = provinces.amounts[DEATHS.name] <= _MINOR_SHARE * replay.before.tally.deaths
+    is_minor = provinces.amounts[DEATHS.name] <= _MINOR_SHARE * replay.before.aggregates.deaths
     entries = (
         gazetteer.entry("province", provinces.numbers[k], provinces.about[k]["name"]) for k in np.flatnonzero(is_minor)
     )
@@ -109,11 +109,11 @@ def _minor_zeros(replay: Replay) -> list[Report]:
 
 def _single_deaths(replay: Replay) -> list[Report]:
     """In hamlets, which are drawn by the square root of the map's deaths."""
-    tally = replay.before.tally
-    weights = np.sqrt(tally.preview[DEATHS.name].ravel()) + 1e-30
+    aggregates = replay.before.aggregates
+    weights = np.sqrt(aggregates.overview[DEATHS.name].ravel()) + 1e-30
     cells = np.random.default_rng(0).choice(len(weights), _SINGLE_DEATHS, p=weights / weights.sum())
-    rows, cols = np.divmod(cells, tally.grid.width)
-    places = zip(*tally.grid.to_lonlat(cols + 0.5, rows + 0.5), strict=True)
+    rows, cols = np.divmod(cells, aggregates.grid.width)
+    places = zip(*aggregates.grid.to_lonlat(cols + 0.5, rows + 0.5), strict=True)
     return [Report("", {DEATHS.name: 1.0}, longitude=longitude, latitude=latitude) for longitude, latitude in places]
 
 
@@ -127,7 +127,7 @@ def report_checks(replay: Replay) -> Trial:
     everywhere = Report("", {DEATHS.name: toll}, "", event.latitude, event.longitude, MAX_REACH_KM, FINAL)
     total_known = replay.given([everywhere])
     return {
-        "whole_table": whole_table.tally.deaths / toll,
+        "whole_table": whole_table.aggregates.deaths / toll,
         "minor_zero": max((replay.move_by([zero]) for zero in _minor_zeros(replay)), default=1.0),
         "single_deaths": replay.move_by(_single_deaths(replay)),
         "held": _holds(total_known.drawn(total_known.places["zone"]), recorded),
@@ -147,15 +147,15 @@ def report_trials(replay: Replay, trials: int = TRIALS) -> list[Trial]:
     """Districts report by the square root of their estimate: teams go where the map sends them, but not only there."""
     districts = replay.districts
     count = len(districts.names)
-    plain = replay.before
-    weights = np.sqrt(plain.places["zone"].amounts[DEATHS.name]) + 1e-9
+    prior = replay.before
+    weights = np.sqrt(prior.places["zone"].amounts[DEATHS.name]) + 1e-9
     random = np.random.default_rng(0)
     found = []
     for reports in np.repeat([number for number in _REPORTS if number < count], trials).tolist():
         chosen = random.choice(count, reports, replace=False, p=weights / weights.sum())
         is_reported = np.isin(np.arange(count), chosen)
         so_far = np.round(districts.deaths * random.uniform(*_SHARE_SO_FAR, count))
-        before = _outcome(plain, districts, is_reported)
+        before = _outcome(prior, districts, is_reported)
         found.append(before | {"status": "none", "reports": reports, "is_wrongly_lowered": False})
         for status, deaths in ((FINAL, districts.deaths), (SO_FAR, so_far)):
             after = _outcome(replay.given_districts(chosen, deaths, status), districts, is_reported)

@@ -96,6 +96,9 @@ def _print_summary(summary: Summary, output: Path) -> None:
     tables = []
     for title, places in kinds.items() if words.may_have_killed(summary) else ():
         rows = [(place["name"], *words.place_cells(place)) for place in words.worth_listing(places, _ROWS)]
+        others, deaths = words.left_out(places, _ROWS)
+        if others:
+            rows.append((f"{others:,} more", words.rounded(deaths), "", ""))
         if rows:
             tables.append(terminal.table((title, *words.PLACE_HEADINGS), rows))
     by_type = list((summary["deaths_by_building_type"] or {}).items())[:_ROWS]

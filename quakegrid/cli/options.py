@@ -90,6 +90,13 @@ class LayerOptions:
     taxonomy: Annotated[
         Path | None, option(LAYERS, "Your own mapping of GEM's or PAGER's classes to types.", metavar="TABLE")
     ] = None
+    retrofit: Annotated[
+        Path | None, option(LAYERS, "People to move to other types: place, from, to, share, cost.", metavar="TABLE")
+    ] = None
+    country_terms: Annotated[
+        bool,
+        option(LAYERS, "Allow for how well each country and era builds.", "--country-terms/--no-country-terms"),
+    ] = True
     site: Annotated[str | None, option(LAYERS, "Intensity added by the ground.", metavar="NUMBER|RASTER")] = None
     vs30: Annotated[str | None, option(LAYERS, "Vs30 in m/s.", metavar="RASTER")] = None
     dem: Annotated[str | None, option(LAYERS, "Heights in metres; slope stands in for Vs30.", metavar="RASTER")] = None

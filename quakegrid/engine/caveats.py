@@ -8,7 +8,7 @@ import numpy as np
 
 from quakegrid import earth, world
 from quakegrid.engine.kernels import TABLE_SIZE
-from quakegrid.engine.losses.tally import RATE_STRIDE, Tally
+from quakegrid.engine.losses.aggregates import RATE_STRIDE, Aggregates
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.intensity import intensity_at
@@ -27,6 +27,8 @@ from quakegrid.world.setting import RUGGED_STEP_M, ruggedness, sea_at
 _YEAR = re.compile(r"(?<!\d)(19[5-9]|20[0-4])\d(?!\d)")
 _FAR_YEARS = 10
 _NOTABLE_SHARE = 0.01
+_NOTABLE_TOLL = 10
+_NOTABLE_RATIO = 5
 _DEADLY_RATE = 1e-6
 _TSUNAMI_MAGNITUDE = 7.0
 _TSUNAMI_DEPTH_KM = 100.0
@@ -64,9 +66,14 @@ def row_caveats(setup: Setup, sources: Sources) -> np.ndarray:
         "depth outside the model's range": outside(sources.depth_km, relation.depth_range),
         "the region may cut off shaking": cut,
         f"people and buildings are those of {world.FIRST_YEAR}": sources.year < world.FIRST_YEAR,
+        f"people are those of {world.LAST_YEAR}": _is_beyond_the_projection(setup.region, sources),
     }
     texts = ["; ".join(text for bit, text in enumerate(flags) if code >> bit & 1) for code in range(2 ** len(flags))]
     return np.array(texts, object)[sum(flag * 2**bit for bit, flag in enumerate(flags.values()))]
+
+
+def _is_beyond_the_projection(region: Region, sources: Sources) -> np.ndarray:
+    return (sources.year >= world.LAST_YEAR + 1) & (region.population_year is not None)
 
 
 def _covers_the_world(grid: Grid) -> bool:
@@ -78,18 +85,19 @@ def _within(grid: Grid, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarr
     return (col >= 0) & (col <= grid.width) & (row >= 0) & (row <= grid.height)
 
 
-def caveats(scenario: Scenario, tally: Tally) -> list[str]:
+def caveats(scenario: Scenario, aggregates: Aggregates) -> list[str]:
     about_source = _source(scenario) if scenario.observed is None else ()
     return [
-        *_coverage(scenario, tally),
+        *_coverage(scenario, aggregates),
         *about_source,
-        *_model(scenario, tally),
+        *_weighting(scenario),
+        *_model(scenario, aggregates),
         *scenario.notes,
         *region_caveats(scenario.setup.region),
     ]
 
 
-def other_hazards(scenario: Scenario, tally: Tally) -> list[str]:
+def other_hazards(scenario: Scenario, aggregates: Aggregates) -> list[str]:
     """What could add to the toll, and is not in it."""
     source = scenario.source
     found = []
@@ -98,9 +106,9 @@ def other_hazards(scenario: Scenario, tally: Tally) -> list[str]:
         found.append(
             "The epicentre is at sea or near it. Deaths by tsunami are not included: see the official warnings."
         )
-    shaken = (tally.preview["intensity"] >= _LANDSLIDE_INTENSITY) & (tally.preview["population"] > 0)
+    shaken = (aggregates.overview["intensity"] >= _LANDSLIDE_INTENSITY) & (aggregates.overview["population"] > 0)
     if shaken.any() and source.mw[0] >= _LANDSLIDE_MAGNITUDE:
-        is_steep = sampling.nearest(ruggedness(), tally.grid)[shaken] * RUGGED_STEP_M >= _STEEP_M
+        is_steep = sampling.nearest(ruggedness(), aggregates.grid)[shaken] * RUGGED_STEP_M >= _STEEP_M
         if is_steep.mean() >= _STEEP_SHARE:
             found.append("Steep ground is shaken hard. Landslides could add to the toll and cut roads.")
     return found
@@ -141,16 +149,33 @@ def _source(scenario: Scenario) -> Iterator[str]:
         yield f"No depth was given, so {DEFAULT_DEPTH_KM:g} km was assumed."
 
 
-def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
+def _weighting(scenario: Scenario) -> Iterator[str]:
+    def about(deaths: float) -> str:
+        return f"{float(f'{deaths:.2g}'):,.0f}"
+
+    if (weighting := scenario.weighting) is None:
+        return
+    lower, higher = sorted((weighting.from_origin, weighting.at_face_value))
+    if higher >= _NOTABLE_TOLL and higher >= _NOTABLE_RATIO * lower:
+        yield (
+            f"At face value the {weighting.view} would give {about(weighting.at_face_value)} deaths, against "
+            f"{about(weighting.from_origin)} from the origin. It sets the map, and moves the total only as far as "
+            "past tolls support. Check that both are of the same earthquake."
+        )
+
+
+def _model(scenario: Scenario, aggregates: Aggregates) -> Iterator[str]:
     model = scenario.setup.model
     region = scenario.setup.region
-    sums = tally.sums
+    sums = aggregates.sums
     shares = {
-        name: float(sums[name][0]) / max(tally.deaths, 1e-300)
+        name: float(sums[name][0]) / max(aggregates.deaths, 1e-300)
         for name in ("extrapolated", "in_national_stock", "deaths_by_country")
     }
     if scenario.source.year[0] < world.FIRST_YEAR and region.population_year is not None:
         yield f"The earthquake is older than the population figures, so it was given the people of {world.FIRST_YEAR}."
+    if _is_beyond_the_projection(region, scenario.source)[0]:
+        yield f"The population is projected only to {world.LAST_YEAR}, so the earthquake was given that year's people."
     named_year = _YEAR.search(region.provenance.get("population", "")) if region.population_year is None else None
     if named_year and abs(int(named_year[0]) - scenario.source.year[0]) >= _FAR_YEARS:
         yield (
@@ -161,7 +186,7 @@ def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
         yield f"The curves of {model.name} were changed after its range was fitted, so the range is only a guide."
     if not model.has_collapse:
         yield f"{model.name} has no collapse stage, so there is no collapse raster or toll by building type."
-    if region.buildings.has_own and not model.uses_mix:
+    if (region.buildings.has_own or region.retrofit) and not model.uses_mix:
         yield f"The model {model.name} does not tell building types apart, so the building mix had no effect."
     if model.intensity_range and shares["extrapolated"] > 0.001:
         low, high = (ROMAN[int(np.clip(round(limit), 1, 12))] for limit in model.intensity_range)
@@ -180,15 +205,17 @@ def _model(scenario: Scenario, tally: Tally) -> Iterator[str]:
         yield f"{stateless:.0%} of the deaths lie in no known country, and were given world-average rates."
 
 
-def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
+def _coverage(scenario: Scenario, aggregates: Aggregates) -> Iterator[str]:
     setup = scenario.setup
     source = scenario.source
-    people = tally.sums["population_by_country"].sum()
+    people = aggregates.sums["population_by_country"].sum()
     rates = (
-        np.repeat(tally.sums["rates"] / people, RATE_STRIDE)[:TABLE_SIZE] if people else setup.tables.highest_death_rate
+        np.repeat(aggregates.sums["rates"] / people, RATE_STRIDE)[:TABLE_SIZE]
+        if people
+        else setup.tables.highest_death_rate
     )
     if scenario.observed is not None:
-        level = tally.preview["intensity"]
+        level = aggregates.overview["intensity"]
         known = np.pad(np.isfinite(level), 1)
         rim = known[1:-1, 1:-1] & ~(known[:-2, 1:-1] & known[2:, 1:-1] & known[1:-1, :-2] & known[1:-1, 2:])
         strongest = level[rim].max(initial=0)
@@ -206,7 +233,7 @@ def _coverage(scenario: Scenario, tally: Tally) -> Iterator[str]:
             f"The region cuts off shaking that could kill: on evenly settled land, {max(lost, 0.01):.0%} of the toll "
             "would lie beyond its edge. Use a larger population raster."
         )
-    elif setup.region.population is not world_population() and (missing := _missing_countries(scenario, tally)):
+    elif setup.region.population is not world_population() and (missing := _missing_countries(scenario, aggregates)):
         yield f"The region cuts off shaking that could kill in {', '.join(missing)}, where it holds almost nobody."
 
 
@@ -231,13 +258,13 @@ def share_cut_off(setup: Setup, sources: Sources, rates: np.ndarray) -> np.ndarr
     return lost / np.maximum(beyond[:, 0], 1e-3)
 
 
-def _missing_countries(scenario: Scenario, tally: Tally) -> list[str]:
+def _missing_countries(scenario: Scenario, aggregates: Aggregates) -> list[str]:
     """A national raster spans its neighbours but holds none of their people. The built-in world shows who they are."""
     setup = scenario.setup
     if setup.model.uses_mix and not set(BUILDING_TYPES) <= set(setup.model.buildings):
         return []  # This model cannot be run on the national stock.
     whole = Scenario(replace(setup, region=Region.of_world()), scenario.event).sums()
     deadly = whole.sums["deaths_by_country"] >= max(1, _NOTABLE_SHARE * whole.deaths)
-    absent = tally.sums["deaths_by_country"] < 0.02 * whole.sums["deaths_by_country"]
-    absent &= tally.sums["population_by_country"] < 0.02 * whole.sums["population_by_country"]
+    absent = aggregates.sums["deaths_by_country"] < 0.02 * whole.sums["deaths_by_country"]
+    absent &= aggregates.sums["population_by_country"] < 0.02 * whole.sums["population_by_country"]
     return [world.country_name(number) for number in np.flatnonzero(deadly & absent).tolist()]

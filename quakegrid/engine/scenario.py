@@ -2,21 +2,17 @@
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from quakegrid import earth
-from quakegrid.engine.losses import tally
+from quakegrid.engine.kernels import STEPS_PER_LEVEL
+from quakegrid.engine.losses import aggregates
 from quakegrid.engine.losses.correction import Correction
-from quakegrid.engine.losses.tiles import bare_intensity, losses_on, mean_intensity
+from quakegrid.engine.losses.tiles import Branches, bare_intensity, losses_on
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.shaking.fields import (
-    AftershockField,
-    ComputedField,
-    IntensityField,
-    ObservedField,
-    is_worth_compiling,
-)
+from quakegrid.engine.shaking.fields import CompiledField, Field, SampledField, is_worth_compiling
 from quakegrid.engine.shaking.geometry import pieces_on
 from quakegrid.engine.shaking.intensity import intensity_at
 from quakegrid.engine.shaking.likely_ruptures import LikelyRuptures, likely_ruptures
@@ -33,12 +29,23 @@ from quakegrid.inputs.shaking import ShakingMap
 from quakegrid.inputs.sites import Sites
 from quakegrid.models.quantities import quantities_of
 from quakegrid.region import framing, sampling
+from quakegrid.region.region import Cells
 from quakegrid.runtime.checkpoint import Arrays
 
 LOWEST_LEVEL = 5
 """The maps reach at least this level of intensity, so that everyone from it upward is counted."""
 _SMALLEST_MAP_KM = 25.0
 _LARGEST_FELT_KM = 1200.0
+
+
+class Weighting(NamedTuple):
+    """The ``weight`` of a rupture or a ShakeMap, the two tolls that it lies between, and the levels that this takes."""
+
+    view: str
+    weight: float
+    from_origin: float
+    at_face_value: float
+    shift: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,7 @@ class Scenario:
     sites: Sites | None = None
     correction: Correction | None = None
     least_radius_km: float = 0.0
+    weighting: Weighting | None = None
 
     @cached_property
     def source(self) -> Sources:
@@ -70,6 +78,8 @@ class Scenario:
         every = self._widened(branches_of(self.setup, self.source)[0])
         if likely := self.likely_ruptures:
             every = replace(every, reach_km=np.minimum(every.reach_km + likely.extent_km, MAX_REACH_KM / every.stretch))
+        if self.weighting:
+            every = replace(every, shift=every.shift + round(self.weighting.shift * STEPS_PER_LEVEL))
         return [every.take(slice(k, k + 1)) for k in range(len(every))]
 
     @cached_property
@@ -147,31 +157,38 @@ class Scenario:
     def tiles(self) -> list[Window]:
         return list(self.window.tiles(self.options.compute.tile))
 
-    def sums(self) -> tally.Tally:
+    def sums(self) -> aggregates.Aggregates:
         """Every tile on the calling thread, without the rasters."""
-        whole = tally.Tally.for_window(self.setup, self.window)
+        whole = aggregates.Aggregates.for_window(self.setup, self.window)
         for window in self.tiles():
             whole.add(self(window))
         return whole
 
-    def _field(self, source: Sources, tile: Grid) -> IntensityField:
+    def _field(self, source: Sources, tile: Grid, site: np.ndarray, people: np.ndarray) -> Field:
+        likely = self.likely_ruptures
         if self.observed:
-            return ObservedField(self.observed.raster, source, tile)
-        computed = ComputedField(self.setup, source, tile, is_worth_compiling(self.setup, source, self.grid))
-        return AftershockField(computed, tile, self.likely_ruptures) if self.likely_ruptures else computed
+            return SampledField.observed(self.setup, self.observed.raster, tile, site, people)
+        if is_worth_compiling(self.setup, source, self.grid):
+            return CompiledField(self.setup, source, tile, site, likely)
+        change = likely.on(tile)[1] if likely else np.zeros(tile.shape, np.float32)
+        return SampledField.computed(self.setup, source, tile, site, people, change)
+
+    def branches_on(self, window: Window, cells: Cells | None) -> Branches:
+        tile = self.setup.region.grid.window(window)
+        site = cells.site if cells else self.setup.region.site.on(tile)
+        people = cells.population if cells else np.zeros(tile.shape)
+        return [(source, self._field(source, tile, site, people)) for source in self.branches]
 
     def __call__(self, window: Window) -> Arrays:
-        """The rasters of ``rasters`` and the sums of ``tally``. Where nobody lives, there is only intensity."""
+        """The rasters of ``rasters`` and the sums of ``aggregates``. Where nobody lives, there is only intensity."""
         setup = self.setup
-        tile = setup.region.grid.window(window)
         cells = setup.region.inhabited_cells(window)
-        shaking = [self._field(source, tile) for source in self.branches]
+        branches = self.branches_on(window, cells)
         if cells is None:
-            site = setup.region.site.on(tile)
-            result = {"intensity": mean_intensity(shaking, [bare_intensity(one, site) for one in shaking])}
+            result = {"intensity": bare_intensity(branches)}
         else:
             correction = self.correction and self.correction.on(window.relative_to(self.window))
-            result = losses_on(setup, cells, shaking, self.options.by_type, correction)
-        return result | tally.preview_of(
-            setup.model, result, window.relative_to(self.window), tally.preview_factor(self.window)
+            result = losses_on(setup, cells, branches, self.options.by_type, correction)
+        return result | aggregates.overview_of(
+            setup.model, result, window.relative_to(self.window), aggregates.overview_factor(self.window)
         )

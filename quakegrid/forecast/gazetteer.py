@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quakegrid import world
-from quakegrid.engine.losses.tally import preview_factor
+from quakegrid.engine.losses.aggregates import overview_factor
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError
 from quakegrid.forecast.towns import towns_on
@@ -19,7 +19,7 @@ from quakegrid.inputs.zones import Zones
 from quakegrid.region.region import districts_on, tracts_on
 from quakegrid.runtime.notes import note
 from quakegrid.world import names, places
-from quakegrid.world.names import plain
+from quakegrid.world.names import folded
 
 KINDS = ("zone", "town", "district", "province", "country")
 _QUALIFIED = re.compile(rf"(.+?)\s*\(\s*({'|'.join(KINDS)})\b[\s,]*(.*?)\s*\)", re.I)
@@ -43,7 +43,7 @@ class Gazetteer:
 
     @classmethod
     def of(cls, scenario: Scenario, zones: Zones | None) -> "Gazetteer":
-        grid = scenario.grid.coarsened(preview_factor(scenario.window))
+        grid = scenario.grid.coarsened(overview_factor(scenario.window))
         return cls(grid, tracts_on(grid), zones)
 
     @cached_property
@@ -98,10 +98,10 @@ class Gazetteer:
 
     @cached_property
     def _entries(self) -> dict[str, list[Entry]]:
-        """By plain spelling. Of namesakes that nothing tells apart, the first stands for all."""
+        """By folded spelling. Of namesakes that nothing tells apart, the first stands for all."""
         entries = defaultdict[str, list[Entry]](list)
         for spelling, entry in self._spellings():
-            known = entries[plain(spelling)]
+            known = entries[folded(spelling)]
             if not any((one.kind, one.detail) == (entry.kind, entry.detail) for one in known):
                 known.append(entry)
         entries.pop("", None)
@@ -109,7 +109,7 @@ class Gazetteer:
 
     def label(self, entry: Entry) -> str:
         """The shortest words that `find` takes for this place alone."""
-        namesakes = self._entries.get(plain(entry.name), [])
+        namesakes = self._entries.get(folded(entry.name), [])
         if len(namesakes) == 1:
             return entry.name
         if sum(one.kind == entry.kind for one in namesakes) == 1:
@@ -118,18 +118,18 @@ class Gazetteer:
 
     def entry(self, kind: str, number: int, name: str) -> Entry | None:
         """None if it cannot be named."""
-        namesakes = self._entries.get(plain(name), [])
+        namesakes = self._entries.get(folded(name), [])
         return next((one for one in namesakes if (one.kind, one.number) == (kind, number)), None)
 
     def called(self, text: str) -> list[Entry]:
-        if found := self._entries.get(plain(text)):
+        if found := self._entries.get(folded(text)):
             # The user's own zones are the places that they think in.
             return [one for one in found if one.kind == "zone"] or found
         if not (qualified := _QUALIFIED.fullmatch(text.strip())):
             return []
         name, kind, detail = qualified.groups()
-        of_kind = [one for one in self._entries.get(plain(name), []) if one.kind == kind.lower()]
-        return [one for one in of_kind if plain(detail) in ("", plain(one.detail))]
+        of_kind = [one for one in self._entries.get(folded(name), []) if one.kind == kind.lower()]
+        return [one for one in of_kind if folded(detail) in ("", folded(one.detail))]
 
     def knows(self, text: str) -> bool:
         return len(self.called(text)) == 1
@@ -147,7 +147,7 @@ class Gazetteer:
             raise InputError(f"'{text}' may mean several places: write {self._choices(found)}.")
         if names.is_country(text):
             return None
-        near = difflib.get_close_matches(plain(text.partition("(")[0]), self._entries, _MOST_OFFERED)
+        near = difflib.get_close_matches(folded(text.partition("(")[0]), self._entries, _MOST_OFFERED)
         offered = list(dict.fromkeys(entry for spelling in near for entry in self._entries[spelling]))
         remedy = f"did you mean {self._choices(offered)}? If not, give" if offered else "give"
         raise InputError(f"No place on this map is called '{text[:60]}': {remedy} its latitude and longitude.")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quakegrid.forecast.parts import PEOPLE
-from quakegrid.forecast.totals import own_part, portion
+from quakegrid.forecast.parcels import PEOPLE
+from quakegrid.forecast.totals import own_part
 from quakegrid.models.model import Model
 from quakegrid.models.quantities import COLLAPSE_POWER, Quantity
 from quakegrid.runtime.apportioning import apportion, indicator
@@ -14,7 +14,7 @@ from quakegrid.runtime.apportioning import apportion, indicator
 
 @dataclass(frozen=True)
 class Need:
-    """One need on some items, which are patches or parts. ``mapped`` is each count and the people, by item.
+    """One need on some items, which are patches or parcels. ``mapped`` is each count and the people, by item.
 
     ``dead`` is of (item, outcome).
     """
@@ -26,7 +26,7 @@ class Need:
 
     @property
     def _portions(self) -> np.ndarray:
-        return np.reshape(portion(self.model, self.quantity, self.mapped), (-1, 1))
+        return np.reshape(self.quantity.portion(self.model, self.mapped), (-1, 1))
 
     @property
     def with_the_dead(self) -> np.ndarray:

@@ -46,7 +46,7 @@ def outcomes_of(quantiles: np.ndarray) -> np.ndarray:
 
 
 class Counted(NamedTuple):
-    """Counts from the field. ``spread`` is of (count, part): the share of the count's place that lies in each part.
+    """Counts from the field. ``spread`` is of (count, parcel): the share of the count's place that lies in each parcel.
 
     ``added`` is how much of each count is not in the counts inside it too.
     """
@@ -62,7 +62,7 @@ class Counted(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Of one quantity: ``total`` by outcome, ``by_patch`` of (patch, outcome), and the ``figure`` of each part."""
+    """Of one quantity: ``total`` by outcome, ``by_patch`` of (patch, outcome), and the ``figure`` of each parcel."""
 
     total: np.ndarray
     by_patch: np.ndarray

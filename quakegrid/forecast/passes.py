@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.scenario import Scenario
 from quakegrid.forecast.evidence.matching import reported_places
 from quakegrid.forecast.evidence.update import Update, updated
@@ -29,18 +29,18 @@ class _Sums:
         return {name: values for name, values in self.scenario(window).items() if name not in left_behind}
 
 
-def plain_table(scenario: Scenario, compute: Compute, zones: Zones | None = None) -> Table:
+def prior_table(scenario: Scenario, compute: Compute, zones: Zones | None = None) -> Table:
     """Without the scenario's reports."""
-    tally = Tally.for_window(scenario.setup, scenario.window)
-    zone_sums = ZoneSums(zones, tally.counts, scenario.grid) if zones else None
-    kept = needed_rasters(tally.counts) if zones else ()
+    aggregates = Aggregates.for_window(scenario.setup, scenario.window)
+    zone_sums = ZoneSums(zones, aggregates.counts, scenario.grid) if zones else None
+    kept = needed_rasters(aggregates.counts) if zones else ()
     tiles = scenario.tiles()
     with running(_Sums(scenario, kept), compute) as runner:
         for window, tile in zip(tiles, runner.results(tiles), strict=True):
-            tally.add(tile)
+            aggregates.add(tile)
             if zone_sums and DEATHS.name in tile:
                 zone_sums.add(window.relative_to(scenario.window), tile)
-    return table_of(scenario, tally, compute, zone_sums.places() if zone_sums else None)
+    return table_of(scenario, aggregates, compute, zone_sums.places() if zone_sums else None)
 
 
 def with_reports(scenario: Scenario, compute: Compute, zones: Zones | None = None) -> Update | None:
@@ -51,5 +51,5 @@ def with_reports(scenario: Scenario, compute: Compute, zones: Zones | None = Non
         reported, radius_km = reported_places(scenario, zones)
         if radius_km:
             scenario = replace(scenario, least_radius_km=radius_km)
-        update = updated(scenario, plain_table(scenario, compute, zones), reported)
+        update = updated(scenario, prior_table(scenario, compute, zones), reported)
     return replace(update, table=replace(update.table, warnings=tuple(notes)))

@@ -1,6 +1,6 @@
 """The map cut into a few hundred square patches, so that the cost of the draws does not follow the raster's size.
 
-Patches are small where many die and large where few do. They are the leaves of a quadtree on the tally's preview.
+Patches are small where many die and large where few do. They are the leaves of a quadtree on the aggregates's overview.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from quakegrid import earth
 from quakegrid.event import Event
-from quakegrid.forecast.parts import PEOPLE, Parts
+from quakegrid.forecast.parcels import PEOPLE, Parcels
 from quakegrid.grid import Grid
 from quakegrid.models.quantities import DEATHS
 
@@ -25,17 +25,17 @@ _WEIGHT_OF_DEATHS = 0.3
 
 @dataclass(frozen=True)
 class Patches:
-    """Only parts where someone is harmed belong to a patch.
+    """Only parcels where someone is harmed belong to a patch.
 
     Attributes
     ----------
     harmed, patch_of_harmed
-        Those parts, as positions in ``parts``, and the patch of each.
+        Those parcels, as positions in ``parcels``, and the patch of each.
     east_km, north_km
         From the epicentre to the middle of each patch's deaths.
     """
 
-    parts: Parts
+    parcels: Parcels
     harmed: np.ndarray
     patch_of_harmed: np.ndarray
     east_km: np.ndarray
@@ -47,23 +47,23 @@ class Patches:
     @cached_property
     def amounts(self) -> dict[str, np.ndarray]:
         """Each count by name, and the people, of each patch."""
-        by_part = self.parts.amounts
-        return {name: np.bincount(self.patch_of_harmed, by_part[name][self.harmed], len(self)) for name in by_part}
+        by_parcel = self.parcels.amounts
+        return {name: np.bincount(self.patch_of_harmed, by_parcel[name][self.harmed], len(self)) for name in by_parcel}
 
     @property
     def people(self) -> np.ndarray:
         return self.amounts[PEOPLE]
 
     def footprints(self, cover: csr_array, amounts: np.ndarray) -> csr_array:
-        """How much of the parts' ``amounts`` lies in each (place, patch). ``cover`` is of (place, part)."""
+        """How much of the parcels' ``amounts`` lies in each (place, patch). ``cover`` is of (place, parcel)."""
         entries = amounts[self.harmed], (self.harmed, self.patch_of_harmed)
-        return cover @ csr_array(entries, (len(self.parts), len(self)))
+        return cover @ csr_array(entries, (len(self.parcels), len(self)))
 
     def split(self, cover: csr_array) -> tuple["Patches", np.ndarray]:
         """Patches that each lie wholly inside or outside each place of ``cover``, and the patch that each came from."""
         marks = np.random.default_rng(0).integers(0, 2**63, cover.shape[0], np.uint64)
         entries = cover.tocoo()
-        of_places = np.zeros(len(self.parts), np.uint64)
+        of_places = np.zeros(len(self.parcels), np.uint64)
         np.bitwise_xor.at(of_places, entries.col, marks[entries.row])
         _, first, kinds = np.unique(of_places[self.harmed], return_index=True, return_inverse=True)
         # A hamlet on the edge of a patch stays in one piece, which keeps thousands of them few patches.
@@ -71,7 +71,7 @@ class Patches:
         patches = np.where(is_hamlet[kinds], self.patch_of_harmed[first][kinds], self.patch_of_harmed)
         keys, patch_of_harmed = np.unique(kinds * len(self) + patches, return_inverse=True)
         parent = keys % len(self)
-        return Patches(self.parts, self.harmed, patch_of_harmed, self.east_km[parent], self.north_km[parent]), parent
+        return Patches(self.parcels, self.harmed, patch_of_harmed, self.east_km[parent], self.north_km[parent]), parent
 
 
 def _halved(values: np.ndarray) -> np.ndarray:
@@ -104,15 +104,15 @@ def _leaves(deaths: np.ndarray, cell_km: float) -> np.ndarray:
     return labels
 
 
-def patches_of(parts: Parts, grid: Grid, event: Event) -> Patches:
-    """``grid`` is the preview's."""
-    counts = [values for name, values in parts.amounts.items() if name != PEOPLE]
+def patches_of(parcels: Parcels, grid: Grid, event: Event) -> Patches:
+    """``grid`` is the overview's."""
+    counts = [values for name, values in parcels.amounts.items() if name != PEOPLE]
     harmed = np.flatnonzero(np.any([values > 0 for values in counts], axis=0))
-    cells = parts.cell[harmed]
-    labels = _leaves(parts.by_cell(DEATHS.name).reshape(grid.shape), grid.cell_km).ravel()[cells]
+    cells = parcels.cell[harmed]
+    labels = _leaves(parcels.by_cell(DEATHS.name).reshape(grid.shape), grid.cell_km).ravel()[cells]
     is_used = np.bincount(labels) > 0
     patch_of_harmed = (np.cumsum(is_used) - 1)[labels]
-    weight = parts.amounts[DEATHS.name][harmed] + 1e-30
+    weight = parcels.amounts[DEATHS.name][harmed] + 1e-30
 
     def middle(position: np.ndarray) -> np.ndarray:
         return np.bincount(patch_of_harmed, weight * (position + 0.5)) / np.bincount(patch_of_harmed, weight)
@@ -120,4 +120,4 @@ def patches_of(parts: Parts, grid: Grid, event: Event) -> Patches:
     rows, cols = np.divmod(cells, grid.width)
     middles = grid.to_lonlat(middle(cols), middle(rows))
     east, north = np.nan_to_num(earth.offsets(event.longitude, event.latitude, *middles))
-    return Patches(parts, harmed, patch_of_harmed, east, north)
+    return Patches(parcels, harmed, patch_of_harmed, east, north)

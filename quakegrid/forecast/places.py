@@ -8,14 +8,17 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quakegrid import earth, world
-from quakegrid.engine.losses.tally import Tally
-from quakegrid.forecast.parts import Parts
+from quakegrid.engine.losses.aggregates import Aggregates
+from quakegrid.forecast.parcels import Parcels
 from quakegrid.models.quantities import DEATHS
+from quakegrid.models.ranges import HALF_A_DEATH
 from quakegrid.region.region import districts_on
 from quakegrid.world import places
 
 _LISTED_FROM = 1e-8
-_LISTED_DISTRICTS = 60
+_FEWEST_DISTRICTS = 60
+# Districts are listed until those that are left hold less than this share of the deaths, or under half a death.
+_UNLISTED_SHARE = 0.001
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Places:
     amounts
         For each count that the model has, by name, the amount in each place.
     cover
-        Of (place, one of the `Parts`): the share of the part that lies in the place.
+        Of (place, one of the `Parcels`): the share of the parcel that lies in the place.
     """
 
     numbers: np.ndarray
@@ -43,14 +46,14 @@ class Places:
         amounts = {name: values[rows] for name, values in self.amounts.items()}
         return Places(self.numbers[rows], [self.about[row] for row in rows], amounts, self.cover[rows])
 
-    def on(self, parts: Parts) -> "Places":
-        """The same places, with the amounts of other parts."""
-        cover = parts.covered_by(self.cover)
-        return Places(self.numbers, self.about, {name: cover @ parts.amounts[name] for name in self.amounts}, cover)
+    def on(self, parcels: Parcels) -> "Places":
+        """The same places, with the amounts of other parcels."""
+        cover = parcels.covered_by(self.cover)
+        return Places(self.numbers, self.about, {name: cover @ parcels.amounts[name] for name in self.amounts}, cover)
 
 
 def ranked(deaths: np.ndarray) -> np.ndarray:
-    """Positions of the parts worth listing, worst first."""
+    """Positions of the places worth listing, worst first."""
     order = np.argsort(-deaths, kind="stable")
     return order[deaths[order] > _LISTED_FROM * deaths.sum()]
 
@@ -64,36 +67,38 @@ def cover_of(numbers: np.ndarray, labels: np.ndarray, cells: np.ndarray) -> csr_
     return csr_array((np.ones(listed.sum()), (position[found[listed]], cells[listed])), (len(numbers), labels.size))
 
 
-def _summed_by(tally: Tally, kind: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    numbers = ranked(tally.sums[f"{DEATHS.name}_by_{kind}"])
-    return numbers, {name: tally.sums[f"{name}_by_{kind}"][numbers] for name in tally.counts}
+def _summed_by(aggregates: Aggregates, kind: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    numbers = ranked(aggregates.sums[f"{DEATHS.name}_by_{kind}"])
+    return numbers, {name: aggregates.sums[f"{name}_by_{kind}"][numbers] for name in aggregates.counts}
 
 
-def countries(tally: Tally, tracts: np.ndarray, cells: np.ndarray) -> Places:
-    numbers, amounts = _summed_by(tally, "country")
+def countries(aggregates: Aggregates, tracts: np.ndarray, cells: np.ndarray) -> Places:
+    numbers, amounts = _summed_by(aggregates, "country")
     about = [{"code": world.country_code(number), "name": world.country_name(number)} for number in numbers]
     return Places(numbers, about, amounts, cover_of(numbers, world.tract_tables()[0].take(tracts), cells))
 
 
-def provinces(tally: Tally, tracts: np.ndarray, cells: np.ndarray) -> Places:
-    numbers, amounts = _summed_by(tally, "province")
+def provinces(aggregates: Aggregates, tracts: np.ndarray, cells: np.ndarray) -> Places:
+    numbers, amounts = _summed_by(aggregates, "province")
     names, country_of = world.provinces()
     about = [{"name": names[k] or "No province", "country": world.country_name(country_of[k])} for k in numbers]
     return Places(numbers, about, amounts, cover_of(numbers, tracts >> 1, cells))
 
 
-def districts(tally: Tally, cells: np.ndarray, also: Sequence[int] = ()) -> Places:
+def districts(aggregates: Aggregates, cells: np.ndarray, also: Sequence[int] = ()) -> Places:
     """The worst hit, and ``also`` some by number. Each is placed at the middle of its deaths."""
-    labels = districts_on(tally.grid)
+    labels = districts_on(aggregates.grid)
     names, province_of = places.districts()
-    deaths = tally.preview[DEATHS.name].ravel()
+    deaths = aggregates.overview[DEATHS.name].ravel()
     by_district = np.bincount(labels.ravel()[cells], deaths[cells], len(names))
     by_district[0] = 0
     worst = ranked(by_district)
-    numbers = worst[(np.arange(len(worst)) < _LISTED_DISTRICTS) | np.isin(worst, also)]
+    from_here_on = np.cumsum(by_district[worst][::-1])[::-1]
+    is_needed = from_here_on >= max(_UNLISTED_SHARE * by_district.sum(), HALF_A_DEATH)
+    numbers = worst[is_needed | (np.arange(len(worst)) < _FEWEST_DISTRICTS) | np.isin(worst, also)]
     cover = cover_of(numbers, labels, cells)
     rows, cols = (cover @ (axis * deaths) / by_district[numbers] for axis in np.indices(labels.shape).reshape(2, -1))
-    longitudes, latitudes = tally.grid.to_lonlat(cols + 0.5, rows + 0.5)
+    longitudes, latitudes = aggregates.grid.to_lonlat(cols + 0.5, rows + 0.5)
     province_names, country_of = world.provinces()
     about = [
         {
@@ -105,4 +110,6 @@ def districts(tally: Tally, cells: np.ndarray, also: Sequence[int] = ()) -> Plac
         }
         for number, longitude, latitude in zip(numbers, longitudes, latitudes, strict=True)
     ]
-    return Places(numbers, about, {name: cover @ tally.preview[name].ravel() for name in tally.counts}, cover)
+    return Places(
+        numbers, about, {name: cover @ aggregates.overview[name].ravel() for name in aggregates.counts}, cover
+    )

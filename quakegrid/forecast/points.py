@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from quakegrid import earth, world
-from quakegrid.engine.losses.tally import Tally, preview_factor
+from quakegrid.engine.losses.aggregates import Aggregates, overview_factor
 from quakegrid.engine.scenario import Scenario
 from quakegrid.forecast.outcomes import FIGURE
-from quakegrid.forecast.parts import PEOPLE
+from quakegrid.forecast.parcels import PEOPLE
 from quakegrid.forecast.table import Table
 from quakegrid.grid import TILE, Grid, Window
 from quakegrid.inputs.sites import Sites
@@ -30,13 +30,15 @@ def _cells_of(grid: Grid, longitude: np.ndarray, latitude: np.ndarray) -> tuple[
     return inside, row[inside].astype(int), col[inside].astype(int)
 
 
-def _intensity_at(scenario: Scenario, tally: Tally, longitude: np.ndarray, latitude: np.ndarray) -> list[float | None]:
-    """That of the raster's cell, or None off the map. Where the preview is coarser, the cells are worked out again."""
+def _intensity_at(
+    scenario: Scenario, aggregates: Aggregates, longitude: np.ndarray, latitude: np.ndarray
+) -> list[float | None]:
+    """That of the raster's cell, or None off the map. Where the overview is coarser, the cells are worked out again."""
     found = np.full(len(longitude), np.nan)
     inside, rows, cols = _cells_of(scenario.grid, longitude, latitude)
     whole = scenario.window
-    if preview_factor(whole) == 1:
-        found[inside] = tally.preview["intensity"][rows, cols]
+    if overview_factor(whole) == 1:
+        found[inside] = aggregates.overview["intensity"][rows, cols]
     else:
         for tile in scenario.grid.whole.tiles():
             own = (rows // TILE == tile.row // TILE) & (cols // TILE == tile.col // TILE)
@@ -49,24 +51,24 @@ def _intensity_at(scenario: Scenario, tally: Tally, longitude: np.ndarray, latit
     return [None if np.isnan(level) else level for level in found.round(2).tolist()]
 
 
-def destroyed_share(tally: Tally) -> np.ndarray:
-    """Of the dwellings in each cell of the preview."""
-    country = world.tract_tables()[0].take(tracts_on(tally.grid))
-    dwellings = tally.preview[PEOPLE] / households.sizes().take(country)
-    return tally.preview[DESTROYED.name] / np.maximum(dwellings, 1e-300)
+def destroyed_share(aggregates: Aggregates) -> np.ndarray:
+    """Of the dwellings in each cell of the overview."""
+    country = world.tract_tables()[0].take(tracts_on(aggregates.grid))
+    dwellings = aggregates.overview[PEOPLE] / households.sizes().take(country)
+    return aggregates.overview[DESTROYED.name] / np.maximum(dwellings, 1e-300)
 
 
 def _severe_chances(table: Table, sites: Sites) -> list[float | None]:
     """In a site's own cell, or else in the nearest inhabited one. None where nobody lives near."""
     from scipy.ndimage import distance_transform_edt
 
-    tally = table.tally
+    aggregates = table.aggregates
     found = np.full(len(sites.names), np.nan)
-    if DESTROYED.name in tally.counts and tally.preview[PEOPLE].any():
-        chance = table.chance_of(DESTROYED.name, destroyed_share(tally) / SEVERE_SHARE)
-        cells_away, nearest = distance_transform_edt(tally.preview[PEOPLE] == 0, return_indices=True)
-        around = np.where(cells_away * tally.grid.cell_km <= _AROUND_KM, chance[tuple(nearest)], np.nan)
-        inside, rows, cols = _cells_of(tally.grid, sites.longitude, sites.latitude)
+    if DESTROYED.name in aggregates.counts and aggregates.overview[PEOPLE].any():
+        chance = table.chance_of(DESTROYED.name, destroyed_share(aggregates) / SEVERE_SHARE)
+        cells_away, nearest = distance_transform_edt(aggregates.overview[PEOPLE] == 0, return_indices=True)
+        around = np.where(cells_away * aggregates.grid.cell_km <= _AROUND_KM, chance[tuple(nearest)], np.nan)
+        inside, rows, cols = _cells_of(aggregates.grid, sites.longitude, sites.latitude)
         found[inside] = around[rows, cols]
     return [None if np.isnan(chance) else chance for chance in found.round(3).tolist()]
 
@@ -81,7 +83,7 @@ def site_rows(scenario: Scenario, table: Table, sites: Sites) -> list[dict[str, 
         "distance_km": earth.distance(event.longitude, event.latitude, sites.longitude, sites.latitude)
         .round(1)
         .tolist(),
-        "intensity": _intensity_at(scenario, table.tally, sites.longitude, sites.latitude),
+        "intensity": _intensity_at(scenario, table.aggregates, sites.longitude, sites.latitude),
         "chance_severe": _severe_chances(table, sites),
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -105,7 +107,7 @@ def airport_rows(scenario: Scenario, table: Table) -> list[dict[str, Any]]:
     km = earth.distance(*_destination(scenario, table), airports.longitude, airports.latitude)
     nearest = np.argsort(km, kind="stable")[:_AIRPORTS]
     nearest = nearest[km[nearest] <= _AIRPORTS_WITHIN_KM]
-    levels = _intensity_at(scenario, table.tally, airports.longitude[nearest], airports.latitude[nearest])
+    levels = _intensity_at(scenario, table.aggregates, airports.longitude[nearest], airports.latitude[nearest])
     countries = {country.code: country.name for country in world.countries().values()}
     return [
         {

@@ -11,7 +11,7 @@ from quakegrid.runtime.apportioning import apportion
 
 
 def _total(totals: Totals, quantity: Quantity) -> np.ndarray:
-    mean = mean_of(totals.quantile(quantity, SCORE_LEVELS)) if totals.trials else totals.mean(quantity)
+    mean = mean_of(totals.quantile(quantity, SCORE_LEVELS)) if totals.of_origins else totals.mean(quantity)
     return np.append(totals.quantile(quantity, LEVELS), [totals.amounts[quantity.name], mean])
 
 
@@ -26,5 +26,5 @@ def prior_outcomes(totals: Totals, shares: Shares) -> dict[str, Outcomes]:
         total = _total(totals, quantity)
         need = Need(totals.model, quantity, patches.amounts, dead)
         by_patch = dead if quantity is DEATHS else need.spread(total, shares.errors)
-        found[quantity.name] = Outcomes(total, by_patch, patches.parts.amounts[quantity.name])
+        found[quantity.name] = Outcomes(total, by_patch, patches.parcels.amounts[quantity.name])
     return found

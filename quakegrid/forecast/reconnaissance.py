@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from quakegrid import earth
-from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.scenario import Scenario
 from quakegrid.event import Event
 from quakegrid.forecast.table import Table
@@ -23,9 +23,7 @@ COLLAPSE_EXPECTED = 0.01
 DEVASTATION_ODDS = 20
 """Ground could be devastated if its chance of a severe death rate is at least 1 in so many."""
 # Where that chance is small everywhere, teams should still go to the cells with this share of the map's deaths.
-# A map that is made from the origin alone is less sure of them, and needs more.
-_SHARE_OF_DEATHS = 0.6
-_SHARE_FROM_AN_ORIGIN = 0.87
+_SHARE_OF_DEATHS = 0.87
 
 
 @dataclass(frozen=True)
@@ -38,39 +36,38 @@ class Reconnaissance:
     from_rupture_km: float | None
 
 
-def _worst_cells(tally: Tally, share: float) -> np.ndarray:
+def _worst_cells(aggregates: Aggregates, share: float) -> np.ndarray:
     """Those with the highest death rates, which together hold this share of the deaths."""
-    deaths = tally.preview[DEATHS.name]
-    rate = deaths / np.maximum(tally.preview["population"], 1e-30)
+    deaths = aggregates.overview[DEATHS.name]
+    rate = deaths / np.maximum(aggregates.overview["population"], 1e-30)
     notable = rate > 1e-3 * rate.max()
     return rate >= np.quantile(rate[notable], 1 - share, weights=deaths[notable], method="inverted_cdf")
 
 
-def _could_be_devastated(scenario: Scenario, table: Table) -> np.ndarray:
-    tally = table.tally
+def _could_be_devastated(table: Table) -> np.ndarray:
+    aggregates = table.aggregates
     cells = table.chance >= 1 / DEVASTATION_ODDS
-    if table.alert == "green" or not tally.deaths:
+    if table.alert == "green" or not aggregates.deaths:
         return np.zeros_like(cells)
-    is_source_known = scenario.setup.rupture or scenario.observed
-    cells |= _worst_cells(tally, _SHARE_OF_DEATHS if is_source_known else _SHARE_FROM_AN_ORIGIN)
+    cells |= _worst_cells(aggregates, _SHARE_OF_DEATHS)
     for town in table.places["town"].about[:1]:  # The page names it first, so teams will go there.
-        col, row = tally.grid.to_pixels(town["longitude"], town["latitude"])
+        col, row = aggregates.grid.to_pixels(town["longitude"], town["latitude"])
         cells[int(row), int(col)] = True
     return cells
 
 
-def _collapsing(tally: Tally) -> np.ndarray:
-    collapse = tally.preview[COLLAPSE.name]
+def _collapsing(aggregates: Aggregates) -> np.ndarray:
+    collapse = aggregates.overview[COLLAPSE.name]
     # Where people die though collapse is rare everywhere, teams should still go to the worst of it.
-    return collapse >= (min(COLLAPSE_EXPECTED, collapse.max() / 2) if tally.deaths >= 1 else COLLAPSE_EXPECTED)
+    return collapse >= (min(COLLAPSE_EXPECTED, collapse.max() / 2) if aggregates.deaths >= 1 else COLLAPSE_EXPECTED)
 
 
-def _rim(cells: np.ndarray, tally: Tally) -> tuple[np.ndarray, np.ndarray]:
+def _rim(cells: np.ndarray, aggregates: Aggregates) -> tuple[np.ndarray, np.ndarray]:
     """Longitudes and latitudes of those of the cells that have a neighbour outside."""
     padded = np.pad(cells, 1)
     inner = padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:]
     rows, cols = np.nonzero(cells & ~inner)
-    longitude, latitude = tally.grid.to_lonlat(cols + 0.5, rows + 0.5)
+    longitude, latitude = aggregates.grid.to_lonlat(cols + 0.5, rows + 0.5)
     on_earth = np.isfinite(longitude)
     return longitude[on_earth], latitude[on_earth]
 
@@ -98,13 +95,13 @@ def reconnaissance_of(scenario: Scenario, table: Table) -> Reconnaissance | None
     event = scenario.event
     if not (model.is_calibrated or model.has_collapse):
         return None
-    cells = _could_be_devastated(scenario, table) if model.is_calibrated else _collapsing(table.tally)
-    rim = _rim(cells, table.tally)
+    cells = _could_be_devastated(table) if model.is_calibrated else _collapsing(table.aggregates)
+    rim = _rim(cells, table.aggregates)
     if not len(rim[0]):
         return Reconnaissance(shapely.Polygon(), 0.0, 0.0, 0.0 if rupture else None)
 
     # Half a cell more reaches the far side of the furthest. An outline also takes in the corners.
-    margin_km = table.tally.grid.cell_km * (0.75 if model.is_calibrated else 0.5)
+    margin_km = table.aggregates.grid.cell_km * (0.75 if model.is_calibrated else 0.5)
     places_km = earth.offsets(event.longitude, event.latitude, *rim).T
     radius_km = round(float(np.hypot(*places_km.T).max()) + margin_km, 1)
     from_rupture_km = round(float(rupture.distance_on_ground(*rim).max()) + margin_km, 1) if rupture else None

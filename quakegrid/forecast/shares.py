@@ -63,7 +63,7 @@ def _source_errors(scenario: Scenario, patches: Patches, random: np.random.Gener
     """Of (draw, patch), about each patch's median. A map of shaking has none, nor has a model of a certain source."""
     setup = scenario.setup
     possible = setup.model.possible_ruptures
-    if possible is None or setup.relation.rupture is None or not len(patches):
+    if possible is None or setup.rupture_formula is None or not len(patches):
         return np.zeros((DRAWS, len(patches)))
     if setup.rupture:
         km = _to_shifted_ruptures(scenario, setup.rupture, patches, random)
@@ -72,7 +72,7 @@ def _source_errors(scenario: Scenario, patches: Patches, random: np.random.Gener
     else:
         planes = possible_planes(scenario.source, possible, scenario.event.location_error_km or 0, DRAWS, random)
         km = planes.distances(patches.east_km, patches.north_km)
-    intensity = setup.relation.rupture(scenario.source.mw, km)
+    intensity = setup.rupture_formula(scenario.source.mw, km)
     return possible.steepness * (intensity - np.median(intensity, axis=0))
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.losses.correction import TRACE
-from quakegrid.engine.losses.tally import Tally
 from quakegrid.engine.scenario import Scenario
 from quakegrid.forecast.outcomes import AVERAGE, DRAWN, DRAWS, FIGURE, LEVELS, Outcomes
-from quakegrid.forecast.parts import PEOPLE, Parts
+from quakegrid.forecast.parcels import PEOPLE, Parcels
 from quakegrid.forecast.patches import Patches, patches_of
 from quakegrid.forecast.places import Places, countries, districts, provinces
 from quakegrid.forecast.prior import prior_outcomes
@@ -54,7 +54,7 @@ class Table:
     ``heard`` has the summary's keys for what they add up to.
     """
 
-    tally: Tally
+    aggregates: Aggregates
     totals: Totals
     patches: Patches
     outcomes: dict[str, Outcomes]
@@ -94,7 +94,7 @@ class Table:
         own = self.outcomes[quantity.name]
         cover = places.cover[some]
         amounts = places.amounts[quantity.name][some]
-        people = patches.parts.amounts[PEOPLE]
+        people = patches.parcels.amounts[PEOPLE]
         weights = own.figure + TRACE**2 * people
         weights[patches.harmed] /= np.bincount(patches.patch_of_harmed, weights[patches.harmed])[
             patches.patch_of_harmed
@@ -149,7 +149,7 @@ class Table:
         if "zone" in self.places:
             return "zone"
         in_districts = self.places["district"].amounts[DEATHS.name].sum()
-        return "district" if in_districts > _MOSTLY * self.tally.deaths else "province"
+        return "district" if in_districts > _MOSTLY * self.aggregates.deaths else "province"
 
     @property
     def toll_at(self) -> Quantile:
@@ -166,12 +166,12 @@ class Table:
         return np.diff([0, *below, 1]).tolist()
 
     def chance_of(self, name: str, of_the_limit: np.ndarray) -> np.ndarray:
-        """For each cell of the preview, the share of the draws in which a count reaches a limit.
+        """For each cell of the overview, the share of the draws in which a count reaches a limit.
 
         ``of_the_limit`` is how much of that limit the map has in each cell.
         """
         patches = self.patches
-        cells = patches.parts.cell[patches.harmed]
+        cells = patches.parcels.cell[patches.harmed]
         mapped = of_the_limit.ravel()[cells]
         figure = np.bincount(patches.patch_of_harmed, self.outcomes[name].figure[patches.harmed])
         ratios = np.sort(self.outcomes[name].by_patch[:, DRAWN] / np.maximum(figure, 1e-100)[:, None], axis=1)
@@ -180,49 +180,51 @@ class Table:
         # Complex numbers sort by their real part first, so one search finds each ratio among those of its own patch.
         ordered = (np.arange(len(patches))[:, None] + 1j * ratios).ravel()
         short_of_it = np.searchsorted(ordered, patch + 1j / mapped[possible]) - patch * DRAWS
-        chance = np.zeros(self.tally.grid.whole.size, np.float32)
+        chance = np.zeros(self.aggregates.grid.whole.size, np.float32)
         np.maximum.at(chance, cells[possible], 1 - short_of_it / DRAWS)
-        return chance.reshape(self.tally.grid.shape)
+        return chance.reshape(self.aggregates.grid.shape)
 
     @cached_property
     def chance(self) -> np.ndarray:
         """That the death rate of each cell is ``SEVERE_RATE`` or more."""
-        preview = self.tally.preview
-        return self.chance_of(DEATHS.name, preview[DEATHS.name] / np.maximum(preview[PEOPLE], 1e-300) / SEVERE_RATE)
+        overview = self.aggregates.overview
+        return self.chance_of(DEATHS.name, overview[DEATHS.name] / np.maximum(overview[PEOPLE], 1e-300) / SEVERE_RATE)
 
 
-def _totals(scenario: Scenario, tally: Tally, compute: Compute) -> Totals:
+def _totals(scenario: Scenario, aggregates: Aggregates, compute: Compute) -> Totals:
     event = scenario.event
-    amounts = {name: np.array(tally.total(name)) for name in tally.counts}
-    trials = None
+    amounts = {name: np.array(aggregates.total(name)) for name in aggregates.counts}
+    of_origins = None
     if event.magnitude_error or event.location_error_km:
-        from quakegrid.engine.trials import trial_tolls
+        from quakegrid.engine.sweep.tolls import tolls_of_possible_origins
 
-        trials = trial_tolls(scenario, compute).counts
-    if trials and scenario.likely_ruptures:  # They are run without the aftershocks, so only their spread holds.
-        trials = {
-            name: one * amounts[name] / max(np.median(one), 1e-300) for name, one in trials.items() if name in amounts
+        of_origins = tolls_of_possible_origins(scenario.setup, event, compute).counts
+    if of_origins and (scenario.likely_ruptures or scenario.weighting):  # They lack those, so only their spread holds.
+        of_origins = {
+            name: one * amounts[name] / max(np.median(one), 1e-300)
+            for name, one in of_origins.items()
+            if name in amounts
         }
     return Totals(
         scenario.setup.model,
-        amounts=amounts | {EXPOSED.name: tally.sums[EXPOSED.name][0]},
-        spread_km2=tally.spread_km2,
+        amounts=amounts | {EXPOSED.name: aggregates.sums[EXPOSED.name][0]},
+        spread_km2=aggregates.spread_km2,
         source_known=scenario.source_known,
-        trials=trials,
+        of_origins=of_origins,
     )
 
 
-def table_of(scenario: Scenario, tally: Tally, compute: Compute, zones: Places | None = None) -> Table:
+def table_of(scenario: Scenario, aggregates: Aggregates, compute: Compute, zones: Places | None = None) -> Table:
     """Without the scenario's reports."""
-    patches = patches_of(Parts.of(tally), tally.grid, scenario.event)
-    tracts = tracts_on(tally.grid)
+    patches = patches_of(Parcels.of(aggregates), aggregates.grid, scenario.event)
+    tracts = tracts_on(aggregates.grid)
     places = {
-        "country": countries(tally, tracts, patches.harmed),
-        "province": provinces(tally, tracts, patches.harmed),
-        "district": districts(tally, patches.harmed),
-        "town": worst_towns(shaken_towns(tally, tracts, scenario.event)),
+        "country": countries(aggregates, tracts, patches.harmed),
+        "province": provinces(aggregates, tracts, patches.harmed),
+        "district": districts(aggregates, patches.harmed),
+        "town": worst_towns(shaken_towns(aggregates, tracts, scenario.event)),
     }
     if zones:
         places["zone"] = zones
-    totals = _totals(scenario, tally, compute)
-    return Table(tally, totals, patches, prior_outcomes(totals, Shares.prior(scenario, patches)), places)
+    totals = _totals(scenario, aggregates, compute)
+    return Table(aggregates, totals, patches, prior_outcomes(totals, Shares.prior(scenario, patches)), places)

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quakegrid.models.format2 import AnyErrors
+from quakegrid.models.former import AnyErrors
 from quakegrid.models.model import Model
-from quakegrid.models.quantities import COLLAPSE_POWER, DEATHS, EXPOSED, Quantity, counts_of, every_count
+from quakegrid.models.quantities import COLLAPSE_POWER, DEATHS, EXPOSED, Quantity, every_count
 from quakegrid.models.ranges import ENDS, alert_of
 
 MEAN = "mean"
@@ -35,14 +35,6 @@ def own_part(model: Model, quantity: Quantity, amounts: Mapping[str, np.ndarray]
     return np.maximum(amounts[quantity.name] - quantity.per_death(model) * amounts[DEATHS.name], 0)
 
 
-def portion(model: Model, quantity: Quantity, amounts: Mapping[str, np.ndarray]) -> np.ndarray | float:
-    """The kinds of rescue divide the people in collapsed buildings between them. Any other count has the whole."""
-    if not quantity.is_in_collapsed:
-        return 1.0
-    in_collapsed = sum(amounts[one.name] for one in counts_of(model) if one.is_in_collapsed)
-    return amounts[quantity.name] / np.maximum(in_collapsed, 1e-300)
-
-
 @dataclass(frozen=True)
 class Totals:
     """Of one event, or of an array of them.
@@ -53,7 +45,7 @@ class Totals:
         The estimate of each count, by name. With `EXPOSED` among them, each total has a ceiling.
     spread_km2, source_known
         For `MixtureErrors.given`.
-    trials
+    of_origins
         For one event whose origin is in doubt: the amounts for equally likely magnitudes and epicentres.
     """
 
@@ -61,7 +53,7 @@ class Totals:
     amounts: Mapping[str, np.ndarray]
     spread_km2: ArrayLike = np.nan
     source_known: ArrayLike = 0.0
-    trials: Mapping[str, np.ndarray] | None = None
+    of_origins: Mapping[str, np.ndarray] | None = None
 
     def errors(self, quantity: Quantity) -> AnyErrors:
         return quantity.errors(self.model).given(self.spread_km2, self.source_known)
@@ -71,7 +63,7 @@ class Totals:
         return np.maximum(quantity.ceiling(people, self.amounts[DEATHS.name]), self.amounts[quantity.name])
 
     def _in_collapsed(self, quantity: Quantity, factor: np.ndarray, dead: np.ndarray) -> np.ndarray:
-        return np.maximum(factor * self.amounts[quantity.name], dead * portion(self.model, quantity, self.amounts))
+        return np.maximum(factor * self.amounts[quantity.name], dead * quantity.portion(self.model, self.amounts))
 
     def own_quantile(self, quantity: Quantity, share: float | np.ndarray) -> np.ndarray:
         """Of the count's `own_part`, without a ceiling."""
@@ -80,13 +72,13 @@ class Totals:
             factor = (dead / np.maximum(self.amounts[DEATHS.name], 1e-300)) ** COLLAPSE_POWER
             return self._in_collapsed(quantity, factor, dead)
         errors = self.errors(quantity)
-        plain = errors.quantile(share, own_part(self.model, quantity, self.amounts))
-        if self.trials is None:
-            return plain
-        # Doubt about the origin mixes the trials' distributions. It only ever moves a quantile outward.
-        below = errors.below(10 ** _LOG_TOLLS[:, None], own_part(self.model, quantity, self.trials)).mean(axis=1)
+        alone = errors.quantile(share, own_part(self.model, quantity, self.amounts))
+        if self.of_origins is None:
+            return alone
+        # Doubt about the origin mixes the origins' distributions. It only ever moves a quantile outward.
+        below = errors.below(10 ** _LOG_TOLLS[:, None], own_part(self.model, quantity, self.of_origins)).mean(axis=1)
         mixed = 10 ** np.interp(share, below, _LOG_TOLLS)
-        return np.where(np.less(share, 0.5), np.minimum(plain, mixed), np.maximum(plain, mixed))
+        return np.where(np.less(share, 0.5), np.minimum(alone, mixed), np.maximum(alone, mixed))
 
     def quantile(self, quantity: Quantity, share: float | np.ndarray) -> np.ndarray:
         """The two parts of a count rise and fall together, so their quantiles add up."""

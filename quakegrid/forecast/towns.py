@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from quakegrid import earth, world
-from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.scenario import LOWEST_LEVEL
 from quakegrid.event import Event
 from quakegrid.forecast.places import Places, cover_of
 from quakegrid.grid import Grid, Window
 from quakegrid.models.quantities import DEATHS
+from quakegrid.models.ranges import HALF_A_DEATH
 from quakegrid.world import places
 
 _CANDIDATE_TOWNS = 300
-_LISTED_TOWNS = 25
+_FEWEST_TOWNS = 25
 
 
 def towns_on(grid: Grid, suburbs: Sequence[int] | np.ndarray = ()) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -58,21 +59,21 @@ def _owners(grid: Grid, tracts: np.ndarray, numbers: np.ndarray, rows: np.ndarra
     return owner
 
 
-def shaken_towns(tally: Tally, tracts: np.ndarray, event: Event, also: Sequence[int] = ()) -> Places:
+def shaken_towns(aggregates: Aggregates, tracts: np.ndarray, event: Event, also: Sequence[int] = ()) -> Places:
     """Those that may have the most deaths, and ``also`` some by number.
 
     A cell belongs to one town at most, so they never exceed the toll.
     """
     towns = places.towns()
-    numbers, col, row = towns_on(tally.grid, also)
-    intensity = tally.preview["intensity"][row.astype(int), col.astype(int)]
+    numbers, col, row = towns_on(aggregates.grid, also)
+    intensity = aggregates.overview["intensity"][row.astype(int), col.astype(int)]
     # Deaths grow about tenfold with each level of intensity.
     rough_log_toll = np.nan_to_num(np.log10(towns.population[numbers]) + intensity)
     chosen = np.argsort(-rough_log_toll, kind="stable")[:_CANDIDATE_TOWNS]
     chosen = np.union1d(chosen[intensity[chosen] >= LOWEST_LEVEL - 1.5], np.flatnonzero(np.isin(numbers, also)))
 
     listed = numbers[chosen]
-    owner = _owners(tally.grid, tracts, listed, row[chosen], col[chosen]).ravel()
+    owner = _owners(aggregates.grid, tracts, listed, row[chosen], col[chosen]).ravel()
     cover = cover_of(np.arange(len(listed)) + 1, owner, np.flatnonzero(owner))
     distances = earth.distance(event.longitude, event.latitude, towns.longitude[listed], towns.latitude[listed])
     about = [
@@ -87,12 +88,13 @@ def shaken_towns(tally: Tally, tracts: np.ndarray, event: Event, also: Sequence[
         }
         for number, level, km in zip(listed, np.nan_to_num(intensity[chosen]), distances, strict=True)
     ]
-    return Places(listed, about, {name: cover @ tally.preview[name].ravel() for name in tally.counts}, cover)
+    return Places(listed, about, {name: cover @ aggregates.overview[name].ravel() for name in aggregates.counts}, cover)
 
 
 def worst_towns(towns: Places, also: Sequence[int] = ()) -> Places:
-    """Worst first."""
+    """Worst first. Every town with a death is among them."""
     deaths = towns.amounts[DEATHS.name]
     order = np.argsort(-deaths, kind="stable")
-    is_among_the_worst = np.arange(len(order)) < min(int(np.count_nonzero(deaths)), _LISTED_TOWNS)
+    is_among_the_worst = np.arange(len(order)) < min(int(np.count_nonzero(deaths)), _FEWEST_TOWNS)
+    is_among_the_worst |= deaths[order] >= HALF_A_DEATH
     return towns.take(order[is_among_the_worst | np.isin(towns.numbers[order], also)])

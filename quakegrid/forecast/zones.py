@@ -2,32 +2,15 @@
 
 import numpy as np
 import shapely
-from rasterio.features import rasterize
 from scipy.sparse import csr_array
 
-from quakegrid.engine.losses.tally import preview_factor
-from quakegrid.forecast.parts import PEOPLE
+from quakegrid.engine.losses.aggregates import overview_factor
+from quakegrid.forecast.parcels import PEOPLE
 from quakegrid.forecast.places import Places
 from quakegrid.grid import Grid, Window
-from quakegrid.inputs.polygons import clipped, valid
+from quakegrid.inputs.polygons import weights_on
 from quakegrid.inputs.zones import Zones
 from quakegrid.runtime.checkpoint import Arrays
-
-
-def weights_on(shape: shapely.Geometry, grid: Grid, wanted: np.ndarray) -> np.ndarray:
-    """The share of each ``wanted`` cell that lies inside a shape."""
-    a, b, c, d, e, f = (~grid.transform)[:6]
-    in_pixels = shapely.transform(shape, lambda points: points @ [[a, d], [b, e]] + [c, f])
-    parts = list(clipped(valid(np.array([in_pixels])), (-1, -1, grid.width + 1, grid.height + 1)))
-    if not parts:
-        return np.zeros(grid.shape)
-    area = shapely.MultiPolygon(parts)
-    weights = rasterize([area], grid.shape, dtype="uint8").astype(float)
-    rows, cols = np.nonzero(
-        rasterize([area.boundary], grid.shape, all_touched=True, dtype="uint8").astype(bool) & wanted
-    )
-    weights[rows, cols] = shapely.area(shapely.intersection(area, shapely.box(cols, rows, cols + 1, rows + 1)))
-    return weights
 
 
 def _window_round(shape: shapely.Geometry, tile: Grid) -> Window:
@@ -50,8 +33,8 @@ class ZoneSums:
         self._people = np.zeros(len(zones.names))
         self._people_times_intensity = np.zeros(len(zones.names))
         self._grid = grid
-        self._factor = preview_factor(grid.whole)
-        self._preview_shape = grid.coarsened(self._factor).shape
+        self._factor = overview_factor(grid.whole)
+        self._overview_shape = grid.coarsened(self._factor).shape
         # The entries of `Places.cover`, each as a zone, a cell and a share.
         self._cover = [np.zeros((3, 0))]
 
@@ -72,7 +55,7 @@ class ZoneSums:
     def _add_cover(self, zone: int, top: int, left: int, weights: np.ndarray) -> None:
         rows, cols = np.nonzero(weights)
         blocks = np.ravel_multi_index(
-            ((top + rows) // self._factor, (left + cols) // self._factor), self._preview_shape
+            ((top + rows) // self._factor, (left + cols) // self._factor), self._overview_shape
         )
         cells, block = np.unique(blocks, return_inverse=True)
         shares = np.bincount(block, weights[rows, cols]) / self._factor**2
@@ -85,5 +68,5 @@ class ZoneSums:
             for name, people, mean in zip(self.zones.names, self._people.tolist(), means.tolist(), strict=True)
         ]
         zone, cell, share = np.hstack(self._cover)
-        cover = csr_array((share, (zone.astype(int), cell.astype(int))), (len(about), np.prod(self._preview_shape)))
+        cover = csr_array((share, (zone.astype(int), cell.astype(int))), (len(about), np.prod(self._overview_shape)))
         return Places(np.arange(len(about)), about, self.amounts, cover)

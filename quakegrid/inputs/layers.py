@@ -27,6 +27,10 @@ class Layers:
         raster of classes; and people per building by type, if the shares are of buildings and not of occupants.
     taxonomy
         A table that maps GEM's or PAGER's classes of building to types, in place of the built-in one.
+    retrofit
+        A table of ``place``, ``from``, ``to``, ``share`` and perhaps ``cost``, which moves people to other types.
+    country_terms
+        With False, each type of building is taken to be built alike in every country and year.
     site, vs30, dem
         One of: an intensity increment, as number or raster; a raster of Vs30 in m/s; heights in metres.
     cell, crs
@@ -51,10 +55,12 @@ class Layers:
     cell: str | None = None
     crs: str | None = None
     taxonomy: TableLike | None = None
+    retrofit: TableLike | None = None
+    country_terms: bool = True
 
     def given(self) -> list[str]:
         """The names of the fields that are set."""
-        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
+        return [field.name for field in fields(self) if getattr(self, field.name) is not field.default]
 
 
 NO_LAYERS = Layers()

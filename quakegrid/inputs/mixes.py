@@ -19,11 +19,14 @@ TOLERANCE = 0.0201
 MixLike = str | Mapping[str, float]
 
 
-def _unknown_type(name: str, types: Sequence[str]) -> InputError:
+def known_type(name: str, types: Sequence[str]) -> str:
     """Only a slip of the pen gets a guess, since `masonry` is as near to `stone` as to `brick`."""
+    if simplified(name) in types:
+        return simplified(name)
+    name = name.strip()
     nearest = difflib.get_close_matches(name.lower(), types, n=1, cutoff=0.75)
     guess = f"did you mean '{nearest[0]}'? The types are" if nearest else "use one of"
-    return InputError(f"Unknown building type '{name}': {guess} {', '.join(types)}.")
+    raise InputError(f"Unknown building type '{name}': {guess} {', '.join(types)}.")
 
 
 def parse_amounts(mix: MixLike, types: Sequence[str]) -> dict[str, float]:
@@ -35,8 +38,7 @@ def parse_amounts(mix: MixLike, types: Sequence[str]) -> dict[str, float]:
         pairs = [(name, str(amount)) for name, amount in mix.items()]
     amounts = {}
     for name, text in pairs:
-        if (kind := simplified(name)) not in types:
-            raise _unknown_type(name.strip(), types)
+        kind = known_type(name, types)
         if kind in amounts:
             raise InputError(f"The mix names {kind} twice: give it once.")
         try:

@@ -91,6 +91,22 @@ def clipped(shapes: np.ndarray, bounds: Sequence[float]) -> np.ndarray:
     return parts[shapely.area(parts) > 0]
 
 
+def weights_on(shape: shapely.Geometry, grid: Grid, wanted: np.ndarray) -> np.ndarray:
+    """The share of each ``wanted`` cell that lies inside a shape."""
+    a, b, c, d, e, f = (~grid.transform)[:6]
+    in_pixels = shapely.transform(shape, lambda points: points @ [[a, d], [b, e]] + [c, f])
+    parts = list(clipped(valid(np.array([in_pixels])), (-1, -1, grid.width + 1, grid.height + 1)))
+    if not parts:
+        return np.zeros(grid.shape)
+    area = shapely.MultiPolygon(parts)
+    weights = rasterize([area], grid.shape, dtype="uint8").astype(float)
+    rows, cols = np.nonzero(
+        rasterize([area.boundary], grid.shape, all_touched=True, dtype="uint8").astype(bool) & wanted
+    )
+    weights[rows, cols] = shapely.area(shapely.intersection(area, shapely.box(cols, rows, cols + 1, rows + 1)))
+    return weights
+
+
 def _across_180(shape: shapely.Geometry) -> shapely.Geometry:
     """An edge from 170° to −175° goes the short way round. One from 180° to −180° is a rim of the map."""
     longitude = shapely.get_coordinates(shape.exterior)[:, 0]

@@ -96,16 +96,6 @@ def _counts(table: Table, key: str) -> np.ndarray:
     return np.round(table.numbers(key, texts=list(map(bare, table.texts(key)))))
 
 
-def _shares(table: Table) -> np.ndarray:
-    """Percentages are known by their sign or their heading, or by a bare value over 1 in the column."""
-    values = table.numbers(COLLAPSED)
-    if COLLAPSED not in table:
-        return values
-    has_sign = np.array(["%" in text for text in table.texts(COLLAPSED)], bool)
-    is_in_percent = re.search("%|percent", table.heading(COLLAPSED).lower()) or (values[~has_sign] > 1).any()
-    return np.where(has_sign | bool(is_in_percent), values / 100, values)
-
-
 def _numbers(table: Table) -> dict[str, np.ndarray]:
     if INTENSITY in table:
         read_roman_numerals(table)
@@ -115,7 +105,7 @@ def _numbers(table: Table) -> dict[str, np.ndarray]:
         "radius_km": table.numbers("radius_km"),
         **{key: _counts(table, key) for key in _PEOPLE},
         "hours": table.numbers("hours"),
-        COLLAPSED: _shares(table),
+        COLLAPSED: table.shares(COLLAPSED),
         INTENSITY: table.numbers(INTENSITY),
     }
     for key, (low, high) in _RANGES.items():

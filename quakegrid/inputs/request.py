@@ -252,11 +252,11 @@ class Request:
         values = {name: getattr(self, name) for name, about in options().items() if about.of_origin}
         return {name: value for name, value in values.items() if value is not None}
 
-    def plain(self) -> Request:
+    def settings(self) -> Request:
         """Without the files and objects, once they are read. What is left can travel to a worker, and be compared."""
         values = {name: getattr(self, name) for name in options()}
-        plain_kinds = (str, float, int, TextFormat)
-        kept: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, plain_kinds)}
+        simple_kinds = (str, float, int, TextFormat)
+        kept: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, simple_kinds)}
         return Request(**kept, compute=Compute(tile=self.compute.tile))
 
 

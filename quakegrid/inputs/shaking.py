@@ -36,20 +36,26 @@ _LINES = {PGA: PGA_LINES, PGV: PGV_LINES}
 _LARGEST = {PGA: 6000.0, PGV: 1000.0}
 _SCALES = {"MSK": r"msk(64)?|ems(98)?|mcs", "MMI": r"mmi\w*|mercalli"}
 _HIGHEST_LEVEL = 12.5
+_PRODUCT = re.compile(r"raster\b.*\.zip|(mmi|pga|pgv)_mean\.\w+")
+"""The names under which the USGS publishes a ShakeMap as rasters."""
 
 
 @dataclass(frozen=True)
 class ShakingMap:
-    """``peak`` is the strongest intensity with its longitude and latitude, unless the map is lazy."""
+    """``peak`` is the strongest intensity with its longitude and latitude, unless the map is lazy.
+
+    ``is_shakemap`` is for an agency's map of a real earthquake, as it was published.
+    """
 
     raster: Raster
     scale: str
     words: str
     is_labelled: bool
     peak: tuple[float, float, float] | None
+    is_shakemap: bool = False
 
     def identity(self) -> object:
-        return self.raster.identity(), self.scale
+        return self.raster.identity(), self.scale, self.is_shakemap
 
 
 class _Levels(Band):
@@ -163,6 +169,8 @@ def read_shaking(source: object, scale: str, text_format: TextFormat = DETECT) -
         scale = "MSK" if unit_of(raster, _SCALES) == "MSK" else scale
         raster = _checked(raster, quantity == INTENSITY)
         words = scale
-    return ShakingMap(
-        raster, scale, f"{kind} shaking from {raster.name} as {words}", quantity in _WANTED, _peak(raster)
+    is_published = (
+        path is not None and kind == "observed" and (is_shakemap(path) or bool(_PRODUCT.fullmatch(path.name)))
     )
+    described = f"{kind} shaking from {raster.name} as {words}"
+    return ShakingMap(raster, scale, described, quantity in _WANTED, _peak(raster), is_published)

@@ -1,18 +1,35 @@
 """What a calibrated model adds to its curves: a coefficient for each of the `terms`. With none, nothing changes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from quakegrid.models import format1
-from quakegrid.models.terms import LEVEL, REFERENCE_YEAR, TERMS, Basis, Circumstances, Effect, Term
+from quakegrid.models import former
+from quakegrid.models.terms import LEVEL, REFERENCE_YEAR, TERMS, Covariates, Effect, Term
 
 GAIN_FROM = 6.5
 """The intensity above which a gain acts."""
+RUPTURE = "rupture"
+SHAKEMAP = "shakemap"
+VIEWS = (RUPTURE, SHAKEMAP)
+"""What may show an earthquake's shaking, beside its origin."""
+_BELIEVED_BEYOND = 30.0
+"""Where a ShakeMap and its origin differed by more than this factor, the toll did follow the ShakeMap."""
 
 
 def with_gain(intensity: np.ndarray, gain: np.ndarray) -> np.ndarray:
     return intensity + gain * np.maximum(intensity - GAIN_FROM, 0)
+
+
+def weighted_toll(from_origin: np.ndarray, from_view: np.ndarray, weight: float) -> np.ndarray:
+    """Their weighted geometric mean, but never further than `_BELIEVED_BEYOND` from the view.
+
+    A hundredth of a death is added to each, so that a zero does not rule it.
+    """
+    mean = (from_origin + 0.01) ** (1 - weight) * (from_view + 0.01) ** weight - 0.01
+    mean = np.clip(mean, from_view / _BELIEVED_BEYOND, (from_view + 0.01) * _BELIEVED_BEYOND)
+    return np.clip(mean, np.minimum(from_origin, from_view), np.maximum(from_origin, from_view))
 
 
 def harm_ramp(intensity: np.ndarray, harmless_below: float) -> np.ndarray:
@@ -24,13 +41,13 @@ def harm_ramp(intensity: np.ndarray, harmless_below: float) -> np.ndarray:
 
 
 def _every_term() -> list[Term]:
-    return [*TERMS, *format1.TERMS]
+    return [*TERMS, *former.TERMS]
 
 
 def known_names(table: str) -> list[str]:
     """The keys that a model file may have in ``shifts``, ``gains`` or ``factors``."""
     names = [term.name for term in _every_term() if term.effect.table == table]
-    return [*names, *format1.LOCATION_FACTORS] if table == "factors" else names
+    return names + former.OTHER_KEYS[table]
 
 
 @dataclass(frozen=True)
@@ -48,7 +65,10 @@ class Adjustments:
     harmless_below
         Where `harm_ramp` starts. None for a model without one.
     countries
-        By ISO code, a shift and the logarithm of a factor on damage. They correct the built-in national stock.
+        By ISO code, a shift and the logarithm of a factor on damage. They say how well each type is built there.
+    weights
+        For each of `VIEWS`, its weight in the logarithm of the total. The origin has the rest. Files of formats 1 to 3
+        have none, which is how they are known.
     """
 
     shifts: dict[str, float] = field(default_factory=dict)
@@ -58,12 +78,13 @@ class Adjustments:
     harmless_below: float | None = None
     gains: dict[str, float] = field(default_factory=dict)
     countries: dict[str, tuple[float, float]] = field(default_factory=dict)
+    weights: dict[str, float] = field(default_factory=dict)
 
     def coefficient(self, term: Term) -> float:
         return getattr(self, term.effect.table).get(term.name, 0.0)
 
-    def total(self, effect: Effect, quakes: Circumstances) -> np.ndarray:
-        """Σ coefficient × value over the terms with one effect, for each earthquake. Call `given` first."""
+    def total(self, effect: Effect, quakes: Covariates) -> np.ndarray:
+        """Σ coefficient × value over the terms with one effect, for each earthquake."""
         quakes = replace(quakes, year=np.clip(quakes.year, *self.years))
         total = np.zeros(len(quakes.mw))
         for term in _every_term():
@@ -81,14 +102,18 @@ class Adjustments:
             return np.ones(shifted_intensity.shape)
         return harm_ramp(shifted_intensity - self.level, self.harmless_below)
 
-    def given(self, basis: Basis) -> "Adjustments":
-        """Only the coefficients that apply. One that takes the place of another goes under that one's name."""
-        tables: dict[str, dict[str, float]] = {"shifts": {}, "gains": {}, "factors": {}}
-        for term in sorted(_every_term(), key=lambda term: bool(term.in_place_of)):
-            stored = getattr(self, term.effect.table)
-            if term.applies_to(basis) and term.name in stored:
-                tables[term.effect.table][term.in_place_of or term.name] = stored[term.name]
-        return replace(self, shifts=tables["shifts"], gains=tables["gains"], factors=tables["factors"])
+    def formerly(self, change: Callable[[dict[str, float]], dict[str, float]]) -> "Adjustments":
+        """A file of a former format has its tables changed by what the shaking is worked out from."""
+        if self.weights:
+            return self
+        return replace(self, shifts=change(self.shifts), gains=change(self.gains), factors=change(self.factors))
+
+    def without_country_terms(self) -> "Adjustments":
+        """Nor those of the era."""
+        eras = {term.name for term in TERMS if term.effect is Effect.ERA}
+        return replace(
+            self, countries={}, factors={name: one for name, one in self.factors.items() if name not in eras}
+        )
 
     @property
     def uses_regime(self) -> bool:
@@ -96,4 +121,4 @@ class Adjustments:
 
     @property
     def uses_location(self) -> bool:
-        return any(self.factors.get(name) for name in format1.LOCATION_FACTORS)
+        return any(self.factors.get(name) for name in former.LOCATION_FACTORS)

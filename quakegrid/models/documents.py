@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from quakegrid.errors import InputError, require_between, unknown
-from quakegrid.models import format1
-from quakegrid.models.adjustments import Adjustments, known_names
+from quakegrid.models import former
+from quakegrid.models.adjustments import VIEWS, Adjustments, known_names
 from quakegrid.models.chance import Constants
 from quakegrid.models.curves import (
     AnyBuilding,
@@ -23,7 +23,7 @@ from quakegrid.models.curves import (
     Rates,
 )
 from quakegrid.models.damage import Damage
-from quakegrid.models.format2 import AnyErrors, MixtureErrors
+from quakegrid.models.former import AnyErrors, MixtureErrors
 from quakegrid.models.injuries import Injuries
 from quakegrid.models.model import ALL_BUILDINGS, Model
 from quakegrid.models.possible_ruptures import PossibleRuptures
@@ -88,7 +88,7 @@ def relation_from(document: Document) -> Relation:
 def model_from(document: Document) -> Model:
     head = _head(document)
     if document["format_version"] == 1:
-        document = format1.migrated(document)
+        document = former.from_format_1(document)
     if ("buildings" in document) == ("rates" in document):
         raise InputError(
             "A model has either [buildings.NAME] tables or one [rates] table; "
@@ -126,6 +126,10 @@ def _check_numbers(model: Model) -> None:
     for table in ("shifts", "factors", "gains"):
         for term in getattr(terms, table).keys() - known_names(table):
             raise unknown("term in [adjustments]", term, known_names(table))
+    for view, weight in terms.weights.items():
+        if view not in VIEWS:
+            raise unknown("view in [adjustments.weights]", view, VIEWS)
+        require_between(f"[adjustments.weights] {view}", weight, 0, 1)
     for name, gain in terms.gains.items():
         require_between(f"[adjustments.gains] {name}", gain, 0, 5)
     if ruptures := model.possible_ruptures:

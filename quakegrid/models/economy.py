@@ -2,7 +2,8 @@
 
     loss = people × GDP per person × alpha × Φ(ln(I / theta) / beta)
 
-for whole levels I of MMI from V to IX. ``alpha`` turns a year's income into the wealth that is exposed.
+for MMI from V to IX. PAGER rounds I to whole levels, and a calibrated model does not.
+``alpha`` turns a year's income into the wealth that is exposed.
 """
 
 import json
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from quakegrid.models.curves import whole_level_rate
+from quakegrid.models.curves import lognormal_rate, whole_level_rate
 
 _FIRST_YEAR = 1960
 
@@ -22,10 +23,15 @@ def _countries() -> dict[str, dict[str, Any]]:
     return json.loads((Path(__file__).parent / "tables/economy.json").read_text(encoding="utf-8"))
 
 
-def share_lost(mmi: np.ndarray, country: str) -> np.ndarray:
-    """As in PAGER, nothing is lost outside all countries."""
-    own = _countries().get(country)
-    return whole_level_rate(mmi, own["theta"], own["beta"]) if own else np.zeros(np.shape(mmi))
+def share_lost(mmi: np.ndarray, country: str, in_steps: bool) -> np.ndarray:
+    """As in PAGER, nothing is lost outside all countries, or under level V. Without its steps, V fades in."""
+    if not (own := _countries().get(country)):
+        return np.zeros(np.shape(mmi))
+    if in_steps:
+        return whole_level_rate(mmi, own["theta"], own["beta"])
+    # The rates were fitted to whole levels. A straight line between them keeps their mean, and the curve would not.
+    levels = np.arange(5, 10)
+    return np.interp(mmi, [4.5, *levels], [0, *lognormal_rate(levels, own["theta"], own["beta"])])
 
 
 @cache

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from quakegrid.defaults import DEFAULT_MODEL, DEFAULT_RELATION
 from quakegrid.errors import unknown
-from quakegrid.models import format1, format2
+from quakegrid.models import former
 from quakegrid.models.documents import Document, model_from, relation_from
 from quakegrid.models.model import Model
 from quakegrid.models.relations import Hypocentral, Relation
 
 TABLES = Path(__file__).parent / "tables"
 MODELS = (DEFAULT_MODEL, "shiono1991", "tangshan1995", "latur", "bhuj", "pager")
-FORMER_MODELS = (format1.DEFAULT_MODEL, format2.DEFAULT_MODEL, "global-v3")
+FORMER_MODELS = tuple(former.DEFAULT_MODELS.values())
 RELATIONS = (
     DEFAULT_RELATION,
     "tangshan1995",
@@ -35,12 +35,8 @@ def document(name: str) -> Document:
 
 def base_name(own: Document) -> str:
     """The built-in model that a document ``extends``. An older file means the default model of its day."""
-    if own["extends"] == DEFAULT_MODEL and own.get("format_version") == 1:
-        return format1.DEFAULT_MODEL
-    if own["extends"] == DEFAULT_MODEL and own.get("format_version") == 2:
-        return format2.DEFAULT_MODEL
-    if own["extends"] == DEFAULT_MODEL and own.get("format_version") == 3:
-        return "global-v3"
+    if own["extends"] == DEFAULT_MODEL and isinstance(version := own.get("format_version"), int):
+        return former.DEFAULT_MODELS.get(version, DEFAULT_MODEL)
     return own["extends"]
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 from quakegrid.errors import InputError, require_between
 from quakegrid.keywords import checks_fields
+from quakegrid.models import former
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.curves import AnyBuilding, Curve, Rates
 from quakegrid.models.damage import Damage
-from quakegrid.models.format2 import AnyErrors
+from quakegrid.models.former import AnyErrors
 from quakegrid.models.injuries import Injuries
 from quakegrid.models.possible_ruptures import PossibleRuptures
 from quakegrid.models.ranges import ErrorModel
 from quakegrid.models.scales import checked_scale
-from quakegrid.models.terms import Basis
 
 BUILDING_TYPES = (
     "rubble",
@@ -122,6 +122,11 @@ class Model:
         return bool(self.adjustments.shifts)
 
     @property
+    def is_of_a_former_format(self) -> bool:
+        """Whether it was calibrated in a format before 4."""
+        return (self.is_calibrated or self.possible_ruptures is not None) and not self.adjustments.weights
+
+    @property
     def estimates_the_median(self) -> bool:
         """False for a fitted file of format 1 or 2, whose estimate is a figure for planning."""
         return isinstance(self.errors, ErrorModel)
@@ -131,10 +136,18 @@ class Model:
         """Whether the tectonic regime changes its toll."""
         return self.possible_ruptures is not None or self.adjustments.uses_regime
 
-    def for_observed_shaking(self) -> "Model":
-        """Without the corrections that only computed shaking needs."""
-        model = replace(self, adjustments=self.adjustments.given(Basis.MAP), possible_ruptures=None)
+    def _with_the_same_range(self, model: "Model") -> "Model":
         return model if self.is_changed_since_fit else replace(model, fitted_to=model.curves_checksum)
+
+    def for_observed_shaking(self) -> "Model":
+        """Without what only computed shaking needs."""
+        adjustments = self.adjustments.formerly(former.with_a_map)
+        return self._with_the_same_range(replace(self, adjustments=adjustments, possible_ruptures=None))
+
+    def without_country_terms(self) -> "Model":
+        injuries = self.injuries and replace(self.injuries, countries={})
+        adjustments = self.adjustments.without_country_terms()
+        return self._with_the_same_range(replace(self, adjustments=adjustments, injuries=injuries))
 
     @property
     def has_collapse(self) -> bool:

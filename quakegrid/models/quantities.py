@@ -5,7 +5,7 @@ The kernel's buffers, the sums, the sweeps, the files and the pages all follow `
     amount = people × rate(intensity) × factor + per_death × deaths
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from quakegrid.models import economy
 from quakegrid.models.curves import AnyBuilding
 from quakegrid.models.damage import HEAVY_TYPES, LARGEST_HOUSEHOLD, SMALLEST_HOUSEHOLD, Damage
-from quakegrid.models.format2 import AnyErrors
+from quakegrid.models.former import AnyErrors
 from quakegrid.models.model import Model
 from quakegrid.models.ranges import record_deaths
 
@@ -33,8 +33,8 @@ class Factors:
         People in the earthquake's year, for each one in the region's year.
     damage, occupancy
         The fitted factors on deaths: for the strength of the buildings, and for the hour.
-    countries, national_stocks
-        For each stock, the ISO code of its country. In the second, it is empty for a mix that the user gave.
+    countries, corrected_as
+        For each stock, the ISO code of its country, and that of the country whose terms apply, if any.
     household
         People in a dwelling.
     """
@@ -46,7 +46,7 @@ class Factors:
     mw: np.ndarray
     year: np.ndarray
     countries: list[str]
-    national_stocks: list[str]
+    corrected_as: list[str]
     household: np.ndarray
 
 
@@ -71,9 +71,8 @@ class Quantity:
         Or else its rate for everyone, given the model, the intensities and the country's shift.
     from_collapse
         Or else its rate in one type of building, given the model, the type's name and its rates of collapse.
-    plain_rate
+    unadjusted_rate
         Or else its rate in a country, at the MMI that is shown, with none of the model's scatter or fitted terms.
-        It changes only from one whole level to the next, between IV and IX.
     factor
         All that multiplies the rate.
     per_death
@@ -110,7 +109,7 @@ class Quantity:
     building_rate: Callable[[AnyBuilding, np.ndarray], np.ndarray] | None = None
     direct_rate: Callable[[Model, np.ndarray, float], np.ndarray] | None = None
     from_collapse: Callable[[Model, str, np.ndarray], np.ndarray] | None = None
-    plain_rate: Callable[[np.ndarray, str], np.ndarray] | None = None
+    unadjusted_rate: Callable[[Model, np.ndarray, str], np.ndarray] | None = None
     factor: Callable[[Factors], np.ndarray]
     per_death: Callable[[Model], float] = lambda model: 0.0
     later: Callable[[Model], float] = lambda model: 0.0
@@ -129,6 +128,13 @@ class Quantity:
             return record_deaths(people)
         return self.most(people, dead) if self.most else np.full(np.shape(people), np.inf)
 
+    def portion(self, model: Model, amounts: Mapping[str, np.ndarray]) -> np.ndarray | float:
+        """The kinds of rescue divide the people in collapsed buildings between them. Any other count has the whole."""
+        if not self.is_in_collapsed:
+            return 1.0
+        in_collapsed = sum(amounts[one.name] for one in counts_of(model) if one.is_in_collapsed)
+        return amounts[self.name] / np.maximum(in_collapsed, 1e-300)
+
     def key(self, part: str) -> str:
         """The name of one end of its range, such as ``injured_low``. Those of the deaths have no prefix."""
         return part if self is DEATHS else f"{self.name}_{part}"
@@ -142,7 +148,7 @@ def _injured_without_collapse(model: Model, shifted_intensity: np.ndarray, count
 def _injury_factor(factors: Factors) -> np.ndarray:
     injuries = factors.model.injuries
     assert injuries
-    by_country = np.exp([injuries.countries.get(code, 0) for code in factors.national_stocks])
+    by_country = np.exp([injuries.countries.get(code, 0) for code in factors.corrected_as])
     return factors.growth * by_country * injuries.by_size(factors.mw)
 
 
@@ -261,7 +267,7 @@ LOSS = Quantity(
     description="economic loss in US dollars per cell",
     unit="USD",
     is_in=lambda model: model.economy,
-    plain_rate=economy.share_lost,
+    unadjusted_rate=lambda model, mmi, country: economy.share_lost(mmi, country, in_steps=not model.is_calibrated),
     factor=lambda factors: factors.growth * economy.wealth_usd(factors.countries, factors.year),
     errors=lambda model: model.loss_errors,
     correlation=0.41,
@@ -284,8 +290,8 @@ QUANTITIES = [DEATHS, INJURED, HOMELESS, DESTROYED, HEAVY_RESCUE, LIGHT_RESCUE, 
 
 
 def quantities_of(model: Model) -> list[Quantity]:
-    """Those with a plain rate come last, as the kernel needs."""
-    return sorted((one for one in QUANTITIES if one.is_in(model)), key=lambda one: one.plain_rate is not None)
+    """Those with an unadjusted rate come last, as the kernel needs."""
+    return sorted((one for one in QUANTITIES if one.is_in(model)), key=lambda one: one.unadjusted_rate is not None)
 
 
 def counts_of(model: Model) -> list[Quantity]:
@@ -295,7 +301,7 @@ def counts_of(model: Model) -> list[Quantity]:
 def swept_by(model: Model) -> list[Quantity]:
     """What a sweep sums, in the kernel's order."""
     summed = [*counts_of(model), EXPOSED] if EXPOSED.is_in(model) else counts_of(model)
-    return sorted(summed, key=lambda one: one.plain_rate is not None)
+    return sorted(summed, key=lambda one: one.unadjusted_rate is not None)
 
 
 def every_count() -> list[Quantity]:

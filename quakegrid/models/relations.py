@@ -43,14 +43,26 @@ class Hypocentral:
 
 @dataclass(frozen=True)
 class RuptureDistance:
-    """I = c0 + c1·M + c2·ln√(R² + (1 + c3·e^(M−5))²), with R to the rupture (Allen, Wald & Worden 2012)."""
+    """I = c0 + c1·M + c2·ln√(R² + (1 + c3·e^(M−5))²), with R to the rupture (Allen, Wald & Worden 2012).
+
+    Close to the rupture this falls again above about M7. With ``never_falls``, it stays at its peak.
+    """
 
     c0: float
     c1: float
     c2: float
     c3: float
+    never_falls: bool = False
+
+    def _magnitude_of_peak(self, distance: np.ndarray) -> np.ndarray:
+        """With the saturation h, the slope in M is zero where −c2 · h · (h − 1) = c1 · (R² + h²)."""
+        excess = -self.c2 - self.c1
+        saturation = (-self.c2 + np.sqrt(self.c2**2 + 4 * excess * self.c1 * distance**2)) / (2 * excess)
+        return 5 + np.log((saturation - 1) / self.c3)
 
     def __call__(self, magnitude: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        if self.never_falls and 0 < self.c1 < -self.c2 and self.c3:
+            magnitude = np.minimum(magnitude, self._magnitude_of_peak(distance))
         saturation = 1 + self.c3 * np.exp(magnitude - 5)
         return self.c0 + self.c1 * magnitude + self.c2 / 2 * np.log(distance**2 + saturation**2)
 

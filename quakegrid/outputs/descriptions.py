@@ -1,5 +1,6 @@
 """What an estimate was made from, as the parts of its summary that say so."""
 
+import math
 from datetime import datetime
 from math import isnan
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -9,13 +10,17 @@ import numpy as np
 from quakegrid import earth, world
 from quakegrid.engine.scenario import Scenario
 from quakegrid.event import REGIMES, Event
+from quakegrid.forecast.table import Table
 from quakegrid.outputs.schema import (
     Aftershock,
+    CountryTerms,
     Fault,
     Landmark,
     Method,
     Origin,
+    Programme,
     Setting,
+    Terms,
 )
 from quakegrid.outputs.words import EXERCISE, event_line, printable
 from quakegrid.region.region import DOUBT
@@ -27,7 +32,7 @@ _DRAWN_FROM = 0.4
 _FAME = 0.3
 _FURTHER_KM = 150
 _DIRECTIONS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
-_LAYER_NAMES = {"population": "population", "buildings": "buildings", "site": "ground"}
+_LAYER_NAMES = {"population": "population", "buildings": "buildings", "retrofit": "retrofit", "site": "ground"}
 
 
 def describe_event(scenario: Scenario) -> Origin:
@@ -127,6 +132,11 @@ def local_time(event: Event) -> str | None:
         return None
 
 
+def _has_terms_turned_off(scenario: Scenario) -> bool:
+    model = scenario.setup.model
+    return model.is_calibrated and not model.adjustments.countries
+
+
 def rests_on(scenario: Scenario, has_reports: bool) -> list[str]:
     used = {
         "origin": True,
@@ -151,6 +161,25 @@ def describe_model(scenario: Scenario) -> Method:
     }
 
 
+def describe_country_terms(scenario: Scenario, table: Table) -> Terms | None:
+    """Of the countries with deaths. None if the model has none, or they were turned off."""
+    if not (of_countries := scenario.setup.model.adjustments.countries):
+        return None
+    with_deaths = {about["code"] for about in table.places["country"].about}
+    used = {
+        code: CountryTerms(shift=shift, factor=round(math.exp(log_factor), 3))
+        for code, (shift, log_factor) in of_countries.items()
+        if code in with_deaths
+    }
+    return {"countries": used, "era_factor": round(float(scenario.source.era[0]), 3)}
+
+
+def describe_retrofit(scenario: Scenario) -> Programme | None:
+    if (retrofit := scenario.setup.region.retrofit) is None:
+        return None
+    return {"name": retrofit.name, "people_moved": retrofit.people_moved, "cost": retrofit.cost}
+
+
 def describe_reading(scenario: Scenario) -> str:
     """One line on what was taken from the inputs, so that a reader can catch a misreading."""
     event = scenario.event
@@ -165,7 +194,8 @@ def describe_reading(scenario: Scenario) -> str:
         f"rupture from {rupture.name}" if rupture else "",
         f"aftershocks: {len(scenario.aftershocks):,}" if len(scenario.aftershocks) else "",
         f"reports: {len(scenario.reports.rows):,}" if scenario.reports.rows else "",
-        *(f"{name}: {layers[key]}" for key, name in _LAYER_NAMES.items()),
+        *(f"{name}: {layers[key]}" for key, name in _LAYER_NAMES.items() if key in layers),
+        "without the terms of countries and eras" if _has_terms_turned_off(scenario) else "",
     ]
     return printable(f"Read: {'; '.join(filter(None, parts))}.")
 
@@ -182,6 +212,7 @@ def tags_of(scenario: Scenario) -> dict[str, str]:
 def describe_layers(scenario: Scenario) -> dict[str, str | int | None]:
     region = scenario.setup.region
     layers: dict[str, str | int | None] = {key: text for key, text in region.provenance.items() if key != DOUBT}
+    year = int(np.clip(scenario.source.year[0], world.FIRST_YEAR, world.LAST_YEAR))
     if scenario.observed is not None:
         layers["site"] = "none added: the observed shaking includes the ground"
-    return layers | {"population_scaled_to": None if region.population_year is None else int(scenario.source.year[0])}
+    return layers | {"population_scaled_to": None if region.population_year is None else year}

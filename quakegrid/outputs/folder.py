@@ -8,7 +8,7 @@ from pathlib import Path
 
 import rasterio
 
-from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.scenario import Scenario
 from quakegrid.errors import InputError
 from quakegrid.forecast.passes import with_reports
@@ -143,14 +143,14 @@ def write_folder(
     update = with_reports(scenario, compute, polygons)
     if update:
         scenario = update.scenario
-    tally = Tally.for_window(scenario.setup, scenario.window)
-    zone_sums = ZoneSums(polygons, tally.counts, scenario.grid) if polygons and not update else None
+    aggregates = Aggregates.for_window(scenario.setup, scenario.window)
+    zone_sums = ZoneSums(polygons, aggregates.counts, scenario.grid) if polygons and not update else None
     left_alone = _users_rasters(folder) | _read_from(folder, scenario)
     notes += [f"{geotiffs.file_of(name)} is yours, so ours was not written." for name in sorted(left_alone)]
     written = geotiffs.titles().keys() - left_alone
     contents = {name: content for name, content in geotiffs.contents(scenario).items() if name in written}
     are_blocks = scenario.options.compute.tile == BLOCK
-    kept = needed_rasters(tally.counts) if zone_sums else ()
+    kept = needed_rasters(aggregates.counts) if zone_sums else ()
     if netcdf or not are_blocks:
         kept = scenario.rasters
     work = _TilePacker(scenario, contents if are_blocks else {}, kept)
@@ -171,7 +171,7 @@ def write_folder(
         with running(work, compute) as runner:
             for window, tile in zip(tiles, runner.results(tiles, checkpoint), strict=True):
                 place = window.relative_to(scenario.window)
-                tally.add(tile)
+                aggregates.add(tile)
                 for name, writer in writers.items():
                     if are_blocks:
                         writer.add(place, {k.partition(".")[2]: v for k, v in tile.items() if k.startswith(f"{name}.")})
@@ -182,9 +182,9 @@ def write_folder(
                 if zone_sums and "deaths" in tile:
                     zone_sums.add(place, tile)
         if update:
-            table = update.table_with(tally)
+            table = update.table_with(aggregates)
         else:
-            table = table_of(scenario, tally, compute, zone_sums.places() if zone_sums else None)
+            table = table_of(scenario, aggregates, compute, zone_sums.places() if zone_sums else None)
         summary = summarise(scenario, table, polygons)
         summary["warnings"] += notes
         if polygons:

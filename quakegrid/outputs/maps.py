@@ -49,7 +49,7 @@ def write_maps(draft: Path, result: Result, looks: dict[str, list[Element]], wit
     """``looks`` are the styles of the rasters. The summary's warnings gain what had to be left out."""
     summary = result.summary
     scenario = result.scenario
-    grid = result.tally.grid
+    grid = result.aggregates.grid
     layers = dict[str, VectorLayer]()
     stored = list[VectorLayer]()
     scene = None

@@ -81,6 +81,30 @@ class Method(TypedDict):
     scatter: float
 
 
+class CountryTerms(TypedDict):
+    shift: float
+    factor: float
+
+
+class Terms(TypedDict):
+    countries: dict[str, CountryTerms]
+    era_factor: float
+
+
+class Weighting(TypedDict):
+    view: str
+    weight: float
+    from_origin: float
+    at_face_value: float
+    shift: float
+
+
+class Programme(TypedDict):
+    name: str
+    people_moved: float
+    cost: float | None
+
+
 class Place(Counts):
     name: str
     chance_worst: float
@@ -209,6 +233,8 @@ class Summary(Toll, Area, Method, Heard):
     deaths_by_province: list[Province]
     deaths_by_district: list[District]
     towns: list[Town]
+    deaths_outside_districts: float
+    deaths_outside_towns: float
     airports: list[Airport]
     leading_kind: str
     worst_hit: str | None
@@ -216,6 +242,9 @@ class Summary(Toll, Area, Method, Heard):
     before_reports: Earlier | None
     look_next: list[Look]
     people_by_intensity: dict[str, float]
+    country_terms: Terms | None
+    weighting: Weighting | None
+    retrofit: Programme | None
     layers: dict[str, str | int | None]
     grid: dict[str, str | float]
     credits: str

@@ -36,6 +36,7 @@ from quakegrid.outputs.schema import (
     Summary,
     Toll,
     Town,
+    Weighting,
     Zone,
 )
 from quakegrid.outputs.words import EXERCISE, action, headline
@@ -106,6 +107,11 @@ def _before_reports(table: Table) -> Earlier | None:
     return cast(Earlier, row | about)
 
 
+def _deaths_outside(table: Table, kind: str, toll: Toll) -> float:
+    """Outside the places of a kind that are listed."""
+    return max(toll["deaths"] - float(table.places[kind].amounts[DEATHS.name].sum()), 0.0)
+
+
 def _reports(table: Table) -> list[ReportedPlace]:
     """Worst first."""
     rows = table.rows(REPORTED) if REPORTED in table.places else []
@@ -114,13 +120,13 @@ def _reports(table: Table) -> list[ReportedPlace]:
 
 def summarise(scenario: Scenario, table: Table, zones: Zones | None = None) -> Summary:
     setup = scenario.setup
-    tally = table.tally
-    sums = tally.sums
+    aggregates = table.aggregates
+    sums = aggregates.sums
     grid = scenario.grid
     toll = _toll(scenario, table)
-    by_type = sums["by_type"] * tally.deaths / max(sums["by_type"].sum(), 1e-300)  # They differ by rounding alone.
+    by_type = sums["by_type"] * aggregates.deaths / max(sums["by_type"].sum(), 1e-300)  # They differ by rounding alone.
     levels = sums["people_by_level"]
-    hazards = other_hazards(scenario, tally)
+    hazards = other_hazards(scenario, aggregates)
     summary: Summary = {
         "format_version": FORMAT_VERSION,
         "headline": (f"{EXERCISE}: " if scenario.options.exercise else "") + headline(toll),
@@ -139,7 +145,7 @@ def summarise(scenario: Scenario, table: Table, zones: Zones | None = None) -> S
         "rupture_known": round(scenario.source_known, 2),
         "read": descriptions.describe_reading(scenario),
         "hazards": hazards,
-        "warnings": [*table.warnings, *hazards, *caveats(scenario, tally)],
+        "warnings": [*table.warnings, *hazards, *caveats(scenario, aggregates)],
         **_area(scenario, table),
         "deaths_by_building_type": {setup.tables.types[k]: float(by_type[k]) for k in ranked(by_type)}
         if setup.model.uses_mix
@@ -148,19 +154,26 @@ def summarise(scenario: Scenario, table: Table, zones: Zones | None = None) -> S
         "deaths_by_province": cast(list[Province], table.rows("province")),
         "deaths_by_district": cast(list[District], table.rows("district")),
         "towns": cast(list[Town], table.rows("town")),
+        "deaths_outside_districts": _deaths_outside(table, "district", toll),
+        "deaths_outside_towns": _deaths_outside(table, "town", toll),
         "airports": cast(list[Airport], airport_rows(scenario, table)),
         "leading_kind": table.leading_kind,
         "worst_hit": _worst_hit(table),
         "reports": _reports(table),
         **cast(Heard, dict.fromkeys(Heard.__annotations__) | table.heard),
         "before_reports": _before_reports(table),
-        "look_next": cast(list[Look], places_to_look(table, Gazetteer(tally.grid, tracts_on(tally.grid), zones))),
+        "look_next": cast(
+            list[Look], places_to_look(table, Gazetteer(aggregates.grid, tracts_on(aggregates.grid), zones))
+        ),
         "people_by_intensity": {
             ROMAN[level]: float(levels[level])
             for level in range(1 if scenario.observed else LOWEST_LEVEL, len(levels))
             if level <= 10 or levels[level]
         },
         **descriptions.describe_model(scenario),
+        "country_terms": descriptions.describe_country_terms(scenario, table),
+        "weighting": cast(Weighting, scenario.weighting._asdict()) if scenario.weighting else None,
+        "retrofit": descriptions.describe_retrofit(scenario),
         "layers": descriptions.describe_layers(scenario),
         "grid": {
             "crs": parse_crs(grid.crs).name,
@@ -181,7 +194,7 @@ def summarise(scenario: Scenario, table: Table, zones: Zones | None = None) -> S
     if "zone" in table.places:
         inside = table.places["zone"].amounts[DEATHS.name].sum()
         summary["zones"] = cast(list[Zone], table.rows("zone"))
-        summary["deaths_outside_zones"] = max(summary["deaths"] - float(inside), 0.0)
+        summary["deaths_outside_zones"] = _deaths_outside(table, "zone", toll)
         if inside > summary["deaths"] * 1.001:
             summary["warnings"].append("Some zones overlap, so their deaths add up to more than the toll.")
     return summary

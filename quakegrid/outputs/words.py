@@ -229,6 +229,12 @@ def worth_listing(places: Sequence[AnyPlace], most: int) -> list[AnyPlace]:
     return [one for one in ranked if one["deaths"] >= 0.5] or [one for one in ranked[:1] if one["likely_high"] >= 0.5]
 
 
+def left_out(places: Sequence[Place], most: int) -> tuple[int, float]:
+    """How many places with a death are not among the ``most`` that are listed, and their deaths."""
+    others = [place["deaths"] for place in worth_listing(places, len(places))[most:]]
+    return len(others), sum(others)
+
+
 def plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

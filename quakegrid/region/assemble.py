@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from typing import TYPE_CHECKING
 
 from quakegrid import world
 from quakegrid.errors import InputError, require_between
@@ -19,6 +20,9 @@ from quakegrid.region.region import DOUBT, Region
 from quakegrid.region.units import describe, population_from
 from quakegrid.wording import option
 from quakegrid.world.names import find_country
+
+if TYPE_CHECKING:
+    from quakegrid.inputs.zones import Zones
 
 _NEEDS = {
     "population_unit": "population",
@@ -81,8 +85,9 @@ def assemble(
     country: str | None = None,
     bounds: Sequence[float] | None = None,
     text_format: TextFormat = DETECT,
+    zones: "Zones | None" = None,
 ) -> Region:
-    """Lay the given layers over ``base``. Nothing large is read."""
+    """Lay the given layers over ``base``. A retrofit may name ``zones``, and only its places are read."""
     _check(layers)
     region = base or Region.of_world()
     provenance = dict(region.provenance)
@@ -101,4 +106,10 @@ def assemble(
     if {"site", "vs30", "dem"} & set(layers.given()):
         site, provenance["site"] = _site(layers, grid, text_format)
         region = replace(region, site=site)
+    if layers.retrofit is not None:
+        from quakegrid.region.retrofit_tables import read_retrofit
+
+        retrofit = read_retrofit(layers.retrofit, region, zones, text_format)
+        region = replace(region, retrofit=retrofit)
+        provenance["retrofit"] = ", and then ".join(filter(None, [provenance.get("retrofit"), retrofit.words]))
     return replace(region, provenance=provenance)

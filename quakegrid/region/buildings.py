@@ -113,6 +113,10 @@ class Buildings:
         typical = np.append(self.typical, np.zeros(len(mixes), bool))
         return replace(self, mixes=np.vstack([self.mixes, mixes]), typical=typical, **source)
 
+    def with_an_empty_row(self) -> "Buildings":
+        mixes = np.vstack([self.mixes, np.zeros(len(self.types))])
+        return replace(self, mixes=mixes, typical=np.append(self.typical, not self.has_own))
+
     @property
     def has_own(self) -> bool:
         return not self.typical.all()

@@ -43,6 +43,9 @@ class LayerReader:
             "site_increment": cells.site,
             "country": cells.country,
         }
+        if self.region.retrofit:  # A store has whole shares, which take the place of a cell's mix.
+            is_own = False if cells.shares is None else cells.shares.any(axis=0)
+            return layers | {"building_shares": np.where(is_own, self.region.shares_of(cells), 0)}
         return layers if cells.shares is None else layers | {"building_shares": cells.shares}
 
 
@@ -50,7 +53,9 @@ def to_dataset(region: Region) -> xr.Dataset:
     """Lazy: tiles are read and regridded when they are asked for."""
     region.grid.refuse_oversize("The region")
     buildings = region.buildings
-    variables = _LAYERS | (_SHARES if buildings.bands else {})
+    if region.retrofit:
+        buildings = buildings.with_an_empty_row()
+    variables = _LAYERS | (_SHARES if buildings.bands or region.retrofit else {})
     layers = lazy_variables(
         LayerReader(region), region.grid.whole, variables, {"building_shares": len(buildings.types)}
     )

@@ -95,6 +95,17 @@ def window_over(grid: Grid, bounds: Bounds) -> Window:
     return shared if len(pieces) == 1 else shared._replace(col=pieces[0].col, width=pieces[0].width)
 
 
+def tiles_over(grid: Grid, bounds: Bounds) -> list[Window]:
+    """Those of ``grid.whole.tiles()`` that touch a box."""
+    try:
+        window = window_over(grid, bounds)
+    except InputError:
+        return []
+    turns = (0, -round(grid.columns_per_turn), round(grid.columns_per_turn)) if grid.is_lonlat else (0,)
+    pieces = [window._replace(col=window.col + turn) for turn in turns]
+    return [tile for tile in grid.whole.tiles() if any(tile.overlap(piece).size for piece in pieces)]
+
+
 def regridded(grid: Grid, cell: str | None, crs: str | None) -> Grid:
     """A grid of whole cells over the same area. Without either option it is the same grid, unless rotated."""
     if cell is None and crs is None and not grid.is_rotated:

@@ -1,6 +1,6 @@
 """A region: layers on one grid, each read only where and when it is needed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from quakegrid.inputs.rasters import FileRaster, Raster
 from quakegrid.region import sampling
 from quakegrid.region.buildings import Buildings
 from quakegrid.region.population import Population, world_population
+from quakegrid.region.retrofit import Labels, Retrofit
 from quakegrid.region.site import Site
 
 DOUBT = "doubt"
@@ -20,7 +21,7 @@ BUILT_IN = "built-in world"
 
 @dataclass(frozen=True)
 class Cells:
-    """One window of every layer. ``shares`` is (type, y, x), for cells whose mix is not in the table."""
+    """One window of every layer. ``shares`` of (type, y, x) are added to those of each cell's ``mix``."""
 
     population: np.ndarray
     mix: np.ndarray
@@ -60,6 +61,7 @@ class Region:
     country: Raster | None = None
     only_country: int | None = None
     provenance: dict[str, str] = field(default_factory=dict)
+    retrofit: Retrofit | None = None
 
     @classmethod
     def of_world(cls) -> "Region":
@@ -89,7 +91,20 @@ class Region:
             country = np.fmax(sampling.nearest(self.country, grid), 0).astype(np.uint16)
         if self.only_country is not None:
             people = np.where(country == self.only_country, people, 0)
-        return Cells(people, *self.buildings.on(grid, tract), self.site.on(grid), country, tract >> 1)
+        cells = Cells(people, *self.buildings.on(grid, tract), self.site.on(grid), country, tract >> 1)
+        change = self.retrofit.change(self.labels(window, cells), self.shares_of(cells)) if self.retrofit else None
+        if change is None:
+            return cells
+        return replace(cells, shares=change if cells.shares is None else cells.shares + change)
+
+    def labels(self, window: Window, cells: Cells) -> Labels:
+        grid = self.grid.window(window)
+        return Labels(grid, cells.province, districts_on(grid))
+
+    def shares_of(self, cells: Cells) -> np.ndarray:
+        """Of (type, y, x)."""
+        shares = self.buildings.mixes.T.astype(np.float32).take(cells.mix, axis=1)
+        return shares if cells.shares is None else shares + cells.shares
 
     def inhabited_cells(self, window: Window) -> Cells | None:
         """None where nobody lives, without reading the other layers."""
@@ -106,4 +121,4 @@ class Region:
         """A value that differs if any layer does."""
         rasters = [raster.identity() for raster in self.rasters()]
         settings = self.population.unit, self.site.largest, self.population_year, self.only_country
-        return self.grid, rasters, self.buildings.identity(), settings
+        return self.grid, rasters, self.buildings.identity(), settings, self.retrofit and self.retrofit.identity()

@@ -21,7 +21,7 @@ LARGEST_INCREMENT = 5.0
 # Stands in for the maximum of a raster that is too large or too lazy to scan. It only sizes the window.
 _LIKELY_MAXIMUM = 2.5
 _SLOPE_CELL = 1 / 120
-_STRAY_SHARE = 0.05
+_OUTLIER_SHARE = 0.05
 _SPEEDS = {"km/s": (r"km( per)? ?s", 1000.0), "ft/s": (r"f(ee)?t( per)? ?s|fps", 0.3048)}
 
 
@@ -53,7 +53,7 @@ class _Checked(Band):
         super().__init__(source)
         self.factor = np.float32(factor)
 
-    def plain(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def unclipped(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The values that may be data, and those of them that cannot be right."""
         values = self.source.read(window) * self.factor
         values[values <= self.marks_from] = np.nan
@@ -63,7 +63,7 @@ class _Checked(Band):
         return InputError(f"{self.name} holds {value:g}, which is not {self.meaning}: {_remedy()}.")
 
     def read(self, window: Window, band: int = 0) -> np.ndarray:
-        values, wrong = self.plain(window)
+        values, wrong = self.unclipped(window)
         if self.is_lazy and wrong.sum() > np.isfinite(values).sum() / 2:  # It was never scanned.
             raise self.refusal(values[wrong][0])
         return np.where(wrong, np.float32(np.nan), values)
@@ -121,20 +121,20 @@ def _scanned(raster: _Checked) -> Site:
     windows = raster.grid.some_windows()
     largest = 0.0
     example = 0.0
-    cells = strays = negative = 0
+    cells = outliers = negative = 0
     for window in windows:
-        values, wrong = raster.plain(window)
+        values, wrong = raster.unclipped(window)
         cells = cells + np.isfinite(values).sum()
-        strays = strays + wrong.sum()
+        outliers = outliers + wrong.sum()
         negative += int((np.isnan(values) & (raster.source.read(window) < 0)).sum())
         example = values[wrong][0] if wrong.any() else example
         largest = max(largest, float(np.fmax.reduce(raster.read(window), None, initial=0)))
-    if strays > _STRAY_SHARE * cells:
+    if outliers > _OUTLIER_SHARE * cells:
         raise raster.refusal(example)
     complete = sum(window.size for window in windows) == raster.grid.whole.size
     if complete and not cells:
         raise InputError(f"{raster.name} holds nothing that could be {raster.meaning}: {_remedy()}.")
-    if count := strays + negative:
+    if count := outliers + negative:
         cells_named = f"{'' if complete else 'at least '}{count:,} cell{'s' if count > 1 else ''}"
         note(f"In {cells_named} {raster.name} does not hold {raster.meaning}, and the ground was taken as average.")
     return Site(largest if complete else max(largest, _LIKELY_MAXIMUM), raster)

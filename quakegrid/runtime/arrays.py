@@ -19,10 +19,17 @@ Variables = dict[str, tuple[DTypeLike, dict[str, str]]]
 """The dtype and attributes of each gridded variable."""
 
 
-def coordinates(grid: Grid) -> dict[str, Any]:
-    """Cell centres and a CF grid mapping that GDAL and rioxarray read."""
+def coordinates(whole: Grid, window: Window | None = None) -> dict[str, Any]:
+    """Cell centres and a CF grid mapping that GDAL and rioxarray read.
+
+    They are reckoned from the corner of the ``whole`` grid. So a cell has the very same ones in every window, which
+    xarray needs to line up two results.
+    """
+    window = window or whole.whole
+    grid = whole.window(window)
     crs = parse_crs(grid.crs)
-    x, y = grid.to_xy(*grid.centres())
+    cols, rows = grid.centres()
+    x, y = whole.to_xy(cols + window.col, rows + window.row)
     axes = {axis["axis"]: axis for axis in crs.cs_to_cf()}
     geotransform = " ".join(map(repr, map(float, grid.transform.to_gdal())))
     mapping = crs.to_cf() | {"spatial_ref": crs.to_wkt(), "GeoTransform": geotransform}

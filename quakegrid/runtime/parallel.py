@@ -119,7 +119,7 @@ class Runner:
     ) -> Iterator[Arrays]:
         """The result of each part, in order, so that sums do not depend on timing.
 
-        ``span`` is the stretch of the whole run's progress that these parts make up. Parts with small results may
+        ``span`` is the stretch of the whole run's progress that these parts make up. Parcels with small results may
         all start ``at_once``, so that no worker waits behind a slow one.
         """
         keys = [f"{label}{number}" for number in range(len(parts))]

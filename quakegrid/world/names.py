@@ -29,19 +29,20 @@ def _former_names() -> list[str]:
 
 
 @cache
-def _plain_names() -> tuple[np.ndarray, np.ndarray]:
+def _folded_names() -> tuple[np.ndarray, np.ndarray]:
     """Present and former names of each province."""
-    return np.array(list(map(plain, world.provinces()[0]))), np.array(list(map(plain, _former_names())))
+    return np.array(list(map(folded, world.provinces()[0]))), np.array(list(map(folded, _former_names())))
 
 
-def plain(name: str) -> str:
+def folded(name: str) -> str:
+    """Without case, accents or spaces."""
     return simplified(name).translate(str.maketrans("ıđðłøħəʻʼ", "iddlohe__")).replace("_", "")
 
 
 @cache
 def _countries_by_name() -> dict[str, world.Country]:
     return {
-        plain(name): c
+        folded(name): c
         for c in world.countries().values()
         for name in (c.code, c.code3, c.name, *c.other_names, str(c.number), f"{c.number:03}")
         if c.number
@@ -49,13 +50,13 @@ def _countries_by_name() -> dict[str, world.Country]:
 
 
 def is_country(text: str) -> bool:
-    return plain(text) in _countries_by_name()
+    return folded(text) in _countries_by_name()
 
 
 def find_country(text: str) -> world.Country:
     """By a name, or by any of its three ISO codes."""
     known = _countries_by_name()
-    wanted = plain(text)
+    wanted = folded(text)
     if wanted in known:
         return known[wanted]
     nearest = difflib.get_close_matches(wanted, known, n=1)
@@ -64,7 +65,7 @@ def find_country(text: str) -> world.Country:
 
 
 def _telling_words(name: str) -> list[str]:
-    return [plain(word) for word in simplified(name).split("_") if word and word not in _TITLES]
+    return [folded(word) for word in simplified(name).split("_") if word and word not in _TITLES]
 
 
 @cache
@@ -98,14 +99,14 @@ def provinces_called(name: str, country: int | None = None) -> np.ndarray:
     """A mask over the provinces: some are drawn in parts, and countries share names."""
     names, country_of = world.provinces()
     candidates = np.ones(len(names), bool) if country is None else country_of == country
-    present, former = (candidates & (known == plain(name)) for known in _plain_names())
+    present, former = (candidates & (known == folded(name)) for known in _folded_names())
     # A name settles on the country that had it first, and there on the province that rightly has it.
     if former.any():
         present &= np.isin(country_of, country_of[former])
     chosen = present | (former & ~np.isin(country_of, country_of[present]))
     if not chosen.any():
         chosen = _loosely_called(name, candidates, country is not None)
-    if not (chosen.any() and plain(name)):
+    if not (chosen.any() and folded(name)):
         known = sorted({names[k] for k in np.flatnonzero(candidates)})
         error = unknown("province", name, known)
         if len(known) < 40 or "did you mean" in str(error):

@@ -53,10 +53,14 @@ def sea_at(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     return _shares_at("setting.tif", longitude, latitude)
 
 
-def regimes_at(longitude: np.ndarray, latitude: np.ndarray, depth_km: np.ndarray) -> np.ndarray:
+def regimes_at(
+    longitude: np.ndarray, latitude: np.ndarray, depth_km: np.ndarray, is_former: bool = False
+) -> np.ndarray:
     """Weights of (event, regime)."""
     stable, subducting, from_trench = _shares_at("regimes.tif", longitude, latitude)
-    return regime_weights(stable, subducting, from_trench * FAR_FROM_TRENCH_KM, np.asarray(depth_km, stable.dtype))
+    return regime_weights(
+        stable, subducting, from_trench * FAR_FROM_TRENCH_KM, np.asarray(depth_km, stable.dtype), is_former
+    )
 
 
 def usual_mechanism(longitude: float, latitude: float) -> tuple[float, float, float] | None:

@@ -79,7 +79,7 @@ def test_curves_of_a_published_model_are_the_papers():
 
 
 def test_curves_of_the_default_model_give_its_toll():
-    rates = qg.curves([8.0], event=EVENT, observed=True).deaths.sel(building_type="brick")
+    rates = qg.curves([8.0], event=EVENT, country="NP", observed=True).deaths.sel(building_type="brick")
     assert toll_at(8, "global", {"brick": 1}) == approx(16_000 * rates.item(), rel=1e-4)
     assert qg.curves([8], country="IR").deaths.sum() > 2 * qg.curves([8], country="US").deaths.sum()
 

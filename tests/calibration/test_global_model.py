@@ -52,13 +52,13 @@ def test_rates_fall_with_distance():
         assert np.all(np.diff(rate[100, 100:]) <= 0)
 
 
-def test_a_users_mix_takes_no_country_or_era_terms():
-    def at(longitude, year, **layers):
+def test_only_in_a_former_format_does_a_users_mix_take_no_country_or_era_terms():
+    def at(longitude, year, model="global", **layers):
         event = qg.read_event(magnitude=6, latitude=35, longitude=longitude, time=str(year))
-        return toll(event, even(longitude, 35, 0.05, 40, **layers), "global")
+        return toll(event, even(longitude, 35, 0.05, 40, **layers), model)
 
-    assert at(59, 1970) == approx(at(105, 2020), rel=1e-4)  # Far inland in Iran, and in China.
-    assert at(59, 1970, buildings=None) > 2 * at(59, 2007, buildings=None)
+    assert at(59, 1970, "global-v3") == approx(at(105, 2020, "global-v3"), rel=1e-4)  # Inland Iran, and China.
+    assert at(59, 1970) > 2 * at(59, 2007)
     assert at(59, 2015, buildings=None) == at(59, 2030, buildings=None)
 
 
@@ -164,8 +164,8 @@ def test_the_shared_catalogue(shared):
 
 @pytest.mark.parametrize("level", [4.0, 4.5, 5.0, 7.0])
 def test_on_observed_shaking_rates_fade_between_v_and_iv(level):
-    """At sea too, and with the level for maps, since regimes and gains correct only a computed field."""
-    terms = document("global")["adjustments"]
+    """Format 3 has a level of its own for maps, and no gain on them."""
+    terms = document("global-v3")["adjustments"]
     people = array(np.ones((4, 4)), -130, -45, 0.1)
     layers = qg.Layers(population=people, population_unit="count", buildings=MIX)
     z, size = np.linspace(-12, 12, 4001), -np.log(np.exp(-4 * 6) + np.exp(-4 * 7)) / 4 - 6
@@ -174,7 +174,7 @@ def test_on_observed_shaking_rates_fade_between_v_and_iv(level):
     mean = np.average(rates, weights=logistic.pdf(z, scale=0.72 * 3**0.5 / np.pi))
     expected = mean * np.exp(terms["factors"]["overall"]) * np.clip(felt - 4, 0, 1)
     event = qg.Event(magnitude=6, latitude=-45, longitude=-130)
-    assert toll(event, layers, "global", shakemap=people * level) / 16 == approx(expected, rel=0.01, abs=1e-12)
+    assert toll(event, layers, "global-v3", shakemap=people * level) / 16 == approx(expected, rel=0.01, abs=1e-12)
 
 
 def test_people_are_counted_at_the_observed_level_and_not_the_shifted_one():
@@ -224,7 +224,10 @@ def test_tolls_make_no_jump_across_a_regimes_edge(line):
     """A toll is a weighted sum over regimes, and the weights take some 30 km or more to change."""
     lon, lat = np.linspace(*line, 101).T
     events = [qg.Event(magnitude=7, latitude=y, longitude=x, depth_km=20) for x, y in zip(lon, lat, strict=True)]
-    deaths = qg.sweep(events, layers=even(lon.mean(), lat.mean(), 0.1, 220)).deaths.values
+    model = qg.read_model("global")
+    shifts = model.adjustments.shifts | {"stable": 0.3}  # The fitted one is too small to show an edge.
+    model = replace(model, adjustments=replace(model.adjustments, shifts=shifts))
+    deaths = qg.sweep(events, layers=even(lon.mean(), lat.mean(), 0.1, 220), model=model).deaths.values
     assert deaths.max() > 1.2 * deaths.min()  # The line does cross an edge.
     assert np.abs(np.diff(deaths)).max() < 0.15 * np.ptp(deaths)
 

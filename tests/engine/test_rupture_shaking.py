@@ -117,4 +117,5 @@ def test_the_rupture_is_in_every_output(cli):
     assert "Top of the rupture" in Path("out/report.html").read_text(encoding="utf-8")
     assert "layername=rupture_outline" in Path("out/map.qgs").read_text(encoding="utf-8")
     again = cli.json("estimate --mag 7.3 --time 2015-01-02T03:04:05Z --rupture out/features.gpkg -o again")
-    assert again["deaths"] == approx(summary["deaths"], rel=0.05)
+    # That file has no hypocentre, so only the rupture's own toll is the same.
+    assert again["weighting"]["at_face_value"] == approx(summary["weighting"]["at_face_value"], rel=0.05)

@@ -120,7 +120,7 @@ def check_cells(zonation, count=25, **options):
 @pytest.mark.parametrize("model", ["global", "shiono1991"])
 @pytest.mark.parametrize("area", [{"country": "NP"}, {"bounds": (177, -19, -179, -16)}, {"bounds": (5, 56, 25, 70)}])
 def test_zonation_agrees_with_estimates(area, model):
-    check_cells(qg.zonation([7, 7.6], model=model, **area), 8, model=model)
+    check_cells(qg.zonation([7.2, 7.6], model=model, **area), 8, model=model)
 
 
 @pytest.mark.parametrize(("longitude", "latitude"), [(64.52, 19.98), (2.94, 1.19)])

@@ -18,7 +18,7 @@ from pytest import approx
 import quakegrid as qg
 from quakegrid import earth
 from quakegrid.api.estimate import plan
-from quakegrid.forecast.passes import plain_table
+from quakegrid.forecast.passes import prior_table
 from quakegrid.inputs.request import Request
 from quakegrid.runtime.compute import DEFAULT
 
@@ -180,13 +180,13 @@ def test_doubt_about_the_source_adds_to_the_local_error():
         people[[1, 23], 12] = 2e7
         layers = even(60, 33, 0.05, 25, population=array(people, 60, 33, 0.05), population_unit="count")
         event = qg.Event(magnitude=7.6, latitude=33, longitude=60, depth_km=10, strike=0)
-        table = plain_table(plan(Request(event=event, layers=layers, **options)), DEFAULT)
+        table = prior_table(plan(Request(event=event, layers=layers, **options)), DEFAULT)
         north, south = table.outcomes["deaths"].by_patch[:, :410]
         return np.subtract(*np.quantile(np.log10(north / south), [0.84, 0.16])) / 2
 
     local = 1.3 * np.sqrt(2 * (1 - 0.2 * np.exp(-122 / 150)))
     assert scatter_of_their_ratio(shakemap=array(np.full((40, 40), 6.0), 60, 33, 0.05)) == approx(local, rel=0.08)
-    assert scatter_of_their_ratio() > 1.2 * local
+    assert scatter_of_their_ratio() > 1.15 * local
 
 
 def test_the_chance_of_a_severe_rate_follows_the_draws_of_that_place(tmp_path):

@@ -17,7 +17,7 @@ from quakegrid import earth
 from quakegrid.api.estimate import plan
 from quakegrid.forecast.evidence.matching import reported_places
 from quakegrid.forecast.evidence.update import updated
-from quakegrid.forecast.passes import plain_table
+from quakegrid.forecast.passes import prior_table
 from quakegrid.inputs.reports import Report, Reports
 from quakegrid.inputs.request import Request
 from quakegrid.models.counting import COUNTING
@@ -31,7 +31,7 @@ PLACES = [(85.3, 27.7, "NP"), (51.4, 35.7, "IR"), (13.4, 42.3, "IT"), (110.4, -7
 class Forecast:
     def __init__(self, event, **options):
         self.scenario = plan(Request(event=event, model=DEATHS_ONLY, **options))
-        self.before = plain_table(self.scenario, DEFAULT)
+        self.before = prior_table(self.scenario, DEFAULT)
 
     def given(self, *reports):
         reported, _ = reported_places(replace(self.scenario, reports=Reports(reports)), None)
@@ -76,11 +76,11 @@ def test_one_final_count_gives_the_beta_binomial_posterior():
     forecast = on_a_plain()
     table = forecast.given(count(120, latitude=28, longitude=84, radius_km=40, status="final"))
     share = (
-        table.places["reported"].cover @ table.patches.parts.amounts["deaths"]
-    ).item() / forecast.before.tally.deaths
-    toll = np.arange(120, 300_000)
-    below = DEATHS_ONLY.errors.below(np.append(toll, toll[-1] + 1) - 0.5, forecast.before.tally.deaths)
-    chances = np.diff(below) * stats.betabinom.pmf(120, toll, 2 * share, 2 * (1 - share))
+        table.places["reported"].cover @ table.patches.parcels.amounts["deaths"]
+    ).item() / forecast.before.aggregates.deaths
+    toll = np.arange(120, 2_000_000)
+    below = DEATHS_ONLY.errors.below(np.append(toll, toll[-1] + 1) - 0.5, forecast.before.aggregates.deaths)
+    chances = (np.diff(below) + 0.001 * (toll + 1) ** -1.4) * stats.betabinom.pmf(120, toll, 2 * share, 2 * (1 - share))
     expected = toll[np.searchsorted(np.cumsum(chances) / chances.sum(), [0.05, 0.5, 0.95])]
     whole = table.whole()
     assert [whole["low"], whole["deaths"], whole["high"]] == approx(expected, rel=0.03)
@@ -96,11 +96,13 @@ def test_ranges_are_calibrated_on_earthquakes_simulated_from_the_model():
         for north in (-0.38, 0.38)
     ]
     table = forecast.given(*(count(1, **circle) for circle in circles))
-    shares = table.places["reported"].cover @ table.patches.parts.amounts["deaths"] / forecast.before.tally.deaths
+    shares = (
+        table.places["reported"].cover @ table.patches.parcels.amounts["deaths"] / forecast.before.aggregates.deaths
+    )
     random = np.random.default_rng(0)
     scores = []
     while len(scores) < 150:
-        toll = round(float(DEATHS_ONLY.errors.quantile(random.random(), forecast.before.tally.deaths)))
+        toll = round(float(DEATHS_ONLY.errors.quantile(random.random(), forecast.before.aggregates.deaths)))
         tolls = random.multinomial(toll, random.dirichlet(2 * np.append(shares, 1 - shares.sum())))
         if toll > 50_000:
             continue  # The places would not have so many people.
@@ -137,26 +139,30 @@ def forecasts(draw):
 def test_the_rules_hold_on_any_earthquake(drawn, of_the_estimate, hours):
     forecast, country = drawn
     before = forecast.before
-    estimate = before.tally.deaths
-    national = count(round(of_the_estimate * estimate), hours, country)
+    estimate = before.aggregates.deaths
+    # No early count has been far higher. One that implies a toll beyond the ceiling is taken as an outlier.
+    national = count(min(round(of_the_estimate * estimate), 10_000), hours, country)
     alone = forecast.given(national)
     assert alone.whole()["low"] >= national.values["deaths"]
 
     # The same count means less when it is later, and a higher count means more.
-    assert forecast.given(replace(national, hours=3 * hours)).tally.deaths <= alone.tally.deaths
-    assert forecast.given(count(2 * national.values["deaths"] + 5, hours, country)).tally.deaths > alone.tally.deaths
+    assert forecast.given(replace(national, hours=3 * hours)).aggregates.deaths <= alone.aggregates.deaths
+    assert (
+        forecast.given(count(2 * national.values["deaths"] + 5, hours, country)).aggregates.deaths
+        > alone.aggregates.deaths
+    )
 
     # Detail moves the map, and not the total.
     event = forecast.scenario.event
     inside = count(
         round(0.6 * national.values["deaths"]), hours, latitude=event.latitude, longitude=event.longitude, radius_km=45
     )
-    assert forecast.given(national, inside).tally.deaths == approx(alone.tally.deaths, rel=0.15)
+    assert forecast.given(national, inside).aggregates.deaths == approx(alone.aggregates.deaths, rel=0.15)
 
     # Small news is small.
     places = zip(*earth.travel(event.longitude, event.latitude, np.arange(0, 360, 18), 60), strict=True)
     hamlets = forecast.given(*(count(1, latitude=latitude, longitude=longitude) for longitude, latitude in places))
-    assert estimate / 3 < hamlets.tally.deaths < 3 * (estimate + 20)
+    assert estimate / 3 < hamlets.aggregates.deaths < 3 * (estimate + 20)
 
     # Silence stands the alert down, but not at once.
     assert forecast.given(count(0, 72, country)).alert in ("green", "yellow")
@@ -170,5 +176,5 @@ def test_gorkha():
     tolls = {"Sindhupalchowk": 3400, "Kathmandu": 1200, "Nuwakot": 1100, "Dhading": 730, "Rasuwa": 600, "Gorkha": 440}
     tolls |= {"Bhaktapur": 330, "Kavrepalanchok": 320, "Dolakha": 170, "Ramechhap": 40, "Makwanpur": 30}
     table = gorkha.given(*(count(deaths, 14 * 24, f"{name} (district)") for name, deaths in tolls.items()))
-    assert 9000 < table.tally.deaths < 15_000
+    assert 9000 < table.aggregates.deaths < 15_000
     assert table.places["district"].about[0]["name"] == "Sindhupalchowk"

@@ -246,7 +246,7 @@ def test_every_output_follows_and_no_figure_is_under_a_count(tmp_path_factory, z
         assert row["heavy_rescue_low"] + row["light_rescue_low"] >= row.get("counted", 0) - 1
 
 
-@pytest.mark.parametrize("cell", [0.02, 0.002], ids=["cells of the preview", "finer cells"])
+@pytest.mark.parametrize("cell", [0.02, 0.002], ids=["cells of the overview", "finer cells"])
 def test_no_cell_loses_more_people_than_it_has(cell):
     size = round(2.2 / cell)
     ground = array(np.random.default_rng(0).uniform(-1, 1, (size, size)), 84, 28, cell)

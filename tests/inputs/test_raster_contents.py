@@ -54,7 +54,8 @@ def refusal(cli):
 )
 def test_other_forms_of_one_map(run, name, said):
     summary = run("--shakemap", INPUTS / name)
-    assert summary["deaths"] == approx(run("--shakemap", INPUTS / "mmi.tif")["deaths"], rel=0.01)
+    deaths = summary["weighting"]["at_face_value"] if name.endswith(".zip") else summary["deaths"]
+    assert deaths == approx(run("--shakemap", INPUTS / "mmi.tif")["deaths"], rel=0.01)
     assert said in summary["read"]
 
 

@@ -119,11 +119,10 @@ def test_gradients_match_finite_differences_with_a_new_term(tmp_path, add_to, ov
     point = np.random.default_rng(0).normal(0, 0.5, len(design.prior)) * design.prior
     names = [term.name for term in design.terms]
     point[[names.index("level"), names.index("overall")]] = -2, overall
-    assert "shallow" in design.adjustments(point, (1960, 2010)).shifts
+    assert "shallow" in design.adjustments(point, (1960, 2010), {}).shifts
     regression = Regression(design, evidence)
-    point[names.index("observed")] = -2
-    for objective in (regression.objective, regression.objective_on_maps):
-        assert_gradient(objective(everything), point, design.prior * 1e-3)
+    assert evidence.is_mapped.any()
+    assert_gradient(regression.objective(everything), point, design.prior * 1e-3)
 
     injuries = InjuryFit(design, evidence, point, evidence.deaths, everything)
     start = np.full(len(injuries.prior_mean), 0.3)

@@ -81,14 +81,16 @@ def test_the_loss_is_pagers(model):
     shaking = array(np.full((9, 9), 8.3), 66, 34, 0.05)
     options = {"layers": people, "shakemap": shaking, "model": model}
     result = qg.estimate(magnitude=7, latitude=34, longitude=66, time="2010-06-01", **options)
-    share = (1 + math.erf(math.log(8 / 9.01381) / 0.1 / math.sqrt(2))) / 2
+    at_viii, at_ix = ((1 + math.erf(math.log(level / 9.01381) / 0.1 / math.sqrt(2))) / 2 for level in (8, 9))
+    share = at_viii if model == "pager" else 0.7 * at_viii + 0.3 * at_ix
     assert result.summary()["loss_usd"] == approx(9000 * 554.6 * 15.0654 * share, rel=0.002)
 
 
 def test_fitted_terms_leave_the_loss_as_pager_has_it():
     ours, pagers = (qg.estimate(NEPAL, model=model) for model in ("global", "pager"))
-    from_map = qg.estimate(NEPAL, shakemap=ours.intensity, model="pager")
-    assert total(ours.loss_usd) == approx(total(from_map.loss_usd), rel=0.05)
+    # A straight line between the levels is the mean of PAGER's steps over one level.
+    moved = [qg.estimate(NEPAL, shakemap=ours.intensity + by, model="pager") for by in np.arange(-0.4, 0.5, 0.2)]
+    assert total(ours.loss_usd) == approx(np.mean([total(one.loss_usd) for one in moved]), rel=0.05)
     assert "homeless" not in pagers
 
 
@@ -160,7 +162,7 @@ def test_a_zone_field_names_or_groups(cli, comuni):
 
 @pytest.mark.parametrize("cell", [0.02, 0.001])
 def test_sites(cli, cell):
-    """The finer raster is larger than the preview."""
+    """The finer raster is larger than the overview."""
     size = round(1.2 / cell)
     write_tif("people.tif", np.full((size, size), 1e6 * cell**2, "f4"), 84.1, 28.8, cell)
     Path("s.csv").write_text(

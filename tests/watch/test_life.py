@@ -57,7 +57,7 @@ def test_people_hear_that_two_alerts_were_one_and_that_an_epicentre_moved(poll, 
 
 @pytest.mark.parametrize("fault", ["503", "bad grid", "no grid", "no product"])
 def test_a_shakemaps_alert_is_not_lowered_by_the_origin(poll, server, fault):
-    server.pages["/grid"] = shakemap(change=1)
+    server.pages["/grid"] = shakemap(change=3)
     assert poll(server.detailed(quake("a", 5.2, updated=1), grid_xml="/grid")) == ["RED alert: M5.2, A"]
     revised = deeper(quake("a", 5.2, updated=2), 0.1)
     server.pages["/cut"] = GRID[:900]

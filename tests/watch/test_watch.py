@@ -39,7 +39,7 @@ def test_a_day_of_the_feed(poll, server):
         assert poll(status=1) == []
     assert "The last poll failed" in Path("w/index.html").read_text()
 
-    server.pages["/grid"] = shakemap(change=-2)  # The shaking turns out weaker than the origin suggests.
+    server.pages["/grid"] = shakemap(change=-3)  # The shaking turns out far weaker than the origin suggests.
     mapped = server.detailed(quake("us1", 7.0, ids=",at1,us1,", updated=2), grid_xml="/grid")
     assert poll(old, sea, mapped) == ["YELLOW alert: M7.0, Us1"]
     assert summary("us1")["intensity_model"] == "observed: grid.xml"

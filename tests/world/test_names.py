@@ -9,7 +9,7 @@ from helpers import FIXTURES, INPUTS
 
 from quakegrid import world
 from quakegrid.world import places
-from quakegrid.world.names import find_country, find_province, plain
+from quakegrid.world.names import find_country, find_province, folded
 
 # Model-labelled.
 CITIES = list(csv.reader((FIXTURES / "cities.csv").read_text(encoding="utf-8").splitlines()))[1:]
@@ -27,9 +27,9 @@ def provinces_at(town):
 
 def test_capitals_and_large_cities_lie_in_the_right_province():
     towns, wrong = places.towns(), {}
-    large = np.array([plain(name) for name in towns.names[:50_000]])
+    large = np.array([folded(name) for name in towns.names[:50_000]])
     for code, city, province in CITIES:
-        town = np.flatnonzero((large == plain(city)) & (towns.country[:50_000] == find_country(code).number))[0]
+        town = np.flatnonzero((large == folded(city)) & (towns.country[:50_000] == find_country(code).number))[0]
         if province not in (found := provinces_at(town)):
             wrong[city] = found
     assert wrong == {}

@@ -1,5 +1,6 @@
-"""What goes into the kernel, what comes out, and its working space."""
+"""What goes into the kernel, what comes out, its working space, and the rules by which it integrates a cell."""
 
+import math
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -27,6 +28,24 @@ TABLE_SIZE = 16 * STEPS_PER_LEVEL + 1
 # Rows are cut into runs this short so that the processor fetches the next cells while it works on these.
 RUN = 256
 
+OUT_OF_REACH_KM = 4096.0
+NODE_WIDTH = np.diff(NODE_Q)
+SAG = NODE_WIDTH**2 / (6 * (NODE_WIDTH + np.roll(NODE_WIDTH, 1)))
+"""A chord lies wholly on one side of a bent curve. Its mean distance from it is this times the change of slope."""
+
+FLAT_TOP = 0.05
+"""A curve is flat as far as it stays within so many levels of its top. That is its core."""
+SMALLEST_CORE_KM = 0.25
+
+GAUSS = f32(0.5 / math.sqrt(3))
+INMOST_CELLS = 4.5
+"""Within so many cells of the source, four points are too few, and a cell is cut into panels."""
+PANEL_SHARE = 0.3
+"""A panel is no wider than this share of its distance from the source, or than the core."""
+MOST_PANELS = 255
+LARGEST_CELL_KM = 2000.0
+"""A neighbour further away lies beyond the map's edge. It tells nothing, and the cell's centre must then do."""
+
 
 class Geometry(NamedTuple):
     """Earth-centred position of cell (i, j) = frames[i] @ (*basis[:, i, j], 1), with a margin of one cell.
@@ -45,8 +64,8 @@ class Exposure(NamedTuple):
     """People and site increment of each cell, and its ``row`` of the tables.
 
     ``rates`` is of (loss, row × intensity), where a loss is deaths, collapse or the like. ``stretches`` are
-    from `find_stretches`, to pass over the sea; or empty, to visit every cell. The last ``plain_losses`` are read with
-    no shift or gain, and with ``plain_site`` if that is not empty. The intensity that is put out has that site too.
+    from `find_stretches`, to pass over the sea; or empty, to visit every cell. The last ``unadjusted_losses`` are read
+    with no shift or gain, and with ``unadjusted_site`` if that is not empty. The intensity that is put out has it too.
     Each other loss is read ``by_size`` steps higher for each unit of an event's ``size``.
     """
 
@@ -56,12 +75,12 @@ class Exposure(NamedTuple):
     rates: np.ndarray
     stretches: np.ndarray = np.empty((0, 0), np.int16)
     by_size: np.ndarray = np.empty(0, f32)
-    plain_losses: int = 0
-    plain_site: np.ndarray = np.empty((0, 0), f32)
+    unadjusted_losses: int = 0
+    unadjusted_site: np.ndarray = np.empty((0, 0), f32)
 
     @property
     def shown_site(self) -> np.ndarray:
-        return self.plain_site if len(self.plain_site) else self.site
+        return self.unadjusted_site if len(self.unadjusted_site) else self.site
 
 
 FACET = np.dtype(
@@ -127,7 +146,7 @@ FIELD = np.dtype(
     [
         ("lines", f32, (len(NODE_Q), 2)),  # Intercept and slope of intensity against q, from each node to the next.
         ("levels", f32, len(NODE_Q)),
-        ("plain_from", np.uint32),  # The first loss that is read with no shift or gain.
+        ("unadjusted_from", np.uint32),  # The first loss that is read with no shift or gain.
         ("offsets", f32, MOST_LOSSES),  # How many steps higher each loss is read.
         ("shift", f32),
         ("gain", f32),
@@ -148,7 +167,7 @@ _ROOM = RUN + 8
 
 POINTS = np.dtype(
     [("place", f32, (2, _ROOM))]
-    + [(name, f32, _ROOM) for name in ("site", "plain_site", "q", "intensity", "step", "weight")]
+    + [(name, f32, _ROOM) for name in ("site", "unadjusted_site", "q", "intensity", "step", "weight")]
     + [(name, f32, _ROOM) for name in ("along", "level", "below")]  # On one facet of a rupture.
     + [(name, np.uint32, _ROOM) for name in ("table", "entry", "own_entry", "cell")]
 )

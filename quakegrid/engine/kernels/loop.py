@@ -4,6 +4,7 @@ import numpy as np
 
 from quakegrid.engine.kernels.arrays import (
     FIELD,
+    INMOST_CELLS,
     MOST_LOSSES,
     POINTS,
     RUN,
@@ -19,7 +20,6 @@ from quakegrid.engine.kernels.arrays import (
     u64,
 )
 from quakegrid.engine.kernels.near import add_four_points, add_panels, clear_near, measure_cells
-from quakegrid.engine.kernels.rules import INMOST_CELLS
 from quakegrid.engine.kernels.steps import locate, rate_points, start_event, sum_losses, sum_squares
 from quakegrid.runtime.jit import inlined, kernel
 
@@ -56,11 +56,17 @@ def _next_run(stretches: np.ndarray, row: int, column: int, end: int) -> tuple[i
 
 @inlined
 def _load_ground(
-    site: np.ndarray, plain_site: np.ndarray, table_row: np.ndarray, row: int, left: int, count: int, points: Record
+    site: np.ndarray,
+    unadjusted_site: np.ndarray,
+    table_row: np.ndarray,
+    row: int,
+    left: int,
+    count: int,
+    points: Record,
 ) -> None:
     for j in range(count):
         points.site[j] = site[row, left + j]
-        points.plain_site[j] = plain_site[row, left + j]
+        points.unadjusted_site[j] = unadjusted_site[row, left + j]
         points.table[j] = np.uint32(table_row[row, left + j]) * np.uint32(TABLE_SIZE)
 
 
@@ -142,12 +148,12 @@ def _shake(
 
                 # Rates at the centres. The geometry has a margin, so its rows and columns are one higher.
                 locate(basis, frames, axes, event, row + u64(1), left + u64(1), count, points.place)
-                _load_ground(exposure.site, exposure.plain_site, exposure.row, row, left, count, points)
+                _load_ground(exposure.site, exposure.unadjusted_site, exposure.row, row, left, count, points)
                 rate_points(points, u64(0), count, field, facets, rates, cells.mean_rates)
                 any_near = _load_people(exposure.people, row, left, count, points, field, cells)
                 if len(out.intensity):
                     for j in range(count):
-                        out.intensity[row, left + j] = points.intensity[j] + points.plain_site[j]
+                        out.intensity[row, left + j] = points.intensity[j] + points.unadjusted_site[j]
                 if len(by_level):
                     for j in range(count):
                         if points.q[j] >= field.near_q:
@@ -178,5 +184,5 @@ def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs
     if out.totals.shape[1] != losses or len(out.rasters) > losses or losses > MOST_LOSSES:
         raise ValueError(f"The outputs do not have room for {losses} losses.")
     cells = blank(cells_for(losses))
-    exposure = exposure._replace(plain_site=exposure.shown_site)
+    exposure = exposure._replace(unadjusted_site=exposure.shown_site)
     _shake(geometry, exposure, shaking, out, blank(FIELD), cells, blank(POINTS), blank(POINTS))

@@ -2,8 +2,21 @@
 
 import numpy as np
 
-from quakegrid.engine.kernels.arrays import ABOVE, BELOW, HERE, RUN, Record, X, Y, f32, u64
-from quakegrid.engine.kernels.rules import GAUSS, LARGEST_CELL_KM, MOST_PANELS, PANEL_SHARE
+from quakegrid.engine.kernels.arrays import (
+    ABOVE,
+    BELOW,
+    GAUSS,
+    HERE,
+    LARGEST_CELL_KM,
+    MOST_PANELS,
+    PANEL_SHARE,
+    RUN,
+    Record,
+    X,
+    Y,
+    f32,
+    u64,
+)
 from quakegrid.engine.kernels.steps import rate_points
 from quakegrid.runtime.jit import inlined
 
@@ -157,7 +170,7 @@ def add_panels(
                 samples.place[X, count] = _place(cells, u64(X), j, down, across)
                 samples.place[Y, count] = _place(cells, u64(Y), j, down, across)
                 samples.site[count] = points.site[j]
-                samples.plain_site[count] = points.plain_site[j]
+                samples.unadjusted_site[count] = points.unadjusted_site[j]
                 samples.table[count] = points.table[j]
                 samples.weight[count] = weight
                 samples.cell[count] = j

@@ -27,7 +27,6 @@ from quakegrid.engine.kernels.rings import (
     MOST_PATCHES,
     RINGS,
     SUMS,
-    WHOLE_LEVELS,
     WORK,
     Epicentres,
     Rates,
@@ -189,7 +188,6 @@ def _sum_by_rings(
     work: Record,
     rings: np.ndarray,
     is_used: np.ndarray,
-    by_level: np.ndarray,
 ) -> None:
     for event in range(len(totals)):
         start_rings(rates, events, event, work)
@@ -213,7 +211,7 @@ def _sum_by_rings(
                             add_patches(work, count, rings, is_used)
                             count = u64(0)
         add_patches(work, count, rings, is_used)
-        sum_rings(rates, events, event, work, rings, is_used, by_level, totals)
+        sum_rings(rates, events, event, work, rings, is_used, totals)
 
 
 def sum_by_rings(pyramid: Pyramid, rates: Rates, events: Epicentres) -> np.ndarray:
@@ -221,5 +219,5 @@ def sum_by_rings(pyramid: Pyramid, rates: Rates, events: Epicentres) -> np.ndarr
     rows = rates.smooth.shape[1]
     totals = np.zeros(events.scales.shape[:2])
     rings = np.zeros((rows * RINGS, SUMS))
-    _sum_by_rings(pyramid, rates, events, totals, blank(WORK), rings, np.zeros(rows, bool), np.zeros(len(WHOLE_LEVELS)))
+    _sum_by_rings(pyramid, rates, events, totals, blank(WORK), rings, np.zeros(rows, bool))
     return np.maximum(totals, 0)  # A parabola dips under zero where the harm ends.

@@ -12,9 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quakegrid.engine.kernels.arrays import MOST_LOSSES, NODE_Q, Q_FIRST, Q_LAST, Record, f32, u64
+from quakegrid.engine.kernels.arrays import (
+    FLAT_TOP,
+    MOST_LOSSES,
+    NODE_Q,
+    Q_FIRST,
+    Q_LAST,
+    SMALLEST_CORE_KM,
+    Record,
+    f32,
+    u64,
+)
 from quakegrid.engine.kernels.pyramid import LANES
-from quakegrid.engine.kernels.rules import FLAT_TOP, SMALLEST_CORE_KM
 from quakegrid.engine.kernels.steps import node_of
 from quakegrid.runtime.jit import inlined
 
@@ -31,26 +40,21 @@ _BEND = np.array([1 / _GAPS[:-1], -1 / _GAPS[:-1] - 1 / _GAPS[1:], 1 / _GAPS[1:]
 _BEYOND = 4
 """So many nodes past the last inhabited ring may have weight."""
 
-# The sums of a ring: people, and people times t, t², their variance in u, and the whole levels that they feel.
-_PEOPLE, _T, _TT, _VARIANCE, _LEVELS = range(5)
-SUMS = 5
-WHOLE_LEVELS = np.arange(4, 10)
-"""Of MMI. A plain rate is the same from half a level below each to half a level above, and beyond the ends."""
-_STEPS = len(WHOLE_LEVELS) - 1
+# The sums of a ring: people, and people times t, t² and their variance in u.
+_PEOPLE, _T, _TT, _VARIANCE = range(4)
+SUMS = 4
 ENTRIES_PER_LEVEL = 64
 
 
 class Rates(NamedTuple):
-    """``smooth`` is of (loss, row, intensity), and is read between entries. ``plain`` is of (loss, row, whole level).
+    """``smooth`` is of (loss, row, intensity), and is read between entries. Deaths start at ``harm_from``.
 
-    Whole levels part at the intensities ``steps``, and deaths start at ``harm_from``. ``by_size`` is as in `Exposure`,
-    but in levels.
+    ``by_size`` and ``unadjusted_losses`` are as in `Exposure`, but in levels.
     """
 
     smooth: np.ndarray
     by_size: np.ndarray
-    plain: np.ndarray
-    steps: np.ndarray
+    unadjusted_losses: int
     harm_from: float
     site: float
 
@@ -85,11 +89,10 @@ MOST_PANELS_A_SIDE = 32
 _AT_ONCE = 4 * LANES
 _ROOM = MOST_PATCHES + 4 * MOST_PANELS_A_SIDE**2 + _AT_ONCE + LANES
 WORK = np.dtype(
-    [(name, f32, _ROOM) for name in ("q", "east", "north", "people", "t", "tt", "variance", "levels")]
+    [(name, f32, _ROOM) for name in ("q", "east", "north", "people", "t", "tt", "variance")]
     + [(name, u32, _ROOM) for name in ("row", "slot")]
     + [(name, f32, 2 * RINGS + LANES) for name in ("intensity", "weight")]
     + [("entry", u32, (MOST_LOSSES, 2 * RINGS + LANES)), ("past_entry", f32, (MOST_LOSSES, 2 * RINGS + LANES))]
-    + [("step_q", f32, _STEPS)]
     + [(name, f32) for name in ("column", "radius", "height", "core_km", "u_per_q", "reach_q")]
 )
 """One event, and *patches* of people on their way to its rings. A patch lies at four points: q ± east ± north."""
@@ -126,8 +129,6 @@ def start_rings(rates: Rates, events: Epicentres, event: int, work: Record) -> N
     harm_q = min(max(harm_q, work.core_km**2), Q_LAST)
     edge = _NODE_U[u64(2) * _ring_of(f32(1.01 + harm_q / work.core_km**2))]
     work.u_per_q = (edge - 1) / harm_q
-    for step in range(_STEPS):
-        work.step_q[step] = _km_to(rates.steps[step] - rates.site, events, event) ** 2
 
 
 @inlined
@@ -147,28 +148,18 @@ def add_patches(work: Record, count: int, rings: np.ndarray, is_used: np.ndarray
         work.t[k] = people * t
         work.tt[k] = people * t * t
         work.variance[k] = people * ((work.east[k] * u_per_q) ** 2 + (work.north[k] * u_per_q) ** 2)
-        work.levels[k] = 0
-    for step in range(_STEPS):
-        step_q = work.step_q[step]
-        for k in range(padded if step_q else u64(0)):
-            gap = step_q - work.q[k]
-            one = work.east[k] + work.north[k]
-            other = work.east[k] - work.north[k]
-            inside = f32(one < gap) + f32(-one < gap) + f32(other < gap) + f32(-other < gap)
-            work.levels[k] += f32(0.25) * inside * work.people[k]
     for k in range(count):
         slot = work.slot[k]
         rings[slot, _PEOPLE] += work.people[k]
         rings[slot, _T] += work.t[k]
         rings[slot, _TT] += work.tt[k]
         rings[slot, _VARIANCE] += work.variance[k]
-        rings[slot, _LEVELS] += work.levels[k]
         is_used[work.row[k]] = True
 
 
 @inlined
 def _find_entries(rates: Rates, events: Epicentres, event: int, first: int, last: int, work: Record) -> None:
-    """Where each smooth loss is read, at the nodes from ``first`` up to ``last``."""
+    """Where each loss is read, at the nodes from ``first`` up to ``last``."""
     nodes = events.nodes
     curves = events.curves
     q_per_u = f32(1) / work.u_per_q
@@ -180,11 +171,12 @@ def _find_entries(rates: Rates, events: Epicentres, event: int, first: int, last
         before = u64(np.int32(place))
         rise = curves[event, before + u64(1)] - curves[event, before]
         work.intensity[n] = curves[event, before] + rise * (place - f32(np.int32(before)))
-    gain = f32(events.gain[event])
     gain_from = f32(events.gain_from)
     highest = f32(rates.smooth.shape[2] - 2)
     for loss in range(len(rates.smooth)):
-        shift = f32(rates.site + events.shift[event] + rates.by_size[loss] * events.size[event])
+        is_adjusted = loss < len(rates.smooth) - rates.unadjusted_losses
+        gain = f32(is_adjusted * events.gain[event])
+        shift = f32(rates.site + is_adjusted * events.shift[event] + rates.by_size[loss] * events.size[event])
         for n in range(first, last):
             sharpened = work.intensity[n] + gain * max(work.intensity[n] - gain_from, f32(0))
             place = min(max((sharpened + shift) * f32(ENTRIES_PER_LEVEL), f32(0)), highest)
@@ -205,8 +197,8 @@ def _inhabited(rings: np.ndarray, row: int, count: int) -> tuple[int, int]:
 
 
 @inlined
-def _weigh_nodes(rings: np.ndarray, row: int, first: int, last: int, work: Record, by_level: np.ndarray) -> None:
-    """Share a row's people among the nodes, by Lagrange's parabolas, and among the whole levels. Empty its rings."""
+def _weigh_nodes(rings: np.ndarray, row: int, first: int, last: int, work: Record) -> None:
+    """Share a row's people among the nodes, by Lagrange's parabolas. Empty its rings."""
     for ring in range(first, last):
         slot = row * u64(RINGS) + ring
         people = rings[slot, _PEOPLE]
@@ -218,12 +210,6 @@ def _weigh_nodes(rings: np.ndarray, row: int, first: int, last: int, work: Recor
         before = max(ring, u64(1)) - u64(1)
         for k in range(u64(3)):
             work.weight[u64(2) * (before + k) + u64(1)] += _BEND[k, before] * rings[slot, _VARIANCE]
-        # A ring is too narrow to cross more than one step.
-        levels = rings[slot, _LEVELS]
-        lower = min(int(levels / (people + 1e-300)), _STEPS - 1)
-        above = levels - lower * people
-        by_level[u64(lower)] += people - above
-        by_level[u64(lower + 1)] += above
         for one in range(SUMS):
             rings[slot, one] = 0
 
@@ -236,7 +222,6 @@ def sum_rings(
     work: Record,
     rings: np.ndarray,
     is_used: np.ndarray,
-    by_level: np.ndarray,
     totals: np.ndarray,
 ) -> None:
     """Add an event's losses to its ``totals``, and leave the rings empty."""
@@ -256,7 +241,7 @@ def sum_rings(
         known_from = min(known_from, first_node)
         for n in range(first_node, last_node):
             work.weight[n] = 0
-        _weigh_nodes(rings, row, first, last, work, by_level)
+        _weigh_nodes(rings, row, first, last, work)
         for loss in range(len(smooth)):
             total = f32(0)
             for n in range(first_node, last_node):
@@ -264,8 +249,3 @@ def sum_rings(
                 rate = smooth[loss, row, entry]
                 total += work.weight[n] * (rate + (smooth[loss, row, entry + u64(1)] - rate) * work.past_entry[loss, n])
             totals[event, loss] += total * events.scales[event, loss, row]
-        for level in range(_STEPS + 1):
-            for loss in range(len(smooth), totals.shape[1]):
-                rate = rates.plain[loss - len(smooth), row, level]
-                totals[event, loss] += by_level[level] * rate * events.scales[event, loss, row]
-            by_level[level] = 0

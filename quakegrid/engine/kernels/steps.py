@@ -9,9 +9,14 @@ import numpy as np
 from quakegrid.engine.kernels.arrays import (
     DROPPED_BITS,
     FIRST_NODE,
+    FLAT_TOP,
     NODE_Q,
+    NODE_WIDTH,
+    OUT_OF_REACH_KM,
     Q_FIRST,
     Q_LAST,
+    SAG,
+    SMALLEST_CORE_KM,
     STEPS_PER_LEVEL,
     TABLE_SIZE,
     Exposure,
@@ -22,7 +27,6 @@ from quakegrid.engine.kernels.arrays import (
     f32,
     u64,
 )
-from quakegrid.engine.kernels.rules import FLAT_TOP, NODE_WIDTH, OUT_OF_REACH_KM, SAG, SMALLEST_CORE_KM
 from quakegrid.runtime.jit import inlined
 
 _PER_WIDTH = 1 / NODE_WIDTH
@@ -62,7 +66,7 @@ def start_event(exposure: Exposure, shaking: Shaking, event: int, furthest_km: f
     field.reach_q = shaking.reach_km[event] ** 2
     field.gain = shaking.gain[event]
     field.gain_from = shaking.gain_from
-    field.plain_from = len(exposure.rates) - exposure.plain_losses
+    field.unadjusted_from = len(exposure.rates) - exposure.unadjusted_losses
     for loss in range(len(exposure.by_size)):
         field.offsets[loss] = exposure.by_size[loss] * shaking.size[event]
 
@@ -209,9 +213,9 @@ def _table_entry(points: Record, first: int, last: int, field: Record) -> None:
 @inlined
 def _entries_of_loss(points: Record, first: int, last: int, field: Record, loss: int) -> None:
     offset = field.offsets[loss]
-    if loss >= field.plain_from:
+    if loss >= field.unadjusted_from:
         for j in range(first, last):
-            step = (points.intensity[j] + points.plain_site[j]) * f32(STEPS_PER_LEVEL) + f32(0.5)
+            step = (points.intensity[j] + points.unadjusted_site[j]) * f32(STEPS_PER_LEVEL) + f32(0.5)
             points.own_entry[j] = _entry_at(points.table[j], step)
     else:
         for j in range(first, last):

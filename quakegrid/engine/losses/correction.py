@@ -50,10 +50,11 @@ class Correction:
 
     def apply(self, model: Model, rasters: Arrays) -> None:
         people = rasters["population"]
+        amounts = {name: (rasters[name] + TRACE * people) * factor for name, factor in self.factors.items()}
         for quantity in counts_of(model):
-            amounts = (rasters[quantity.name] + TRACE * people) * self.factors[quantity.name]
             ceilings = people if quantity is DEATHS else quantity.ceiling(people, rasters[DEATHS.name])
-            rasters[quantity.name][:] = self._held_under(ceilings, amounts)
+            ceilings = ceilings * quantity.portion(model, amounts)
+            rasters[quantity.name][:] = self._held_under(ceilings, amounts[quantity.name])
         if (collapse := rasters.get(COLLAPSE.name)) is not None:
             inhabitants = np.maximum(people, 1e-30)
             if buried := [rasters[one.name] for one in counts_of(model) if one.is_in_collapsed]:

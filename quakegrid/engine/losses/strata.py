@@ -23,20 +23,16 @@ class Stratum:
     row: np.ndarray
     keys: list[Key]
 
-    def scaled(self, raster: np.ndarray, by_row: np.ndarray) -> np.ndarray:
+    def by_cell(self, by_row: np.ndarray) -> np.ndarray:
         factors = by_row.astype(np.float32)
-        return raster * (factors[0] if np.all(factors == factors[0]) else factors.take(self.row))
-
-    def bare(self, site: np.ndarray) -> Exposure:
-        """Without rates, for intensity and the count of people alone."""
-        return Exposure(self.people, site, self.row, np.zeros((0, TABLE_SIZE), np.float32))
+        return factors[:1] if np.all(factors == factors[0]) else factors.take(self.row)
 
     def exposure(self, site: np.ndarray, tables: RateTables, quantities: Sequence[Quantity]) -> Exposure:
         rows = [tables.row(key, quantity) for quantity in quantities for key in self.keys]
-        rates = np.concatenate(rows).reshape(len(quantities), -1)
-        plain_losses = sum(quantity.plain_rate is not None for quantity in quantities)
+        rates = np.reshape(rows, (len(quantities), len(self.keys) * TABLE_SIZE)).astype(np.float32, copy=False)
+        unadjusted_losses = sum(quantity.unadjusted_rate is not None for quantity in quantities)
         by_size = np.array([quantity.by_size(tables.model) * STEPS_PER_LEVEL for quantity in quantities], np.float32)
-        return Exposure(self.people, site, self.row, rates, by_size=by_size, plain_losses=plain_losses)
+        return Exposure(self.people, site, self.row, rates, by_size=by_size, unadjusted_losses=unadjusted_losses)
 
 
 def _runs(labels: np.ndarray) -> np.ndarray:

@@ -102,6 +102,7 @@ class RateTables:
         self.first_pure = len(own)
         self.mixes = np.vstack([own, np.eye(count), np.eye(count)]).astype(np.float32)
         self.typical = np.concatenate([buildings.typical, np.zeros(count, bool), np.ones(count, bool)])
+        self.takes_country_terms = self.typical | (not model.is_of_a_former_format)
         self._rows: dict[tuple[Key, str, int], np.ndarray] = {}
         self._cached_entries = 0
         self._by_type: dict[str, np.ndarray] = {}
@@ -125,12 +126,12 @@ class RateTables:
         """The mix that has only one of ``types``."""
         return self.first_pure + kind + (len(self.types) if is_national else 0)
 
-    def stock_of(self, key: Key) -> str:
-        """The country whose terms apply. They correct its national stock, so a mix that the user gave has none."""
-        return world.country_code(key.country) if self.typical[key.mix] else ""
+    def corrected_as(self, key: Key) -> str:
+        """The country whose terms apply. In a model file of a former format, a mix that the user gave has none."""
+        return world.country_code(key.country) if self.takes_country_terms[key.mix] else ""
 
     def country_terms(self, key: Key) -> CountryTerms:
-        return self._terms_of(self.stock_of(key))
+        return self._terms_of(self.corrected_as(key))
 
     def _terms_of(self, code: str) -> CountryTerms:
         return CountryTerms(*self.model.adjustments.countries.get(code, ()))
@@ -147,7 +148,7 @@ class RateTables:
                 self._rows.clear()
                 self._cached_entries = 0
             row = self._new_row(key, quantity, stride)
-            if not quantity.plain_rate:
+            if not quantity.unadjusted_rate:
                 shift = -round(quantity.later(self.model) * STEPS_PER_LEVEL)
                 row = row * _shifted(_every(stride, self.harm_ramp, shift), shift // stride)
             self._rows[key, quantity.name, stride] = row
@@ -160,9 +161,9 @@ class RateTables:
 
     def _new_row(self, key: Key, quantity: Quantity, stride: int) -> np.ndarray:
         intensity = _every(stride, INTENSITY)
-        if quantity.plain_rate:
+        if quantity.unadjusted_rate:
             mmi = convert_intensity(intensity, self.scale, "MMI")
-            return quantity.plain_rate(mmi, world.country_code(key.country)).astype(np.float32)
+            return quantity.unadjusted_rate(self.model, mmi, world.country_code(key.country)).astype(np.float32)
         if quantity.direct_rate:
             return quantity.direct_rate(self.model, intensity, self.country_terms(key).shift).astype(np.float32)
         shift = self.country_shift(key)
@@ -219,13 +220,16 @@ class RateTables:
         deadliest_type = curves.max(axis=0)
 
         has_world_types = self.types[: len(BUILDING_TYPES)] == BUILDING_TYPES
-        stocks = world.mixes() @ curves[: len(BUILDING_TYPES)] if has_world_types else deadliest_type[None]
+        has_own = not self.typical[: self.first_pure].all()
+        stocks = deadliest_type[None]
+        if has_world_types and not (has_own and self.takes_country_terms.all()):
+            stocks = world.mixes() @ curves[: len(BUILDING_TYPES)]
         terms = [self._terms_of(country.code) for country in world.countries().values()]
         shifts, log_factors = np.repeat(terms, 2, axis=0).T  # Each country has a rural and an urban stock.
         steps_up = np.ceil(shifts * STEPS_PER_LEVEL / stride).astype(int)
         steps = np.clip(np.arange(len(step_tops)) + steps_up[:, None], 0, len(step_tops) - 1)
         highest = (np.take_along_axis(stocks, steps, axis=1) * np.exp(log_factors)[:, None]).max(axis=0)
 
-        if not self.typical[: self.first_pure].all():
+        if has_own:
             highest = np.maximum(highest, deadliest_type)
         return np.repeat(highest, stride)[:TABLE_SIZE] * self.harm_ramp

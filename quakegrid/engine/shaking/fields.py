@@ -1,20 +1,25 @@
-"""The shaking on a tile, computed from the event or read from a map, and what it does to a stratum."""
+"""The shaking on a tile, and what it does to a stratum: by `losses_of` at sampled points, or by the kernel."""
 
-import copy
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE, Exposure, Outputs, uncompiled
+from quakegrid.engine import kernels
+from quakegrid.engine.kernels import TABLE_SIZE
+from quakegrid.engine.losses.losses import ShakenPeople, losses_of, scales
+from quakegrid.engine.losses.strata import Stratum
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.geometry import NEAR_FOR_RASTERS, geometry_of
 from quakegrid.engine.shaking.intensity import facets_for, for_kernel
 from quakegrid.engine.shaking.likely_ruptures import LikelyRuptures
+from quakegrid.engine.shaking.sampling import Samples, sampled
 from quakegrid.engine.shaking.sources import Sources
 from quakegrid.errors import InputError
 from quakegrid.grid import Grid
 from quakegrid.inputs.rasters import Raster
 from quakegrid.models.adjustments import with_gain
-from quakegrid.models.damage import size_above_five
+from quakegrid.models.quantities import Quantity
 from quakegrid.region import sampling
 
 # Up to here NumPy loses less time than numba takes to load a kernel, even once that is compiled.
@@ -31,84 +36,90 @@ def is_worth_compiling(setup: Setup, source: Sources, whole: Grid) -> bool:
     return work > _MOST_CELLS_UNCOMPILED or whole.cell_km > _LARGEST_CELL_KM_UNCOMPILED
 
 
-class ComputedField:
-    def __init__(self, setup: Setup, source: Sources, tile: Grid, compiled: bool = True) -> None:
-        self.source = source
-        self.compiled = compiled
+class Shaken(NamedTuple):
+    """``losses`` are of (quantity, y, x). ``people`` are of (row, the entry at which the tables were read)."""
+
+    losses: np.ndarray
+    people: np.ndarray
+
+
+@dataclass(frozen=True)
+class SampledField:
+    """``intensity`` is that of each cell's centre, with its ground."""
+
+    setup: Setup
+    site: np.ndarray
+    samples: Samples
+    intensity: np.ndarray
+
+    @classmethod
+    def computed(
+        cls, setup: Setup, source: Sources, tile: Grid, site: np.ndarray, people: np.ndarray, change: np.ndarray
+    ) -> "SampledField":
+        geometry = geometry_of(tile, NEAR_FOR_RASTERS, source.longitude[0])
+        at_centres, samples = sampled(geometry, for_kernel(setup, source, np.array([[0, 0, *tile.shape]])), people)
+        samples = samples._replace(intensity=samples.intensity + change.take(samples.cell))
+        return cls(setup, site, samples, at_centres + change + site)
+
+    @classmethod
+    def observed(cls, setup: Setup, raster: Raster, tile: Grid, site: np.ndarray, people: np.ndarray) -> "SampledField":
+        """A map already holds the ground's effect. So that is taken out of its intensity, and not added to it."""
+        centres = sampling.bilinear(raster, tile)
+        if (impossible := (centres > 13) | ((centres < 0) & (centres > -50))).any():
+            raise InputError(f"{raster.name} holds {centres[impossible][0]:g}, which is not an intensity: give MMI.")
+        count = sampling.subsample_count(raster, tile)
+        levels = np.array(
+            [centres] if count == 1 else [sampling.bilinear(raster, one) for one in tile.subsamples(count)]
+        )
+        is_used = (levels >= 0) & (people != 0)
+        cell = np.flatnonzero(is_used) % centres.size
+        samples = Samples(cell, np.full(len(cell), 1 / len(levels), np.float32), levels[is_used] - site.take(cell))
+        return cls(setup, site, samples, np.where(centres < 0, np.nan, centres).astype(np.float32))
+
+    def shake(self, source: Sources, stratum: Stratum, quantities: list[Quantity]) -> Shaken:
+        cell, weight, intensity = self.samples
+        shaken = ShakenPeople(
+            stratum.people.take(cell) * weight, stratum.row.take(cell), intensity, self.site.take(cell)
+        )
+        losses = np.empty((len(quantities), *self.site.shape), np.float32)
+        for raster, amounts in zip(
+            losses, losses_of(self.setup, source, stratum.keys, shaken, quantities), strict=True
+        ):
+            raster.ravel()[:] = np.bincount(cell, amounts, raster.size)
+        entries = shaken.row.astype(np.intp) * TABLE_SIZE + source.entries(intensity, shaken.site)[0]
+        people = np.bincount(entries, shaken.people, len(stratum.keys) * TABLE_SIZE)
+        return Shaken(losses, people.reshape(-1, TABLE_SIZE))
+
+
+class CompiledField:
+    """``intensity`` is filled in by the first `shake`."""
+
+    def __init__(self, setup: Setup, source: Sources, tile: Grid, site: np.ndarray, likely: LikelyRuptures | None):
+        self.setup = setup
+        self.site = site
         self.geometry = geometry_of(tile, NEAR_FOR_RASTERS, source.longitude[0])
         self.shaking = for_kernel(setup, source, np.array([[0, 0, *tile.shape]]))
+        self.change = likely and likely.on(tile)
+        self.intensity = np.zeros(tile.shape, np.float32)
 
-    def apply(self, exposure: Exposure, out: Outputs) -> None:
-        if self.compiled:
-            from quakegrid.engine.kernels import loop
+    def shake(self, source: Sources, stratum: Stratum, quantities: list[Quantity]) -> Shaken:
+        from quakegrid.engine.kernels import loop
 
-            loop.shake(self.geometry, exposure, self.shaking, out)
-        else:
-            uncompiled.shake(self.geometry, exposure, self.shaking, out)
-
-    def without_gain(self) -> "ComputedField":
-        plain = copy.copy(self)
-        plain.shaking = self.shaking._replace(gain=np.zeros(1))
-        return plain
-
-
-class AftershockField:
-    """A computed field with the change that aftershocks call for. The kernel takes that as an effect of the ground."""
-
-    def __init__(self, field: ComputedField, tile: Grid, likely: LikelyRuptures) -> None:
-        self.source = field.source
-        self.field = field
-        self.change = np.nan_to_num(sampling.bilinear(likely.change, tile))
-        before = np.nan_to_num(sampling.bilinear(likely.from_origin, tile))
-        # The kernel applies the gain before it adds the ground's effect, so the gain on the change is applied here.
-        gain = field.source.gain.astype(np.float32)
-        self.gained = with_gain(before + self.change, gain) - with_gain(before, gain)
-
-    def apply(self, exposure: Exposure, out: Outputs) -> None:
-        site = exposure.site
-        self.field.apply(exposure._replace(site=site + self.gained, plain_site=site + self.change), out)
-
-    def without_gain(self) -> "AftershockField":
-        plain = copy.copy(self)
-        plain.field = self.field.without_gain()
-        plain.gained = self.change
-        return plain
-
-
-class ObservedField:
-    """A map already holds the ground's effect, so the site increment is left out."""
-
-    def __init__(self, raster: Raster, source: Sources, tile: Grid) -> None:
-        self.source = source
-        self.centres = sampling.bilinear(raster, tile)
-        if (impossible := (self.centres > 13) | ((self.centres < 0) & (self.centres > -50))).any():
-            raise InputError(
-                f"{raster.name} holds {self.centres[impossible][0]:g}, which is not an intensity: give MMI."
-            )
-        count = sampling.subsample_count(raster, tile)
-        self.samples = (
-            [self.centres] if count == 1 else [sampling.bilinear(raster, grid) for grid in tile.subsamples(count)]
+        exposure = stratum.exposure(self.site, self.setup.tables, quantities)
+        if self.change:  # The kernel takes it as an effect of the ground, which has no gain. So that is applied here.
+            before, change = self.change
+            gain = source.gain.astype(np.float32)
+            gained = with_gain(before + change, gain) - with_gain(before, gain)
+            exposure = exposure._replace(site=self.site + gained, unadjusted_site=self.site + change)
+        losses = np.zeros((len(quantities), *self.site.shape), np.float32)
+        people = np.zeros((len(stratum.keys), TABLE_SIZE))
+        out = kernels.outputs(
+            1, len(quantities), rasters=losses, intensity=self.intensity, people_by_level=people.ravel()
         )
-
-    def apply(self, exposure: Exposure, out: Outputs) -> None:
-        if out.intensity.size:
-            out.intensity[:] = np.where(self.centres < 0, np.nan, self.centres)
-        for level in self.samples:
-            people = np.where(level >= 0, exposure.people / len(self.samples), 0)
-            table = exposure.row.astype(np.intp) * TABLE_SIZE
-            index = table + self.source.entries(np.nan_to_num(level))
-            for loss, raster in enumerate(out.rasters):
-                raster += people * exposure.rates[loss, table + self._entries(np.nan_to_num(level), exposure, loss)]
-            if out.people_by_level.size:
-                out.people_by_level[:] += np.bincount(index.ravel(), people.ravel(), out.people_by_level.size)
-
-    def _entries(self, level: np.ndarray, exposure: Exposure, loss: int) -> np.ndarray:
-        if loss >= len(exposure.rates) - exposure.plain_losses:
-            return np.round(level.clip(0) * STEPS_PER_LEVEL).astype(np.intp)
-        return self.source.entries(level, exposure.by_size[loss] * size_above_five(self.source.mw) / STEPS_PER_LEVEL)
-
-    def without_gain(self) -> "ObservedField":
-        return self
+        loop.shake(self.geometry, exposure, self.shaking._replace(gain=source.gain), out)
+        for raster, by_row in zip(losses, scales(self.setup, source, stratum.keys, quantities)[0], strict=True):
+            raster *= stratum.by_cell(by_row)
+        return Shaken(losses, people)
 
 
-IntensityField = ComputedField | AftershockField | ObservedField
+Field = SampledField | CompiledField

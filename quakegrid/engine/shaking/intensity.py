@@ -24,8 +24,8 @@ def intensity_at(setup: Setup, sources: Sources, distance_km: np.ndarray) -> np.
     if sources.curve.table.shape[1]:
         return at_distances(sources.curve.values, distance_km)
     magnitude = sources.magnitude[:, None].astype(distance_km.dtype)
-    if setup.rupture and setup.relation.rupture:
-        return setup.relation.rupture(magnitude, distance_km)
+    if setup.rupture and setup.rupture_formula:
+        return setup.rupture_formula(magnitude, distance_km)
     return setup.relation.formula(magnitude, distance_km, sources.depth_km[:, None].astype(distance_km.dtype))
 
 

@@ -15,6 +15,7 @@ from quakegrid.grid import Grid
 from quakegrid.inputs.aftershocks import Aftershocks, zone_km
 from quakegrid.inputs.rasters import ArrayRaster
 from quakegrid.models.relations import RuptureDistance
+from quakegrid.region import sampling
 from quakegrid.rupture import Rupture
 
 _SEED = 1894
@@ -25,12 +26,12 @@ _MOST_WEIGHED = 150
 # In log10, how far real lengths and widths scatter about the usual ones.
 _SIZE_ERROR = 0.15
 
-# The error of an aftershock's place depends on the year, and grows with the rupture. These and the share of strays
+# The error of an aftershock's place depends on the year, and grows with the rupture. These and the background share
 # follow the fit to real ruptures in benchmarks/aftershocks.py.
 _YEARS = (1975, 2005)
 _ERRORS_KM = (20.0, 10.0)
 _ERROR_OF_LENGTH = 0.07
-_STRAYS = 0.07
+_BACKGROUND_SHARE = 0.07
 _SHARED_ERROR = 0.1
 """The correlation of the errors of two aftershocks. However many there are, they count as no more than 1 / this."""
 # With the model's full steepness, one rare rupture under a great city could rule the map.
@@ -65,6 +66,11 @@ class LikelyRuptures:
     extent_km: float
     typical: Rupture
 
+    def on(self, tile: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """``from_origin`` and ``change``."""
+        before, change = (np.nan_to_num(sampling.bilinear(raster, tile)) for raster in (self.from_origin, self.change))
+        return before, change
+
 
 def _spread_over(km: np.ndarray, start: np.ndarray, end: np.ndarray, error_km: float) -> np.ndarray:
     """The density of a point that is anywhere from start to end, and is then misplaced."""
@@ -72,8 +78,8 @@ def _spread_over(km: np.ndarray, start: np.ndarray, end: np.ndarray, error_km: f
     return (ndtr((end - km) / error_km) - ndtr((start - km) / error_km)) / (end - start)
 
 
-def stray_density(east_km: np.ndarray, north_km: np.ndarray, mw: float) -> np.ndarray:
-    """Per km². Beyond the heart of the zone, a stray is as likely at one distance as at another."""
+def background_density(east_km: np.ndarray, north_km: np.ndarray, mw: float) -> np.ndarray:
+    """Per km². Beyond the heart of the zone, background activity is as likely at one distance as at another."""
     radius_km = zone_km(mw)
     return 8 / 7 / (2 * np.pi * radius_km * np.maximum(np.hypot(east_km, north_km), radius_km / 4))
 
@@ -81,10 +87,12 @@ def stray_density(east_km: np.ndarray, north_km: np.ndarray, mw: float) -> np.nd
 def _log_likelihoods(
     planes: Planes, east_km: np.ndarray, north_km: np.ndarray, error_km: float, mw: float
 ) -> np.ndarray:
-    """For each plane. An aftershock lies anywhere above it, or is a stray."""
+    """For each plane. An aftershock lies anywhere above it, or is background activity."""
     along, across = planes.along_and_across(east_km, north_km)
     on_plane = _spread_over(along, *planes.ends_km, error_km) * _spread_over(across, *planes.edges_km, error_km)
-    return np.log((1 - _STRAYS) * on_plane + _STRAYS * stray_density(east_km, north_km, mw)).sum(axis=1)
+    return np.log(
+        (1 - _BACKGROUND_SHARE) * on_plane + _BACKGROUND_SHARE * background_density(east_km, north_km, mw)
+    ).sum(axis=1)
 
 
 def _weights(planes: Planes, source: Sources, aftershocks: Aftershocks) -> np.ndarray:
@@ -136,7 +144,7 @@ def likely_ruptures(
 ) -> LikelyRuptures | None:
     """None if there is nothing to learn: without aftershocks, or with a rupture, or a model of a point source."""
     possible = setup.model.possible_ruptures
-    formula = setup.relation.rupture
+    formula = setup.rupture_formula
     if not len(aftershocks) or setup.rupture or possible is None or formula is None:
         return None
     random = np.random.default_rng(_SEED)

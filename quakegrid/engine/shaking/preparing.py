@@ -9,10 +9,10 @@ from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.reach import reach_km
 from quakegrid.engine.shaking.sources import Origins, SharedRows, Sources
 from quakegrid.event import DEFAULT_DEPTH_KM, MAGNITUDE_TYPES, REGIMES, Catalog
-from quakegrid.models import format1
+from quakegrid.models import former
 from quakegrid.models.adjustments import Adjustments
 from quakegrid.models.scales import convert_magnitude, rupture_axis_ratio
-from quakegrid.models.terms import Basis, Effect
+from quakegrid.models.terms import Effect
 from quakegrid.world.setting import regimes_at, sea_at
 
 
@@ -43,16 +43,16 @@ def _ellipses(setup: Setup, catalog: Catalog, mw: np.ndarray) -> tuple[np.ndarra
     return np.nan_to_num(strike), np.sqrt(np.where(np.isnan(strike), 1, axis_ratio))
 
 
-def _regimes(catalog: Catalog, depth_km: np.ndarray) -> np.ndarray:
+def _regimes(setup: Setup, catalog: Catalog, depth_km: np.ndarray) -> np.ndarray:
     stated = catalog.regime[:, None] == np.array(REGIMES, object)
-    by_place = regimes_at(catalog.longitude, catalog.latitude, depth_km)
+    by_place = regimes_at(catalog.longitude, catalog.latitude, depth_km, setup.model.is_of_a_former_format)
     return np.where(stated.any(axis=1, keepdims=True), stated, by_place)
 
 
 def location_factor(adjustments: Adjustments, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     if not adjustments.uses_location:
         return np.ones(len(latitude))
-    return format1.location_factor(adjustments.factors, *sea_at(longitude, latitude))
+    return former.location_factor(adjustments.factors, *sea_at(longitude, latitude))
 
 
 def _origins_of(setup: Setup, catalog: Catalog) -> Origins:
@@ -71,7 +71,7 @@ def _origins_of(setup: Setup, catalog: Catalog) -> Origins:
         year=catalog.year,
         solar_hour=catalog.solar_hour,
         location_factor=location_factor(setup.model.adjustments, catalog.longitude, catalog.latitude),
-        regimes=_regimes(catalog, depth_km),
+        regimes=_regimes(setup, catalog, depth_km),
         weight=np.ones(len(catalog)),
     )
 
@@ -88,9 +88,8 @@ def _distinct_rows(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _with_terms(setup: Setup, origins: Origins) -> Sources:
     """Still without a curve or a reach."""
-    # The model of a run on a map has been given that basis already.
-    adjustments = setup.model.adjustments.given(Basis.RUPTURE if setup.rupture else Basis.ORIGIN)
-    quakes = origins.circumstances()
+    adjustments = setup.model.adjustments.formerly(former.with_a_rupture if setup.rupture else former.with_an_origin)
+    quakes = origins.covariates()
     gain = adjustments.total(Effect.GAIN, quakes)
     if setup.relation.rupture is None:
         gain[:] = 0  # Relations for epicentral distance do not level off, so they need none.
@@ -124,9 +123,9 @@ def in_regime(setup: Setup, origins: Origins, regime: np.ndarray | int) -> Sourc
     )
     distinct = sources.take(first)
     possible = setup.model.possible_ruptures
-    if possible and setup.relation.rupture and not setup.rupture:
+    if possible and setup.rupture_formula and not setup.rupture:
         is_aligned = distinct.stretch != 1
-        curve = possible.curves(setup.relation.rupture, distinct.mw, distinct.depth_km, distinct.regimes, is_aligned)
+        curve = possible.curves(setup.rupture_formula, distinct.mw, distinct.depth_km, distinct.regimes, is_aligned)
         distinct = replace(distinct, curve=SharedRows.of(curve))
     return replace(sources, curve=distinct.curve[kind], reach_km=reach_km(setup, distinct)[kind])
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
 from quakegrid.models.adjustments import with_gain
-from quakegrid.models.terms import Circumstances
+from quakegrid.models.terms import Covariates
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,8 @@ class Origins:
         names = [field.name for field in fields(cls)]
         return cls(**{name: _joined([getattr(part, name) for part in parts]) for name in names})
 
-    def circumstances(self) -> Circumstances:
-        return Circumstances(
+    def covariates(self) -> Covariates:
+        return Covariates(
             mw=self.mw, depth_km=self.depth_km, regimes=self.regimes, solar_hour=self.solar_hour, year=self.year
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from quakegrid.engine import kernels
 from quakegrid.engine.kernels import loop
-from quakegrid.engine.losses.factors import scales
+from quakegrid.engine.losses.losses import scales
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.intensity import for_kernel
 from quakegrid.engine.sweep.batches import Batch

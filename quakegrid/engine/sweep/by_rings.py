@@ -8,8 +8,8 @@ from quakegrid import earth
 from quakegrid.engine.kernels import STEPS_PER_LEVEL
 from quakegrid.engine.kernels.patches import sum_by_rings
 from quakegrid.engine.kernels.pyramid import Pyramid, pyramid_of
-from quakegrid.engine.kernels.rings import ENTRIES_PER_LEVEL, WHOLE_LEVELS, Epicentres, Rates
-from quakegrid.engine.losses.factors import scales
+from quakegrid.engine.kernels.rings import ENTRIES_PER_LEVEL, Epicentres, Rates
+from quakegrid.engine.losses.losses import scales
 from quakegrid.engine.losses.strata import Stratum
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.intensity import curves_of
@@ -19,7 +19,6 @@ from quakegrid.models.adjustments import GAIN_FROM
 from quakegrid.models.damage import size_above_five
 from quakegrid.models.quantities import swept_by
 from quakegrid.models.ranges import ErrorModel
-from quakegrid.models.scales import convert_intensity
 
 _SMOOTH_SCATTER = 0.5
 _LARGEST_CELL_KM = 15.0
@@ -30,7 +29,9 @@ def suits_rings(setup: Setup) -> bool:
     """Rings do not tell the deaths of single cells, which the errors of older model files depend on."""
     model = setup.model
     grid = setup.region.grid
-    is_smooth = model.scatter >= _SMOOTH_SCATTER and setup.rupture is None
+    is_smooth = (
+        model.scatter >= _SMOOTH_SCATTER and setup.rupture is None and (model.is_calibrated or not model.economy)
+    )
     has_plain_errors = all(isinstance(one.errors(model), ErrorModel) for one in swept_by(model))
     return is_smooth and has_plain_errors and grid.is_lonlat and grid.cell_km <= _LARGEST_CELL_KM
 
@@ -43,16 +44,12 @@ def has_rings(sources: Sources) -> np.ndarray:
 
 def _rates(setup: Setup, stratum: Stratum, site: float) -> Rates:
     tables = setup.tables
-    smooth = [one for one in swept_by(setup.model) if not one.plain_rate]
-    plain = [one for one in swept_by(setup.model) if one.plain_rate]
+    losses = swept_by(setup.model)
     stride = STEPS_PER_LEVEL // ENTRIES_PER_LEVEL
-    whole = (convert_intensity(WHOLE_LEVELS, "MMI", tables.scale) * ENTRIES_PER_LEVEL).astype(int)
-    by_level = [[tables.row(key, one, stride)[whole] for key in stratum.keys] for one in plain]
     return Rates(
-        smooth=np.array([[tables.row(key, one, stride) for key in stratum.keys] for one in smooth]),
-        by_size=np.array([one.by_size(setup.model) for one in smooth]),
-        plain=np.array(by_level, np.float32).reshape(len(plain), len(stratum.keys), len(whole)),
-        steps=convert_intensity(WHOLE_LEVELS[1:] - 0.5, "MMI", tables.scale) - 0.5 / STEPS_PER_LEVEL,
+        smooth=np.array([[tables.row(key, one, stride) for key in stratum.keys] for one in losses]),
+        by_size=np.array([one.by_size(setup.model) for one in losses]),
+        unadjusted_losses=sum(one.unadjusted_rate is not None for one in losses),
         harm_from=float(np.argmax(tables.harm_ramp > 0) / STEPS_PER_LEVEL),
         site=site,
     )

@@ -4,23 +4,29 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from quakegrid.engine.losses.tally import TOWN_KM
+from quakegrid import earth
+from quakegrid.engine.losses.aggregates import TOWN_KM
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.shaking.preparing import sources_of
 from quakegrid.engine.shaking.sources import Sources
 from quakegrid.engine.sweep.batches import Batch, batches_by_tile
 from quakegrid.engine.sweep.sweeper import TileSweeper
-from quakegrid.event import Catalog
+from quakegrid.event import LIMITS, Catalog, Event
 from quakegrid.grid import Window
 from quakegrid.models.quantities import DEATHS, swept_by
 from quakegrid.runtime.checkpoint import Arrays
 from quakegrid.runtime.compute import Compute
 from quakegrid.runtime.parallel import running
 
+# A Fibonacci-like lattice: even in each of the three errors, and the same on every run.
+_ORIGINS = 89
+_STRIDES = (1, 23, 36)
+
 
 class Tolls(NamedTuple):
-    """Of each event: the model's counts, by name. ``spread_km2`` is that of `Tally`, or NaN if not measured."""
+    """Of each event: the model's counts, by name. ``spread_km2`` is that of `Aggregates`, or NaN if not measured."""
 
     counts: dict[str, np.ndarray]
     spread_km2: np.ndarray
@@ -69,3 +75,13 @@ def tolls_of(setup: Setup, catalog: Catalog, compute: Compute) -> Tolls:
     with running(TileSweeper(setup), compute) as runner:
         batches = batches_by_tile(setup, sources_of(setup, catalog), tile=compute.tile)
         return sweep_totals(setup, batches, runner.results(batches, at_once=True), len(catalog))
+
+
+def tolls_of_possible_origins(setup: Setup, event: Event, compute: Compute) -> Tolls:
+    """Equally likely ones. Both errors are standard deviations, that of the location along each axis."""
+    size, distance, bearing = (np.outer(_STRIDES, np.arange(_ORIGINS)) % _ORIGINS + 0.5) / _ORIGINS
+    catalog = Catalog.from_events([event] * _ORIGINS)
+    catalog.magnitude[:] = np.clip(event.magnitude + (event.magnitude_error or 0) * ndtri(size), *LIMITS["magnitude"])
+    moved_km = (event.location_error_km or 0) * np.sqrt(-2 * np.log(distance))
+    catalog.longitude[:], catalog.latitude[:] = earth.travel(event.longitude, event.latitude, 360 * bearing, moved_km)
+    return tolls_of(setup, catalog, Compute(scheduler=compute.scheduler, threads=compute.threads))

@@ -141,7 +141,8 @@ class Zonation:
         lon, lat = self._epicentres(window)
         weights = np.ones((1, window.height, window.width), np.float32)
         if len(self.by_regime) > 1:
-            weights = np.moveaxis(regimes_at(np.nan_to_num(lon), np.nan_to_num(lat), self.template.depth_km[0]), -1, 0)
+            epicentres = np.nan_to_num(lon), np.nan_to_num(lat), self.template.depth_km[0]
+            weights = np.moveaxis(regimes_at(*epicentres, self.setup.model.is_of_a_former_format), -1, 0)
         if not (on_earth := np.isfinite(lon)).all():
             weights = weights * on_earth
         for sources, weight in zip(self.by_regime, weights, strict=True):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quakegrid.engine.kernels import STEPS_PER_LEVEL, TABLE_SIZE
-from quakegrid.engine.losses.factors import scales
+from quakegrid.engine.losses.losses import scales
 from quakegrid.engine.losses.strata import Stratum, strata
 from quakegrid.engine.losses.tables import INTENSITY
 from quakegrid.engine.setup import Setup

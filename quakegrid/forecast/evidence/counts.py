@@ -24,7 +24,7 @@ class CountTree:
     hours
         As in `Reported`.
     piece
-        Of each part.
+        Of each parcel.
     """
 
     places: np.ndarray

@@ -25,10 +25,10 @@ from quakegrid.forecast.outcomes import (
     outcomes_of,
     ranks,
 )
-from quakegrid.forecast.parts import PEOPLE
+from quakegrid.forecast.parcels import PEOPLE
 from quakegrid.forecast.patches import Patches
 from quakegrid.forecast.shares import SeenShares, Shares
-from quakegrid.forecast.totals import Totals, portion
+from quakegrid.forecast.totals import Totals
 from quakegrid.models.quantities import DEATHS, Quantity, counts_of
 from quakegrid.models.ranges import HALF_A_DEATH
 from quakegrid.runtime.apportioning import apportion, indicator
@@ -90,17 +90,17 @@ class Posterior:
         )
 
     def _counted(self, tree: CountTree) -> Counted:
-        people = self.layout.cover[tree.places[1:]] @ diags_array(self.layout.parts.amounts[PEOPLE])
+        people = self.layout.cover[tree.places[1:]] @ diags_array(self.layout.parcels.amounts[PEOPLE])
         return Counted(diags_array(1 / people.sum(axis=1)) @ people, tree.leftovers[1:])
 
-    def _by_part(self, harmed: np.ndarray) -> np.ndarray:
-        figure = np.zeros(len(self.patches.parts))
+    def _by_parcel(self, harmed: np.ndarray) -> np.ndarray:
+        figure = np.zeros(len(self.patches.parcels))
         figure[self.patches.harmed] = harmed[:, 0]
         return figure
 
     @cached_property
     def _harmed(self) -> dict[str, np.ndarray]:
-        return {name: values[self.patches.harmed] for name, values in self.patches.parts.amounts.items()}
+        return {name: values[self.patches.harmed] for name, values in self.patches.parcels.amounts.items()}
 
     def _seen_shares(self, pieces: csr_array, tolls: np.ndarray, toll: float, prior: np.ndarray) -> SeenShares:
         """From the ``tolls`` of some ``pieces``, and from the indirect reports. ``toll`` is the figure of the total."""
@@ -127,7 +127,7 @@ class Posterior:
     @cached_property
     def _inside(self) -> csr_array:
         """Of (reported place, patch)."""
-        return (self.patches.footprints(self.layout.cover, self.patches.parts.amounts[PEOPLE]) > 0).astype(float)
+        return (self.patches.footprints(self.layout.cover, self.patches.parcels.amounts[PEOPLE]) > 0).astype(float)
 
     def _dead(self) -> _Dead:
         mapped = self.patches.amounts[DEATHS.name][:, None]
@@ -159,7 +159,7 @@ class Posterior:
         in_parts = apportion(
             by_patch[:, [FIGURE]], harmed[DEATHS.name][:, None], harmed[PEOPLE][:, None], self.patches.patch_of_harmed
         )
-        outcomes = Outcomes(tolls.sum(axis=0), by_patch, self._by_part(in_parts), self._counted(tree))
+        outcomes = Outcomes(tolls.sum(axis=0), by_patch, self._by_parcel(in_parts), self._counted(tree))
         return _Dead(outcomes, tolls[pieces.is_beyond].sum(axis=0), scores, errors)
 
     def _need(self, quantity: Quantity, dead: _Dead) -> Outcomes:
@@ -175,7 +175,7 @@ class Posterior:
         total[DRAWN] = total[ranks(dead.outcomes.total[DRAWN])]
         # Those who come with the dead on the fringe are beyond what the map foresaw.
         per_death = quantity.per_death(model)
-        least = max(per_death, quantity.least_per_death) * portion(model, quantity, self.totals.amounts)
+        least = max(per_death, quantity.least_per_death) * quantity.portion(model, self.totals.amounts)
         within = dead.outcomes.total - dead.beyond
         total = np.maximum(total + per_death * within, least * within) + least * dead.beyond
         total = np.maximum(total, need.with_the_dead.sum(axis=0))
@@ -191,7 +191,7 @@ class Posterior:
             total = total.sum(axis=0)
             counted = self._counted(tree)
         in_parts = Need(model, quantity, self._harmed, dead.outcomes.figure[self.patches.harmed, None])
-        figure = self._by_part(in_parts.spread(by_patch[:, [FIGURE]], 0.0, self.patches.patch_of_harmed))
+        figure = self._by_parcel(in_parts.spread(by_patch[:, [FIGURE]], 0.0, self.patches.patch_of_harmed))
         total = np.minimum(total, need.ceilings.sum(axis=0))
         total[FIGURE] = figure.sum()
         return Outcomes(total, by_patch, figure, counted)

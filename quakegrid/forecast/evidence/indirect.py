@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.forecast.evidence.layout import Layout
 from quakegrid.forecast.evidence.observations import Observations
 from quakegrid.forecast.outcomes import DRAWN, FIGURE, SCORE_LEVELS, SCORES
-from quakegrid.forecast.parts import PEOPLE
+from quakegrid.forecast.parcels import PEOPLE
 from quakegrid.forecast.points import destroyed_share
 from quakegrid.inputs.reports import COLLAPSED, INTENSITY
 from quakegrid.models.quantities import COLLAPSE, DEATHS, DESTROYED, INJURED
@@ -41,21 +41,23 @@ _SMALLEST_SHARE_SEEN = 0.005
 
 
 def _mean_in_places(raster: np.ndarray, layout: Layout) -> np.ndarray:
-    people = layout.parts.amounts[PEOPLE]
-    summed = layout.cover @ (np.nan_to_num(raster.ravel()[layout.parts.cell]) * people)
+    people = layout.parcels.amounts[PEOPLE]
+    summed = layout.cover @ (np.nan_to_num(raster.ravel()[layout.parcels.cell]) * people)
     return summed / np.maximum(layout.cover @ people, 1e-300)
 
 
-def _excesses(seen: Observations, layout: Layout, tally: Tally) -> dict[str, np.ndarray]:
+def _excesses(seen: Observations, layout: Layout, aggregates: Aggregates) -> dict[str, np.ndarray]:
     """By place, in levels of intensity or as a natural logarithm. Without the measures that the model lacks."""
-    found = {INTENSITY: seen.values[INTENSITY] - _mean_in_places(tally.preview["intensity"], layout)}
+    found = {INTENSITY: seen.values[INTENSITY] - _mean_in_places(aggregates.overview["intensity"], layout)}
     # What an observer sees as down is far more than what collapses on people.
-    down = destroyed_share(tally) if DESTROYED.name in tally.counts else tally.preview.get(COLLAPSE.name)
+    down = (
+        destroyed_share(aggregates) if DESTROYED.name in aggregates.counts else aggregates.overview.get(COLLAPSE.name)
+    )
     if down is not None:
         mapped = _mean_in_places(down, layout)
         found[COLLAPSED] = np.log((seen.values[COLLAPSED] + _SMALLEST_SHARE_SEEN) / (mapped + _SMALLEST_SHARE_SEEN))
-    if INJURED.name in tally.counts:
-        excess = np.log((seen.values[INJURED.name] + 1) / (layout.cover @ layout.parts.amounts[INJURED.name] + 1))
+    if INJURED.name in aggregates.counts:
+        excess = np.log((seen.values[INJURED.name] + 1) / (layout.cover @ layout.parcels.amounts[INJURED.name] + 1))
         # A low count so far may only be an early one. And a count of the dead says all that the injured could.
         is_telling = ((excess > 0) | (seen.hours[INJURED.name] == np.inf)) & np.isnan(seen.values[DEATHS.name])
         found[INJURED.name] = np.where(is_telling, excess, np.nan)
@@ -75,9 +77,9 @@ class Indirect:
     common: np.ndarray
 
     @classmethod
-    def of(cls, seen: Observations, layout: Layout, tally: Tally, prior_deviation: float) -> "Indirect":
+    def of(cls, seen: Observations, layout: Layout, aggregates: Aggregates, prior_deviation: float) -> "Indirect":
         """Without any that is too far from the map to be believed."""
-        excesses = _excesses(seen, layout, tally)
+        excesses = _excesses(seen, layout, aggregates)
         slope, own, common = np.transpose([_MEASURES[name] for name in excesses])
         implied = slope[:, None] * np.array(list(excesses.values()))
         is_wild = np.abs(implied) > _WILD * np.sqrt(own**2 + common**2 + prior_deviation**2)[:, None]

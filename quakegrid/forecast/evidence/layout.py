@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.losses.correction import TRACE
-from quakegrid.engine.losses.tally import Tally
 from quakegrid.event import Event
 from quakegrid.forecast.evidence.matching import Circle, Reported
 from quakegrid.forecast.gazetteer import Entry, Gazetteer
-from quakegrid.forecast.parts import PEOPLE, Parts
+from quakegrid.forecast.parcels import PEOPLE, Parcels
 from quakegrid.forecast.places import Places
 from quakegrid.forecast.towns import shaken_towns, surroundings
 from quakegrid.grid import Grid
@@ -40,34 +40,36 @@ def _cells_of(circle: Circle, radius_km: float, grid: Grid) -> tuple[np.ndarray,
     return (window.row + rows) * grid.width + window.col + cols, shares[rows, cols]
 
 
-def _inhabited_cells(circle: Circle, place: Reported, tally: Tally) -> tuple[np.ndarray, np.ndarray]:
+def _inhabited_cells(circle: Circle, place: Reported, aggregates: Aggregates) -> tuple[np.ndarray, np.ndarray]:
     needed = max([1.0, *(2 * place.value(count) for count in COUNTS if count in place.reports)])
     for growth in range(_MOST_GROWTH + 1):
-        radius_km = (circle.radius_km or USUAL_RADIUS_KM) + growth * tally.grid.cell_km
-        cells, shares = _cells_of(circle, radius_km, tally.grid)
-        if tally.preview[PEOPLE].ravel()[cells] @ shares >= needed:
+        radius_km = (circle.radius_km or USUAL_RADIUS_KM) + growth * aggregates.grid.cell_km
+        cells, shares = _cells_of(circle, radius_km, aggregates.grid)
+        if aggregates.overview[PEOPLE].ravel()[cells] @ shares >= needed:
             break
     # A bare point never has a whole cell. So it lies beside the other points near it, and holds none of them.
     return cells, shares if circle.radius_km else 0.99 * shares
 
 
-def _cells_in(place: Reported, tally: Tally, gazetteer: Gazetteer, towns: Places) -> tuple[np.ndarray, np.ndarray]:
+def _cells_in(
+    place: Reported, aggregates: Aggregates, gazetteer: Gazetteer, towns: Places
+) -> tuple[np.ndarray, np.ndarray]:
     """And the share of each. A zone has none here, since zones have a cover of their own."""
     where = place.where
     if isinstance(where, Circle):
-        return _inhabited_cells(where, place, tally)
+        return _inhabited_cells(where, place, aggregates)
     if where.kind == "zone":
         return np.zeros(0, int), np.zeros(0)
     if where.kind != "town":
         cells = np.flatnonzero(gazetteer.cells_of(where))
         return cells, np.ones(len(cells))
     cells = towns.cover[towns.numbers == where.number].indices
-    if tally.preview[PEOPLE].ravel()[cells].any():
+    if aggregates.overview[PEOPLE].ravel()[cells].any():
         return cells, np.ones(len(cells))
     known = places.towns()  # A larger town has its cell.
     radius_km = places.town_radius_km(known.population[where.number])
     return _inhabited_cells(
-        Circle(known.latitude[where.number], known.longitude[where.number], radius_km), place, tally
+        Circle(known.latitude[where.number], known.longitude[where.number], radius_km), place, aggregates
     )
 
 
@@ -80,7 +82,7 @@ def _rows_of(reported: list[Reported], kind: str) -> np.ndarray:
 
 
 class Nesting(NamedTuple):
-    """Places as a tree. ``order`` has the outer ones first. ``parent`` is by place and ``owner`` by part, or −1."""
+    """Places as a tree. ``order`` has the outer ones first. ``parent`` is by place and ``owner`` by parcel, or −1."""
 
     order: np.ndarray
     parent: np.ndarray
@@ -89,43 +91,43 @@ class Nesting(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """``cover`` is of (reported place, part), and is 0 or 1. ``towns`` and ``zones`` cover the same parts."""
+    """``cover`` is of (reported place, parcel), and is 0 or 1. ``towns`` and ``zones`` cover the same parcels."""
 
     reported: list[Reported]
-    parts: Parts
+    parcels: Parcels
     cover: csr_array
     towns: Places
     zones: Places | None
 
     @classmethod
     def of(
-        cls, reported: list[Reported], tally: Tally, tracts: np.ndarray, event: Event, zones: Places | None
+        cls, reported: list[Reported], aggregates: Aggregates, tracts: np.ndarray, event: Event, zones: Places | None
     ) -> "Layout":
-        towns = shaken_towns(tally, tracts, event, also=numbers_of(reported, "town"))
-        gazetteer = Gazetteer(tally.grid, tracts)
-        cells, shares = zip(*(_cells_in(place, tally, gazetteer, towns) for place in reported), strict=True)
+        towns = shaken_towns(aggregates, tracts, event, also=numbers_of(reported, "town"))
+        gazetteer = Gazetteer(aggregates.grid, tracts)
+        cells, shares = zip(*(_cells_in(place, aggregates, gazetteer, towns) for place in reported), strict=True)
         starts = np.cumsum([0, *map(len, cells)])
         cover = csr_array((np.concatenate(shares), np.concatenate(cells), starts), (len(reported), tracts.size))
-        parts = Parts.of(tally)
+        parcels = Parcels.of(aggregates)
         if zones and (numbers := numbers_of(reported, "zone")):
             # By every zone, or one that is not reported would take a share of its neighbour's count.
-            parts, of_zones, inherited = parts.cut(zones.cover)
+            parcels, of_zones, inherited = parcels.cut(zones.cover)
             chosen = csr_array(
                 (np.ones(len(numbers)), (_rows_of(reported, "zone"), numbers)), (len(reported), len(zones.about))
             )
             cover = cover @ inherited + chosen @ of_zones
             zones = replace(zones, cover=of_zones)
-        parts, cover, inherited = parts.cut(cover)
+        parcels, cover, inherited = parcels.cut(cover)
         if zones:
             zones = replace(zones, cover=zones.cover @ inherited)
-        cover = cover @ diags_array((parts.amounts[PEOPLE] > 0).astype(float))
+        cover = cover @ diags_array((parcels.amounts[PEOPLE] > 0).astype(float))
         cover.eliminate_zeros()
-        return cls(reported, _with_trace(parts, cover), cover, towns.on(parts), zones)
+        return cls(reported, _with_trace(parcels, cover), cover, towns.on(parcels), zones)
 
     def is_on_the_fringe(self) -> np.ndarray:
         """Whether each place has most of its deaths there, or has none."""
-        deaths = self.parts.amounts[DEATHS.name]
-        rates = deaths / np.maximum(self.parts.amounts[PEOPLE], 1e-300)
+        deaths = self.parcels.amounts[DEATHS.name]
+        rates = deaths / np.maximum(self.parcels.amounts[PEOPLE], 1e-300)
         edge = np.quantile(rates, _FRINGE, weights=deaths + 1e-300, method="inverted_cdf")
         further_in = deaths * (rates >= max(edge, 2 * TRACE))
         return self.cover @ further_in <= self.cover @ deaths / 2
@@ -135,18 +137,18 @@ class Layout:
 
         Of two that are the same, the first holds the other.
         """
-        people = self.parts.amounts[PEOPLE]
+        people = self.parcels.amounts[PEOPLE]
         order = counted[np.argsort(-(self.cover @ people)[counted].round(3), kind="stable")]
         parent = np.full(len(self.reported), -1)
-        owner = np.full(len(self.parts), -1)
+        owner = np.full(len(self.parcels), -1)
         cover = self.cover.copy()
         for place in order.tolist():
             entries = slice(*cover.indptr[place : place + 2])
-            parts = cover.indices[entries]
-            owners, which = np.unique(owner[parts], return_inverse=True)
-            parent[place] = owners[np.bincount(which, people[parts]).argmax()]
-            cover.data[entries] = is_kept = owner[parts] == parent[place]
-            owner[parts[is_kept]] = place
+            parcels = cover.indices[entries]
+            owners, which = np.unique(owner[parcels], return_inverse=True)
+            parent[place] = owners[np.bincount(which, people[parcels]).argmax()]
+            cover.data[entries] = is_kept = owner[parcels] == parent[place]
+            owner[parcels[is_kept]] = place
         cover.eliminate_zeros()
 
         # A town's edge is only a guess, so the listed town is the one that was cut.
@@ -156,8 +158,10 @@ class Layout:
         return replace(self, cover=cover, towns=replace(self.towns, cover=of_towns)), Nesting(order, parent, owner)
 
 
-def _with_trace(parts: Parts, cover: csr_array) -> Parts:
-    """In every part of a cell that a report touches."""
-    is_touched = np.isin(parts.cell, parts.cell[cover.indices])
-    trace = TRACE * parts.amounts[PEOPLE] * is_touched
-    return replace(parts, amounts={name: one if name == PEOPLE else one + trace for name, one in parts.amounts.items()})
+def _with_trace(parcels: Parcels, cover: csr_array) -> Parcels:
+    """In every parcel of a cell that a report touches."""
+    is_touched = np.isin(parcels.cell, parcels.cell[cover.indices])
+    trace = TRACE * parcels.amounts[PEOPLE] * is_touched
+    return replace(
+        parcels, amounts={name: one if name == PEOPLE else one + trace for name, one in parcels.amounts.items()}
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quakegrid.forecast.evidence.layout import Layout
-from quakegrid.forecast.parts import PEOPLE
+from quakegrid.forecast.parcels import PEOPLE
 from quakegrid.inputs.reports import COUNTS, MEASURES, MISSING
 from quakegrid.models.quantities import DEATHS
 from quakegrid.models.ranges import record_deaths
@@ -26,7 +26,7 @@ class Observations:
     def of(cls, layout: Layout) -> "Observations":
         shape = len(layout.reported)
         found = cls(*({measure: np.full(shape, np.nan) for measure in MEASURES} for _ in range(2)))
-        people = layout.cover @ layout.parts.amounts[PEOPLE]
+        people = layout.cover @ layout.parcels.amounts[PEOPLE]
         most_dead = np.minimum(_BEYOND_THE_RECORD * record_deaths(people), people)
         for k, place in enumerate(layout.reported):
             for measure in place.reports:

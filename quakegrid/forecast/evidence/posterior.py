@@ -18,7 +18,7 @@ CONCENTRATION = 2.0
 _TOLL_POWER = -1.4
 """The tolls of fatal earthquakes are as common as this power of them: of 726 in the catalogues, 121 reach 100."""
 # So much of the prior follows that law, which leaves no toll impossible.
-_UNFORESEEN = 1e-6
+_UNFORESEEN = 1e-3
 _EDGES = np.unique(np.round(np.append(0, np.geomspace(1, 1e9, 500))))
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from quakegrid import earth, world
+from quakegrid.engine.losses.aggregates import Aggregates, overview_factor
 from quakegrid.engine.losses.correction import TRACE, Correction
-from quakegrid.engine.losses.tally import Tally, preview_factor
 from quakegrid.engine.scenario import Scenario
 from quakegrid.forecast.evidence.counts import CountTree
 from quakegrid.forecast.evidence.forecast import Posterior
@@ -17,7 +17,7 @@ from quakegrid.forecast.evidence.matching import Circle, Reported
 from quakegrid.forecast.evidence.observations import Observations
 from quakegrid.forecast.evidence.posterior import Likelihood
 from quakegrid.forecast.outcomes import DRAWN
-from quakegrid.forecast.parts import PEOPLE, Parts
+from quakegrid.forecast.parcels import PEOPLE, Parcels
 from quakegrid.forecast.patches import patches_of
 from quakegrid.forecast.places import Places, countries, districts, provinces
 from quakegrid.forecast.shares import Shares
@@ -38,39 +38,39 @@ _NOTABLE_DEATHS = 10
 
 @dataclass(frozen=True)
 class Update:
-    """``scenario`` has the correction. The table's tally is that of the map before it, with only the counts updated."""
+    """``scenario`` has the correction. The table's aggregates are of the map before it, with updated counts."""
 
     scenario: Scenario
     table: Table
 
-    def table_with(self, corrected: Tally) -> Table:
-        """With the sums and the preview that only a pass over the corrected map can give."""
-        own = self.table.tally
+    def table_with(self, corrected: Aggregates) -> Table:
+        """With the sums and the overview that only a pass over the corrected map can give."""
+        own = self.table.aggregates
         exact = {name: own.sums[name] for name in own.sums if name.endswith(("_by_country", "_by_province"))}
-        preview = corrected.preview | {name: own.preview[name] for name in own.counts}
-        return replace(self.table, tally=replace(own, sums=corrected.sums | exact, preview=preview))
+        overview = corrected.overview | {name: own.overview[name] for name in own.counts}
+        return replace(self.table, aggregates=replace(own, sums=corrected.sums | exact, overview=overview))
 
 
-def _tally_of(parts: Parts, before: Tally, tracts: np.ndarray) -> Tally:
-    preview = {name: parts.by_cell(name).reshape(before.grid.shape) for name in before.counts}
+def _aggregates_of(parcels: Parcels, before: Aggregates, tracts: np.ndarray) -> Aggregates:
+    overview = {name: parcels.by_cell(name).reshape(before.grid.shape) for name in before.counts}
     sums = dict(before.sums)
     for kind, labels in (("province", tracts >> 1), ("country", world.tract_tables()[0].take(tracts))):
-        for name, values in preview.items():
+        for name, values in overview.items():
             sums[f"{name}_by_{kind}"] = np.bincount(labels.ravel(), values.ravel(), len(sums[f"{name}_by_{kind}"]))
-    return replace(before, sums=sums, preview=before.preview | preview)
+    return replace(before, sums=sums, overview=before.overview | overview)
 
 
-def _correction(scenario: Scenario, before: Tally, after: Tally) -> Correction:
-    trace = TRACE * before.preview[PEOPLE]
-    factors = {name: after.preview[name] / np.maximum(before.preview[name] + trace, 1e-300) for name in before.counts}
-    return Correction(factors, preview_factor(scenario.window))
+def _correction(scenario: Scenario, before: Aggregates, after: Aggregates) -> Correction:
+    trace = TRACE * before.overview[PEOPLE]
+    factors = {name: after.overview[name] / np.maximum(before.overview[name] + trace, 1e-300) for name in before.counts}
+    return Correction(factors, overview_factor(scenario.window))
 
 
 def _middles(layout: Layout, grid: Grid) -> list[dict[str, float | None]]:
     """Of the people of each reported place."""
-    people = layout.cover * layout.parts.amounts[PEOPLE]
+    people = layout.cover * layout.parcels.amounts[PEOPLE]
     totals = people.sum(axis=1)
-    rows, cols = (people @ axis / np.maximum(totals, 1e-300) for axis in np.divmod(layout.parts.cell, grid.width))
+    rows, cols = (people @ axis / np.maximum(totals, 1e-300) for axis in np.divmod(layout.parcels.cell, grid.width))
     longitudes, latitudes = grid.to_lonlat(cols + 0.5, rows + 0.5)
     return [
         {"latitude": latitude, "longitude": longitude} if total else {}
@@ -99,21 +99,21 @@ def _about(place: Reported, middle: dict[str, float | None], is_used: bool, is_o
     }
 
 
-def _places(posterior: Posterior, parts: Parts, tally: Tally, tracts: np.ndarray) -> dict[str, Places]:
+def _places(posterior: Posterior, parcels: Parcels, aggregates: Aggregates, tracts: np.ndarray) -> dict[str, Places]:
     layout = posterior.layout
-    cells = np.flatnonzero(tally.preview[PEOPLE])
+    cells = np.flatnonzero(aggregates.overview[PEOPLE])
     is_used = np.isin(np.arange(len(layout.reported)), posterior.seen.places_with(*set(MEASURES) - {MISSING}))
-    columns = layout.reported, _middles(layout, tally.grid), is_used, posterior.is_on_the_fringe.tolist()
+    columns = layout.reported, _middles(layout, aggregates.grid), is_used, posterior.is_on_the_fringe.tolist()
     about = [_about(*row) for row in zip(*columns, strict=True)]
-    reported = Places(np.arange(len(about)), about, dict.fromkeys(tally.counts, np.zeros(0)), layout.cover)
+    reported = Places(np.arange(len(about)), about, dict.fromkeys(aggregates.counts, np.zeros(0)), layout.cover)
     places = {
-        "country": countries(tally, tracts, cells).on(parts),
-        "province": provinces(tally, tracts, cells).on(parts),
-        "district": districts(tally, cells, also=numbers_of(layout.reported, "district")).on(parts),
-        "town": worst_towns(layout.towns.on(parts), also=numbers_of(layout.reported, "town")),
-        REPORTED: reported.on(parts),
+        "country": countries(aggregates, tracts, cells).on(parcels),
+        "province": provinces(aggregates, tracts, cells).on(parcels),
+        "district": districts(aggregates, cells, also=numbers_of(layout.reported, "district")).on(parcels),
+        "town": worst_towns(layout.towns.on(parcels), also=numbers_of(layout.reported, "town")),
+        REPORTED: reported.on(parcels),
     }
-    return places | ({"zone": layout.zones.on(parts)} if layout.zones else {})
+    return places | ({"zone": layout.zones.on(parcels)} if layout.zones else {})
 
 
 def _note_surprises(posterior: Posterior, figures: dict[str, np.ndarray]) -> None:
@@ -155,13 +155,13 @@ def updated(scenario: Scenario, before: Table, reported: list[Reported], countin
     """``before`` is the table of the scenario without its reports."""
     if not reported:
         return Update(scenario, before)
-    tracts = tracts_on(before.tally.grid)
-    layout = Layout.of(reported, before.tally, tracts, scenario.event, before.places.get("zone"))
+    tracts = tracts_on(before.aggregates.grid)
+    layout = Layout.of(reported, before.aggregates, tracts, scenario.event, before.places.get("zone"))
     seen = Observations.of(layout)
     if not len(seen.places_with(*MEASURES)):
         return Update(scenario, before)
     layout, nesting = layout.nested(seen.counted_places())
-    shares = Shares.prior(scenario, patches_of(layout.parts, before.tally.grid, scenario.event))
+    shares = Shares.prior(scenario, patches_of(layout.parcels, before.aggregates.grid, scenario.event))
     patches, unsplit = shares.patches.split(layout.cover)
     prior_deviation = float(
         np.hypot(np.log(before.drawn_tolls + 1e-3).std(), shares.errors[:, DRAWN].std(axis=1).mean())
@@ -174,13 +174,15 @@ def updated(scenario: Scenario, before: Table, reported: list[Reported], countin
         layout=layout,
         nesting=nesting,
         seen=seen,
-        indirect=Indirect.of(seen, layout, before.tally, prior_deviation),
+        indirect=Indirect.of(seen, layout, before.aggregates, prior_deviation),
         likelihood=Likelihood(counting, float(scenario.source.mw[0])),
     )
     outcomes = posterior.outcomes()
-    parts = replace(layout.parts, amounts=layout.parts.amounts | {name: one.figure for name, one in outcomes.items()})
-    tally = _tally_of(parts, before.tally, tracts)
-    places = _places(posterior, parts, tally, tracts)
+    parcels = replace(
+        layout.parcels, amounts=layout.parcels.amounts | {name: one.figure for name, one in outcomes.items()}
+    )
+    aggregates = _aggregates_of(parcels, before.aggregates, tracts)
+    places = _places(posterior, parcels, aggregates, tracts)
     _note_surprises(posterior, places[REPORTED].amounts)
-    table = Table(tally, before.totals, patches, outcomes, places, before, heard=_heard(posterior))
-    return Update(replace(scenario, correction=_correction(scenario, before.tally, tally)), table)
+    table = Table(aggregates, before.totals, patches, outcomes, places, before, heard=_heard(posterior))
+    return Update(replace(scenario, correction=_correction(scenario, before.aggregates, aggregates)), table)

@@ -107,6 +107,15 @@ class Table:
             self._each(key, texts, lambda text: parse_number(text, decimal, large=large), "a number"), float
         )
 
+    def shares(self, key: str) -> np.ndarray:
+        """As fractions. Percentages are known by their sign or their heading, or by a bare value over 1."""
+        values = self.numbers(key)
+        if key not in self:
+            return values
+        has_sign = np.array(["%" in text for text in self.texts(key)], bool)
+        is_in_percent = re.search("%|percent", self.heading(key).lower()) or (values[~has_sign] > 1).any()
+        return np.where(has_sign | bool(is_in_percent), values / 100, values)
+
     def complete_numbers(self, key: str, *, large: bool = False) -> np.ndarray:
         """A column in which every row must hold a number."""
         values = self.numbers(key, large=large)

@@ -10,7 +10,7 @@ import shapely
 from affine import Affine
 
 from quakegrid import earth, world
-from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.scenario import LOWEST_LEVEL
 from quakegrid.event import Event
 from quakegrid.forecast.towns import towns_on
@@ -122,33 +122,33 @@ def _degrees(value: float, sides: str) -> str:
     return f"{abs(value):g}°" + (sides[value < 0] if abs(value) % 180 else "")
 
 
-def _radius_km(summary: Summary, tally: Tally, longitude: float, latitude: float) -> float:
+def _radius_km(summary: Summary, aggregates: Aggregates, longitude: float, latitude: float) -> float:
     """Far enough to show the rupture, most deaths and the area to reconnoitre; or else where it was felt."""
-    deaths = tally.preview["deaths"]
+    deaths = aggregates.overview["deaths"]
     wanted = [_SMALLEST_RADIUS_KM]
-    outlines = [*features.reconnaissance_in(summary, tally.grid)]
-    if rupture := features.rupture_in(summary, tally.grid):
+    outlines = [*features.reconnaissance_in(summary, aggregates.grid)]
+    if rupture := features.rupture_in(summary, aggregates.grid):
         outlines.append(rupture.surroundings(10))
     east, north = earth.offsets(longitude, latitude, *shapely.get_coordinates(outlines).T)
     wanted += [np.abs(east).max(initial=0) * HEIGHT / WIDTH, np.abs(north).max(initial=0)]
     if summary["alert"] != "green" and deaths.any():
         notable = deaths > 1e-4 * deaths.max()
-        distances = features.distances_of(notable, tally.grid, longitude, latitude)
+        distances = features.distances_of(notable, aggregates.grid, longitude, latitude)
         wanted.append(np.quantile(distances, 0.9, weights=deaths[notable], method="inverted_cdf"))
     else:
-        felt = tally.preview["intensity"] >= 4.5
-        wanted.append(features.distances_of(felt, tally.grid, longitude, latitude).max(initial=0))
+        felt = aggregates.overview["intensity"] >= 4.5
+        wanted.append(features.distances_of(felt, aggregates.grid, longitude, latitude).max(initial=0))
         wanted.append(summary["landmark"]["distance_km"])
     return min(1.15 * max(wanted), _LARGEST_RADIUS_KM)
 
 
-def view_of(summary: Summary, tally: Tally, event: Event) -> Grid:
-    rupture = features.rupture_in(summary, tally.grid)
+def view_of(summary: Summary, aggregates: Aggregates, event: Event) -> Grid:
+    rupture = features.rupture_in(summary, aggregates.grid)
     longitude, latitude = rupture.middle if rupture else (event.longitude, event.latitude)
-    dy = 2 * _radius_km(summary, tally, longitude, latitude) / earth.KM_PER_DEGREE / HEIGHT
+    dy = 2 * _radius_km(summary, aggregates, longitude, latitude) / earth.KM_PER_DEGREE / HEIGHT
     north = np.clip(latitude + dy * HEIGHT / 2, -90 + dy * HEIGHT, 90)
     dx = min(dy / math.cos(math.radians(north - dy * HEIGHT / 2)), 360 / WIDTH)
-    west = float(features.same_turn(longitude, tally.grid)) - dx * WIDTH / 2
+    west = float(features.same_turn(longitude, aggregates.grid)) - dx * WIDTH / 2
     return Grid(HEIGHT, WIDTH, Affine(dx, 0, west, 0, -dy, north))
 
 
@@ -210,13 +210,13 @@ def shown_variable(summary: Summary) -> str:
     return "intensity" if summary["alert"] == "green" else "deaths"
 
 
-def _shown(tally: Tally, variable: str, view: Grid) -> tuple[np.ndarray, list[palettes.Band], str]:
+def _shown(aggregates: Aggregates, variable: str, view: Grid) -> tuple[np.ndarray, list[palettes.Band], str]:
     """The class of each pixel, the bands, and the words for the legend."""
     # Cells are combined until each covers two pixels, so that none falls between them.
-    factor = math.ceil(2 * -view.transform.e * earth.KM_PER_DEGREE / tally.grid.cell_km)
-    grid = tally.grid.coarsened(factor)
-    combine = tally.combined_by[variable]
-    values = reduce_blocks(tally.preview[variable], factor, combine)
+    factor = math.ceil(2 * -view.transform.e * earth.KM_PER_DEGREE / aggregates.grid.cell_km)
+    grid = aggregates.grid.coarsened(factor)
+    combine = aggregates.combined_by[variable]
+    values = reduce_blocks(aggregates.overview[variable], factor, combine)
     legend = variable.replace("_", " ").capitalize()
     if combine is np.add:
         bands = palettes.density_bands(grid.middle_cell_km2, palettes.first_power_of(variable))
@@ -247,37 +247,37 @@ def _locator(view: Grid) -> Locator:
 
 def scene_of(result: Result, isoseismals: dict[int, shapely.MultiPolygon], variable: str = "deaths") -> Scene:
     summary = result.summary
-    tally = result.tally
+    aggregates = result.aggregates
     event = result.scenario.event
-    view = view_of(summary, tally, event)
-    classes, bands, legend = _shown(tally, variable, view)
+    view = view_of(summary, aggregates, event)
+    classes, bands, legend = _shown(aggregates, variable, view)
 
     def drawn(shapes: shapely.Geometry | np.ndarray) -> np.ndarray:
         return _in_pixels(shapes, view.transform, (-9, -9, WIDTH + 9, HEIGHT + 9))
 
     def marked(records: Sequence[Mapping[str, Any]]) -> np.ndarray:
-        points = np.column_stack(view.to_pixels(*features.points_of(records, tally.grid).T))
+        points = np.column_stack(view.to_pixels(*features.points_of(records, aggregates.grid).T))
         return points[((points >= 0) & (points <= (WIDTH, HEIGHT))).all(axis=1)][:_MOST_MARKS]
 
     x, y = map(float, view.to_pixels(event.longitude, event.latitude))
-    rupture = features.rupture_in(summary, tally.grid)
+    rupture = features.rupture_in(summary, aggregates.grid)
     corners = rupture.corners if rupture else np.empty((0, 4, 3))
     outlines = {level: outline for level, area in isoseismals.items() if len(outline := drawn(area))}
     provinces = np.unique(tracts_on(view.coarsened(10)) >> 1)
     zones = np.empty(0, object)
     if result.zones:
         worst = np.argsort([-zone["deaths"] for zone in summary["zones"]], kind="stable")[:_MOST_ZONES]
-        zones = zone_shapes(result.zones, tally.grid)[worst]
+        zones = zone_shapes(result.zones, aggregates.grid)[worst]
     return Scene(
         view=view,
         classes=classes,
         bands=bands,
         legend=legend,
         land=drawn(places.land_within(*view.lonlat_bounds(margin=10 * view.transform.a))),
-        provinces=drawn(np.array(features.province_shapes(provinces[provinces > 0], tally.grid), object)),
+        provinces=drawn(np.array(features.province_shapes(provinces[provinces > 0], aggregates.grid), object)),
         zones=drawn(zones),
         isoseismals=outlines,
-        reconnaissance=drawn(shapely.MultiPolygon(features.reconnaissance_in(summary, tally.grid))),
+        reconnaissance=drawn(shapely.MultiPolygon(features.reconnaissance_in(summary, aggregates.grid))),
         rupture_tops=np.dstack(view.to_pixels(corners[:, :2, 0], corners[:, :2, 1])),
         rupture_outline=drawn(rupture.surroundings(0.01) if rupture else shapely.Polygon()),
         epicentre=(x, y),

@@ -62,6 +62,9 @@ def leading_areas(summary: Summary) -> str:
     remarks = ["A range holds the real toll 9 times in 10. “Worst hit” is the chance that a place has the most deaths."]
     if kind == "district":
         remarks.append("The outlines of the districts are approximate.")
+    others, deaths = words.left_out(places, _ROWS)
+    if others:
+        remarks.append(f"Not shown: {words.plural(others, 'more place')} with {words.rounded(deaths)} dead.")
     outside = summary.get("deaths_outside_zones", 0)
     if outside >= max(0.05 * summary["deaths"], 0.5):
         remarks.append(

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from quakegrid.engine.losses.tally import preview_factor
+from quakegrid.engine.losses.aggregates import overview_factor
 from quakegrid.engine.scenario import Scenario
 from quakegrid.forecast.table import SEVERE_RATE, Table
 from quakegrid.models.quantities import QUANTITIES
@@ -43,9 +43,9 @@ def contents(scenario: Scenario) -> dict[str, Content]:
 
 
 def write_chance(writer: CogWriter, table: Table) -> None:
-    """It is known for the cells of the preview. On a larger raster, each of those is a block of cells."""
+    """It is known for the cells of the overview. On a larger raster, each of those is a block of cells."""
     whole = writer.grid.whole
-    factor = preview_factor(whole)
+    factor = overview_factor(whole)
     for tile in whole.tiles():
         rows = np.arange(tile.row, tile.row + tile.height) // factor
         cols = np.arange(tile.col, tile.col + tile.width) // factor

@@ -37,9 +37,8 @@ class NetcdfWriter:
         self.names = scenario.rasters
         types = {"building_type": list(scenario.setup.tables.types)} if scenario.options.by_type else {}
         attrs = {"Conventions": "CF-1.10", "title": "Estimated earthquake deaths", "format_version": FORMAT_VERSION}
-        frame = xr.Dataset(coords=coordinates(grid) | types, attrs=attrs | tags_of(scenario)).reset_coords(
-            "spatial_ref"
-        )
+        coords = coordinates(scenario.setup.region.grid, scenario.window) | types
+        frame = xr.Dataset(coords=coords, attrs=attrs | tags_of(scenario)).reset_coords("spatial_ref")
         frame.to_netcdf(path, engine="netcdf4", encoding={axis: {"_FillValue": None} for axis in "xy"})
         self.file = netCDF4.Dataset(path, "a")
         for name, content in contents(scenario).items():

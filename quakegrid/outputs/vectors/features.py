@@ -1,4 +1,4 @@
-"""Outlines drawn from an estimate's preview. Longitudes are on the same turn as the rasters'."""
+"""Outlines drawn from an estimate's overview. Longitudes are on the same turn as the rasters'."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from quakegrid import earth, world
-from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.scenario import LOWEST_LEVEL
 from quakegrid.grid import Grid, Window
 from quakegrid.outputs.schema import ReportedPlace, Summary
@@ -94,10 +94,10 @@ def _smoothed(level: np.ndarray) -> tuple[np.ndarray, float]:
     return np.where(known, smooth, np.nan), width
 
 
-def isoseismals(tally: Tally, is_rough: bool = False) -> dict[int, shapely.MultiPolygon]:
+def isoseismals(aggregates: Aggregates, is_rough: bool = False) -> dict[int, shapely.MultiPolygon]:
     """The area of each level of intensity or more. Rough ground would break it into specks, so that is smoothed."""
-    level, width = _smoothed(tally.preview["intensity"]) if is_rough else (tally.preview["intensity"], 0)
-    grid = tally.grid
+    level, width = _smoothed(aggregates.overview["intensity"]) if is_rough else (aggregates.overview["intensity"], 0)
+    grid = aggregates.grid
     rows, cols = (np.flatnonzero((level >= LOWEST_LEVEL - 0.5).any(axis=axis)) for axis in (1, 0))
     if not len(rows) or min(level.shape) < 2:
         return {}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from quakegrid.engine.losses.tally import Tally
+from quakegrid.engine.losses.aggregates import Aggregates
 from quakegrid.engine.scenario import Scenario
 from quakegrid.forecast.table import CHANCE_WORST, COUNTED, Table
 from quakegrid.forecast.totals import count_columns
@@ -29,12 +29,12 @@ class Result(NamedTuple):
     zones: Zones | None
 
     @property
-    def tally(self) -> Tally:
-        return self.table.tally
+    def aggregates(self) -> Aggregates:
+        return self.table.aggregates
 
     def isoseismals(self) -> dict[int, shapely.MultiPolygon]:
         is_rough = bool(self.scenario.observed or self.scenario.setup.region.site.raster)
-        return features.isoseismals(self.tally, is_rough)
+        return features.isoseismals(self.aggregates, is_rough)
 
 
 def columns_of(records: Sequence[Mapping[str, object]], **kinds: type) -> dict[str, np.ndarray]:
@@ -60,13 +60,13 @@ def _epicentre(result: Result) -> VectorLayer:
     row = {**event, **result.summary}
     numbers = dict.fromkeys(["magnitude", "depth_km", *count_columns()], float)
     about = columns_of([row], id=str, name=str, time=str, **numbers, alert=str)
-    point = shapely.Point(features.same_turn(event["longitude"], result.tally.grid), event["latitude"])
+    point = shapely.Point(features.same_turn(event["longitude"], result.aggregates.grid), event["latitude"])
     return VectorLayer("epicentre", "Point", [point], about)
 
 
 def _towns(result: Result) -> VectorLayer:
     towns = place_columns(result.summary["towns"], name=str, country=str, intensity=float, population=int)
-    points = features.points_of(result.summary["towns"], result.tally.grid)
+    points = features.points_of(result.summary["towns"], result.aggregates.grid)
     return VectorLayer("towns", "Point", shapely.points(points), towns)
 
 
@@ -75,25 +75,25 @@ def _reports(result: Result) -> VectorLayer | None:
         return None
     rows = [{**place, "reported": words.reported_words(place)} for place in placed]
     about = place_columns(rows, name=str, kind=str, reported=str, time=str, use=str)
-    return VectorLayer("reports", "Point", shapely.points(features.points_of(placed, result.tally.grid)), about)
+    return VectorLayer("reports", "Point", shapely.points(features.points_of(placed, result.aggregates.grid)), about)
 
 
 def _aftershocks(result: Result) -> VectorLayer | None:
     if not (aftershocks := result.summary["aftershocks"]):
         return None
-    points = shapely.points(features.points_of(aftershocks, result.tally.grid))
+    points = shapely.points(features.points_of(aftershocks, result.aggregates.grid))
     return VectorLayer("aftershocks", "Point", points, columns_of(aftershocks, magnitude=float, hours=float))
 
 
 def _reconnaissance(result: Result) -> VectorLayer:
-    parts = features.reconnaissance_in(result.summary, result.tally.grid)
+    parts = features.reconnaissance_in(result.summary, result.aggregates.grid)
     km = result.summary["reconnaissance_from_rupture_km"] or result.summary["reconnaissance_radius_km"]
     return VectorLayer("reconnaissance", "Polygon", parts, {"radius_km": np.array([km] * len(parts), float)})
 
 
 def _rupture(result: Result) -> VectorLayer | None:
     """Its fields are those that a drawn line may have, so the layer can be edited and given back."""
-    if (rupture := features.rupture_in(result.summary, result.tally.grid)) is None:
+    if (rupture := features.rupture_in(result.summary, result.aggregates.grid)) is None:
         return None
     depths = rupture.corners[..., 2]
     about = {"dip": rupture.dips, "dip_dir": rupture.dip_directions}
@@ -103,7 +103,7 @@ def _rupture(result: Result) -> VectorLayer | None:
 
 
 def _rupture_outline(result: Result) -> VectorLayer | None:
-    if (rupture := features.rupture_in(result.summary, result.tally.grid)) is None or not (
+    if (rupture := features.rupture_in(result.summary, result.aggregates.grid)) is None or not (
         dipping := rupture.dips < 89.9
     ).any():
         return None
@@ -117,7 +117,7 @@ def _isoseismals(result: Result) -> VectorLayer:
 
 
 def _provinces(result: Result) -> VectorLayer:
-    shapes = features.province_shapes(result.table.places["province"].numbers, result.tally.grid)
+    shapes = features.province_shapes(result.table.places["province"].numbers, result.aggregates.grid)
     about = place_columns(result.summary["deaths_by_province"], name=str, country=str)
     return VectorLayer("provinces", "MultiPolygon", shapes, about)
 
@@ -125,7 +125,7 @@ def _provinces(result: Result) -> VectorLayer:
 def _districts(result: Result) -> VectorLayer | None:
     if not (rows := result.summary["deaths_by_district"]):
         return None
-    shapes = features.district_shapes(result.table.places["district"].numbers, result.tally.grid)
+    shapes = features.district_shapes(result.table.places["district"].numbers, result.aggregates.grid)
     return VectorLayer("districts", "MultiPolygon", shapes, place_columns(rows, name=str, province=str, country=str))
 
 
@@ -133,11 +133,11 @@ def _airports(result: Result) -> VectorLayer | None:
     if not (rows := result.summary["airports"]):
         return None
     about = columns_of(rows, name=str, code=str, country=str, runway_m=int, distance_km=float, intensity=float)
-    return VectorLayer("airports", "Point", shapely.points(features.points_of(rows, result.tally.grid)), about)
+    return VectorLayer("airports", "Point", shapely.points(features.points_of(rows, result.aggregates.grid)), about)
 
 
 def _land(result: Result) -> VectorLayer:
-    return VectorLayer("land", "MultiPolygon", places.land_within(*result.tally.grid.lonlat_bounds(margin=3)), {})
+    return VectorLayer("land", "MultiPolygon", places.land_within(*result.aggregates.grid.lonlat_bounds(margin=3)), {})
 
 
 LAYERS: dict[str, Callable[[Result], VectorLayer | None]] = {

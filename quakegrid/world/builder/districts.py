@@ -14,7 +14,7 @@ from quakegrid import earth
 from quakegrid.world import GRID
 from quakegrid.world.builder import labels
 from quakegrid.world.builder.sources import Sources
-from quakegrid.world.names import plain
+from quakegrid.world.names import folded
 
 # A district without a town is swallowed by its neighbours. A province with too many of those gets no districts.
 _LEAST_PLACED = 0.6
@@ -38,8 +38,8 @@ def _towns(sources: Sources) -> pd.DataFrame:
 def _seeds(sources: Sources, listed: pd.DataFrame) -> pd.DataFrame:
     """Points with their district's code. A town that has a district's name is taken as its seat."""
     towns = _towns(sources)
-    by_name = dict(zip(zip(listed["parent"], listed["name"].map(plain), strict=True), listed.index, strict=True))
-    namesakes = pd.Series([by_name.get(key) for key in zip(towns["parent"], towns["name"].map(plain), strict=True)])
+    by_name = dict(zip(zip(listed["parent"], listed["name"].map(folded), strict=True), listed.index, strict=True))
+    namesakes = pd.Series([by_name.get(key) for key in zip(towns["parent"], towns["name"].map(folded), strict=True)])
     codes = towns["code"].where(towns["code"].isin(listed.index), namesakes)
     towns = towns.assign(code=codes, is_seat=codes == namesakes).dropna(subset="code")
     seats = pd.read_csv(Path(__file__).with_name("district_seats.csv")).assign(is_seat=True)

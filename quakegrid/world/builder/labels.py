@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 from defusedxml import ElementTree
 
-from quakegrid.world.names import plain
+from quakegrid.world.names import folded
 
 # In place of GeoNames' names, which stay accepted. Any after the first are accepted too.
 COUNTRY_NAMES = {
@@ -74,7 +74,7 @@ def province_names(provinces: pd.DataFrame, codes: pd.Series, cldr: Path) -> lis
     Where two outlines share a name, a correction's ``which`` is the GeoNames name or FIPS code of the one meant.
     """
     spelled = {
-        (entry.get("type")[:2].upper(), plain(name)): name
+        (entry.get("type")[:2].upper(), folded(name)): name
         for entry in ElementTree.parse(cldr).iter("subdivision")
         for name in [entry.text.rstrip(" †")]  # A dagger marks a unit that has been dissolved.
     }
@@ -82,6 +82,6 @@ def province_names(provinces: pd.DataFrame, codes: pd.Series, cldr: Path) -> lis
     corrected = {tuple(row[:3]): row[3] for row in table.itertuples(index=False)}
     names = []
     for code, name, *which in zip(codes, provinces["name"], provinces["gn_name"], provinces["fips"], strict=True):
-        best = max(name, spelled.get((code, plain(name)), name), key=_accents)
+        best = max(name, spelled.get((code, folded(name)), name), key=_accents)
         names.append(next((corrected[key] for one in (*which, "") if (key := (code, name, one)) in corrected), best))
     return names

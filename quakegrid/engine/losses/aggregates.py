@@ -6,7 +6,7 @@ import numpy as np
 
 from quakegrid import world
 from quakegrid.engine.kernels import STEPS_PER_LEVEL
-from quakegrid.engine.losses.factors import growth, scales
+from quakegrid.engine.losses.losses import growth, scales
 from quakegrid.engine.losses.strata import Runs
 from quakegrid.engine.losses.tables import INTENSITY, Key
 from quakegrid.engine.setup import Setup
@@ -18,7 +18,7 @@ from quakegrid.models.scales import convert_intensity
 from quakegrid.region.region import Cells
 from quakegrid.runtime.checkpoint import Arrays
 
-_PREVIEW_SIDE = 1024
+_OVERVIEW_SIDE = 1024
 _HIGHEST_LEVEL = 12
 TOWN_KM = 4.6
 RATE_STRIDE = 64
@@ -83,8 +83,8 @@ class Sums:
                 total += runs.sums(rasters[name], len(total))
 
 
-def preview_factor(window: Window) -> int:
-    return -(-max(window.height, window.width) // _PREVIEW_SIDE)
+def overview_factor(window: Window) -> int:
+    return -(-max(window.height, window.width) // _OVERVIEW_SIDE)
 
 
 def _by_rows(values: np.ndarray, starts: np.ndarray, combine: np.ufunc) -> np.ndarray:
@@ -97,51 +97,51 @@ def _by_rows(values: np.ndarray, starts: np.ndarray, combine: np.ufunc) -> np.nd
     )
 
 
-def _previewed(model: Model) -> dict[str, np.ufunc]:
-    """How cells are combined into a block of the preview: counts are summed, and a share is taken at its worst."""
+def _combined_by(model: Model) -> dict[str, np.ufunc]:
+    """How cells are combined into a block of the overview: counts are summed, and a share is taken at its worst."""
     combined = {quantity.name: np.add if quantity.is_count else np.maximum for quantity in quantities_of(model)}
     return combined | {"population": np.add}
 
 
-def preview_of(model: Model, rasters: Arrays, place: Window, factor: int) -> Arrays:
+def overview_of(model: Model, rasters: Arrays, place: Window, factor: int) -> Arrays:
     """A tile in blocks of the whole window, each ``factor`` cells wide. Intensity is sampled at a block's middle."""
     rows = np.arange(place.row, place.row + place.height)
     cols = np.arange(place.col, place.col + place.width)
     first_rows = np.union1d([0], np.flatnonzero(rows % factor == 0))
     first_cols = np.union1d([0], np.flatnonzero(cols % factor == 0))
-    blocks = {"preview_corner": np.array([place.row, place.col]) // factor}
-    for name, combine in _previewed(model).items():
+    blocks = {"overview_corner": np.array([place.row, place.col]) // factor}
+    for name, combine in _combined_by(model).items():
         if name not in rasters:
             continue
         values = rasters[name]
         if factor > 1:
             values = combine.reduceat(_by_rows(values, first_rows, combine), first_cols, axis=1)
-        blocks[f"preview_{name}"] = values
+        blocks[f"overview_{name}"] = values
     middle = factor // 2
-    blocks["preview_intensity"] = rasters["intensity"][np.ix_(rows % factor == middle, cols % factor == middle)]
-    blocks["preview_first_sample"] = (np.array([place.row, place.col]) + (factor - 1) // 2) // factor
+    blocks["overview_intensity"] = rasters["intensity"][np.ix_(rows % factor == middle, cols % factor == middle)]
+    blocks["overview_first_sample"] = (np.array([place.row, place.col]) + (factor - 1) // 2) // factor
     return blocks
 
 
 @dataclass
-class Tally:
-    """The whole window's sums, and its preview on ``grid``."""
+class Aggregates:
+    """The whole window's sums, and its overview on ``grid``."""
 
     grid: Grid
     sums: Arrays
-    preview: Arrays
+    overview: Arrays
     combined_by: dict[str, np.ufunc]
     counts: list[str]
 
     @classmethod
-    def for_window(cls, setup: Setup, window: Window) -> "Tally":
-        grid = setup.region.grid.window(window).coarsened(preview_factor(window))
-        combined_by = _previewed(setup.model)
-        preview = {name: np.zeros(grid.shape) for name in combined_by}
-        preview["intensity"] = np.full(grid.shape, np.nan)
+    def for_window(cls, setup: Setup, window: Window) -> "Aggregates":
+        grid = setup.region.grid.window(window).coarsened(overview_factor(window))
+        combined_by = _combined_by(setup.model)
+        overview = {name: np.zeros(grid.shape) for name in combined_by}
+        overview["intensity"] = np.full(grid.shape, np.nan)
         sums = {name.removeprefix("sum_"): zeros for name, zeros in Sums(setup).arrays.items()}
         counts = [quantity.name for quantity in counts_of(setup.model)]
-        return cls(grid, sums, preview, combined_by | {"intensity": np.fmax}, counts)
+        return cls(grid, sums, overview, combined_by | {"intensity": np.fmax}, counts)
 
     def total(self, name: str) -> float:
         return float(self.sums[f"{name}_by_country"].sum())
@@ -154,14 +154,14 @@ class Tally:
     def spread_km2(self) -> float:
         """The area that would hold the toll at the density that the average death lies in, at a town's scale."""
         factor = max(round(TOWN_KM / self.grid.cell_km), 1)
-        deaths = reduce_blocks(self.preview["deaths"], factor, np.add)
+        deaths = reduce_blocks(self.overview["deaths"], factor, np.add)
         return float(deaths.sum() ** 2 / max((deaths**2).sum(), 1e-300)) * (factor * self.grid.cell_km) ** 2
 
     def add(self, tile: Arrays) -> None:
         for name, total in self.sums.items():
             total += tile.get(f"sum_{name}", 0)
-        for name, whole in self.preview.items():
-            if (block := tile.get(f"preview_{name}")) is not None:
-                corner = tile["preview_first_sample" if name == "intensity" else "preview_corner"]
+        for name, whole in self.overview.items():
+            if (block := tile.get(f"overview_{name}")) is not None:
+                corner = tile["overview_first_sample" if name == "intensity" else "overview_corner"]
                 part = whole[Window(*corner, *block.shape).slices]
                 self.combined_by[name](part, block, out=part)

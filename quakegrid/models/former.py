@@ -1,15 +1,68 @@
-"""What only model files of formats 1 and 2 need. Their estimate is a figure for planning, and not the median."""
+"""What only model files of formats 1 to 3 need. Users have stored such files, so they keep their meaning.
+
+They have other terms for a rupture and for a map of shaking, and sharper edges between the regimes. In formats 1 and 2
+the estimate is a figure for planning, and not the median.
+"""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, ndtr, ndtri
 
 from quakegrid.models.ranges import ENDS, ErrorModel, Quantile, capped_lognormal_mean
+from quakegrid.models.terms import Covariates, Effect, Term, always, size_above_six
 
-DEFAULT_MODEL = "global-v2"
-"""What ``extends = "global"`` meant in a file of format 2."""
+DEFAULT_MODELS = {1: "global-v1", 2: "global-v2", 3: "global-v3"}
+"""What ``extends = "global"`` meant in a file of each format."""
+
+
+def _deep_and_large(quakes: Covariates) -> np.ndarray:
+    depth = np.log(np.hypot(np.minimum(quakes.depth_km, 100), 10) / 20)
+    return np.maximum(size_above_six(quakes.mw), 0) * depth
+
+
+TERMS = [
+    Term("magnitude", Effect.SHIFT, lambda quakes: size_above_six(quakes.mw)),
+    Term("deep_and_large", Effect.SHIFT, _deep_and_large),
+    Term("rupture", Effect.SHIFT, always),
+]
+LOCATION_FACTORS = ("offshore", "trench")
+"""These read the sea round the epicentre, which no later term does."""
+# The keys that take the place of another with a rupture, and with a map.
+_WITH_A_RUPTURE = {"crust_with_rupture": "crust", "subduction_with_rupture": "subduction"}
+_WITH_A_MAP = {"observed": "level", "duration_on_maps": "duration"}
+OTHER_KEYS = {"shifts": ["observed"], "gains": [*_WITH_A_RUPTURE], "factors": [*LOCATION_FACTORS, "duration_on_maps"]}
+_KEPT_WITH_A_MAP = ("level", "size", "overall", "duration", "midnight", "dawn", "decade")
+
+
+def with_an_origin(table: dict[str, float]) -> dict[str, float]:
+    return {name: value for name, value in table.items() if name != "rupture"}
+
+
+def with_a_rupture(table: dict[str, float]) -> dict[str, float]:
+    return table | {name: table[key] for key, name in _WITH_A_RUPTURE.items() if key in table}
+
+
+def with_a_map(table: dict[str, float]) -> dict[str, float]:
+    table = table | {name: table[key] for key, name in _WITH_A_MAP.items() if key in table}
+    return {name: value for name, value in table.items() if name in _KEPT_WITH_A_MAP}
+
+
+def location_factor(factors: dict[str, float], sea_share: np.ndarray, trench_nearness: np.ndarray) -> np.ndarray:
+    """On damage. The share of sea is squared to leave out an epicentre on the coast, where it is about a half."""
+    return np.exp(factors.get("offshore", 0.0) * sea_share**2 + factors.get("trench", 0.0) * trench_nearness)
+
+
+def from_format_1(document: dict[str, Any]) -> dict[str, Any]:
+    """Ranges that were fitted in format 1 leave their whole 10 % above when they start at zero."""
+    errors = document.get("errors")
+    if not errors or not isinstance(errors, dict):
+        return document
+    return document | {"errors": errors | {"one_sided_from_zero": True}}
+
+
 _USUAL_SPREAD_KM2 = 600.0
 
 

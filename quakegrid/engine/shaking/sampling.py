@@ -1,36 +1,29 @@
-"""The steps of `loop.shake` in NumPy, for one event. A small map is done sooner than numba can start.
-
-It fills in the rasters, the intensity and the people by level. The tests hold it to the compiled kernel.
-"""
+"""The points at which `loop.shake` reads an event's intensity, in NumPy. A small map is done before numba can start."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from quakegrid.engine.kernels import rules
+from quakegrid.engine.kernels import arrays
 from quakegrid.engine.kernels.arrays import (
     DROPPED_BITS,
     FIRST_NODE,
     NODE_Q,
     Q_FIRST,
     Q_LAST,
-    STEPS_PER_LEVEL,
-    TABLE_SIZE,
-    Exposure,
     Geometry,
-    Outputs,
     Record,
     Shaking,
     f32,
 )
 
 
-class _Points(NamedTuple):
-    """Each stands for the share ``weight`` of its ``cell``, which is counted along the rows."""
+class Samples(NamedTuple):
+    """Each stands for the share ``weight`` of its ``cell``, counted by rows. ``intensity`` is on average ground."""
 
     cell: np.ndarray
     weight: np.ndarray
-    q: np.ndarray
+    intensity: np.ndarray
 
 
 def _centres(geometry: Geometry, axes: np.ndarray) -> np.ndarray:
@@ -42,7 +35,7 @@ def _centres(geometry: Geometry, axes: np.ndarray) -> np.ndarray:
         form[0] * u + form[1] * v + form[2] * w + form[3] for form in forms.astype(f32)[..., None]
     )
     arc_over_chord = 1 + versine * (1 / 3 + versine * (2 / 15))
-    return np.array([np.where(versine < 0.5, along * arc_over_chord, rules.OUT_OF_REACH_KM), across * arc_over_chord])
+    return np.array([np.where(versine < 0.5, along * arc_over_chord, arrays.OUT_OF_REACH_KM), across * arc_over_chord])
 
 
 def _q_to_facet(x: np.ndarray, y: np.ndarray, facet: Record) -> np.ndarray:
@@ -69,11 +62,11 @@ class _Curve:
 
     def __init__(self, curve: np.ndarray, nodes: np.ndarray) -> None:
         levels = np.interp(nodes, np.arange(len(curve)), curve).astype(f32)
-        self.slopes = np.diff(levels) / rules.NODE_WIDTH
-        sag = np.diff(self.slopes, prepend=self.slopes[:1]) * rules.SAG
+        self.slopes = np.diff(levels) / arrays.NODE_WIDTH
+        sag = np.diff(self.slopes, prepend=self.slopes[:1]) * arrays.SAG
         self.intercepts = levels[:-1] - self.slopes * NODE_Q[:-1] - sag
-        flat = np.flatnonzero(levels[:-1] > levels[0] - rules.FLAT_TOP).max(initial=0)
-        self.core_km = max(float(np.sqrt(NODE_Q[flat])), rules.SMALLEST_CORE_KM)
+        flat = np.flatnonzero(levels[:-1] > levels[0] - arrays.FLAT_TOP).max(initial=0)
+        self.core_km = max(float(np.sqrt(NODE_Q[flat])), arrays.SMALLEST_CORE_KM)
 
     def at(self, q: np.ndarray) -> np.ndarray:
         node = (q.view(np.int32) >> DROPPED_BITS).astype(np.intp) - FIRST_NODE
@@ -81,18 +74,18 @@ class _Curve:
 
 
 def _known(km: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(km) < rules.LARGEST_CELL_KM, km, 0)
+    return np.where(np.abs(km) < arrays.LARGEST_CELL_KM, km, 0)
 
 
 def _gauss_points(number: np.ndarray, panels: np.ndarray) -> np.ndarray:
     """From −½ to ½, with two points in each panel."""
-    return (((number >> 1) + 0.5 + rules.GAUSS * (2 * (number & 1) - 1)) / panels - 0.5).astype(f32)
+    return (((number >> 1) + 0.5 + arrays.GAUSS * (2 * (number & 1) - 1)) / panels - 0.5).astype(f32)
 
 
 def _inside(
     centres: np.ndarray, cell: np.ndarray, q: np.ndarray, inmost_q: float, core_km: float, facets: np.ndarray
-) -> _Points:
-    """The points at which these cells are integrated. ``q`` is that of their centres."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cell, weight and q of the points at which these cells are integrated. ``q`` is that of their centres."""
     i, j = np.divmod(cell, centres.shape[2] - 2)
     above, here, below = (centres[:, i + k, j + 2] - centres[:, i + k, j] for k in range(3))
     down = _known(centres[:, i + 2, j + 1] - centres[:, i, j + 1]) / 2
@@ -101,8 +94,8 @@ def _inside(
     taper = (twist * across).sum(axis=0) / ((across**2).sum(axis=0) + 1e-20)
 
     sides = np.array([np.hypot(*down), np.hypot(*across)])
-    widest = np.maximum(rules.PANEL_SHARE * (np.sqrt(q) - sides.mean(axis=0)), core_km)
-    rows, columns = np.where(q < inmost_q, np.minimum(sides / widest, rules.MOST_PANELS).astype(int), 0) + 1
+    widest = np.maximum(arrays.PANEL_SHARE * (np.sqrt(q) - sides.mean(axis=0)), core_km)
+    rows, columns = np.where(q < inmost_q, np.minimum(sides / widest, arrays.MOST_PANELS).astype(int), 0) + 1
     counts = 4 * rows * columns
     own = np.repeat(np.arange(len(cell)), counts)
     row, column = np.divmod(np.arange(len(own)) - (np.cumsum(counts) - counts)[own], 2 * columns[own])
@@ -111,44 +104,20 @@ def _inside(
 
     middle, down, across, twist = (one.take(own, axis=1) for one in (centres[:, i + 1, j + 1], down, across, twist))
     places = middle + s * down + t * (across + s * twist)
-    return _Points(cell[own], (1 + s * taper[own]) / counts[own].astype(f32), _q_at(places, facets))
+    return cell[own], (1 + s * taper[own]) / counts[own].astype(f32), _q_at(places, facets)
 
 
-def _entries(steps: np.ndarray) -> np.ndarray:
-    return steps.clip(0, TABLE_SIZE - 1).astype(np.intp)
-
-
-def _add_losses(exposure: Exposure, shaking: Shaking, points: _Points, intensity: np.ndarray, out: Outputs) -> None:
-    people = exposure.people.take(points.cell) * points.weight
-    table = exposure.row.take(points.cell).astype(np.intp) * TABLE_SIZE
-    sharpened = intensity + f32(shaking.gain[0]) * np.maximum(intensity - shaking.gain_from, 0)
-    steps = (sharpened + exposure.site.take(points.cell)) * STEPS_PER_LEVEL + f32(shaking.shift[0] + 0.5)
-    if out.people_by_level.size:
-        np.add.at(out.people_by_level, table + _entries(steps), people.astype(float))
-    for loss, raster in enumerate(out.rasters):
-        if loss >= len(exposure.rates) - exposure.plain_losses:
-            own_steps = (intensity + exposure.shown_site.take(points.cell)) * STEPS_PER_LEVEL + 0.5
-        else:
-            own_steps = steps + f32(exposure.by_size[loss] * shaking.size[0])
-        amounts = people * exposure.rates[loss].take(table + _entries(own_steps))
-        raster += np.bincount(points.cell, amounts, raster.size).reshape(raster.shape)
-
-
-def shake(geometry: Geometry, exposure: Exposure, shaking: Shaking, out: Outputs) -> None:
+def sampled(geometry: Geometry, shaking: Shaking, people: np.ndarray) -> tuple[np.ndarray, Samples]:
+    """The intensity at every centre, and the samples of the inhabited cells within reach."""
     curve = _Curve(shaking.curves[0], shaking.nodes)
     centres = _centres(geometry, shaking.axes[0])
-    q = _q_at(centres[:, 1:-1, 1:-1], shaking.facets)
-    if out.intensity.size:
-        out.intensity[:] = curve.at(q) + exposure.shown_site
-
-    cell = np.flatnonzero((q < f32(shaking.reach_km[0] ** 2)) & (exposure.people != 0))
-    if not len(cell):
-        return
-    q = q.take(cell)
+    at_centres = _q_at(centres[:, 1:-1, 1:-1], shaking.facets)
+    cell = np.flatnonzero((at_centres < f32(shaking.reach_km[0] ** 2)) & (people != 0))
+    q = at_centres.take(cell)
     cell_km = geometry.cell_km * shaking.stretch[0]
     is_near = q < f32((geometry.near_cells * cell_km) ** 2)
-    far = _Points(cell[~is_near], np.ones(np.count_nonzero(~is_near), f32), q[~is_near])
-    inmost_q = (rules.INMOST_CELLS * cell_km) ** 2
+    far: list[np.ndarray] = [cell[~is_near], np.ones(np.count_nonzero(~is_near), f32), q[~is_near]]
+    inmost_q = (arrays.INMOST_CELLS * cell_km) ** 2
     near = _inside(centres, cell[is_near], q[is_near], inmost_q, curve.core_km, shaking.facets)
-    points = _Points(*map(np.concatenate, zip(far, near, strict=True)))
-    _add_losses(exposure, shaking, points, curve.at(points.q), out)
+    cell, weight, q = (np.concatenate([far[k], near[k]]) for k in range(3))
+    return curve.at(at_centres).astype(f32), Samples(cell, weight, curve.at(q).astype(f32))
