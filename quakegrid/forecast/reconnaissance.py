@@ -23,7 +23,9 @@ COLLAPSE_EXPECTED = 0.01
 DEVASTATION_ODDS = 20
 """Ground could be devastated if its chance of a severe death rate is at least 1 in so many."""
 # Where that chance is small everywhere, teams should still go to the cells with this share of the map's deaths.
-_SHARE_OF_DEATHS = 0.87
+# A map that is made from the origin alone is less sure of them, and needs more.
+_SHARE_OF_DEATHS = 0.6
+_SHARE_FROM_AN_ORIGIN = 0.87
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,13 @@ def _worst_cells(aggregates: Aggregates, share: float) -> np.ndarray:
     return rate >= np.quantile(rate[notable], 1 - share, weights=deaths[notable], method="inverted_cdf")
 
 
-def _could_be_devastated(table: Table) -> np.ndarray:
+def _could_be_devastated(scenario: Scenario, table: Table) -> np.ndarray:
     aggregates = table.aggregates
     cells = table.chance >= 1 / DEVASTATION_ODDS
     if table.alert == "green" or not aggregates.deaths:
         return np.zeros_like(cells)
-    cells |= _worst_cells(aggregates, _SHARE_OF_DEATHS)
+    is_source_known = scenario.setup.rupture or scenario.observed
+    cells |= _worst_cells(aggregates, _SHARE_OF_DEATHS if is_source_known else _SHARE_FROM_AN_ORIGIN)
     for town in table.places["town"].about[:1]:  # The page names it first, so teams will go there.
         col, row = aggregates.grid.to_pixels(town["longitude"], town["latitude"])
         cells[int(row), int(col)] = True
@@ -95,7 +98,7 @@ def reconnaissance_of(scenario: Scenario, table: Table) -> Reconnaissance | None
     event = scenario.event
     if not (model.is_calibrated or model.has_collapse):
         return None
-    cells = _could_be_devastated(table) if model.is_calibrated else _collapsing(table.aggregates)
+    cells = _could_be_devastated(scenario, table) if model.is_calibrated else _collapsing(table.aggregates)
     rim = _rim(cells, table.aggregates)
     if not len(rim[0]):
         return Reconnaissance(shapely.Polygon(), 0.0, 0.0, 0.0 if rupture else None)
