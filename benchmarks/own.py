@@ -18,9 +18,10 @@ from measure import best, process, quakegrid
 import quakegrid as qg
 from quakegrid import world
 from quakegrid.engine import kernels
+from quakegrid.engine.kernels import loop
 from quakegrid.engine.losses.strata import strata
 from quakegrid.engine.setup import Setup
-from quakegrid.engine.shaking.fields import ComputedField
+from quakegrid.engine.shaking.fields import CompiledField
 from quakegrid.engine.shaking.geometry import NEAR_FOR_RASTERS, boxes_around
 from quakegrid.engine.shaking.preparing import sources_of
 from quakegrid.engine.sweep import tile as sweep_tile
@@ -51,7 +52,8 @@ def _kernel_run(grid, rupture=None):
 
     def run():
         out = kernels.outputs(1, 1, rasters=deaths)
-        ComputedField(setup, source, grid).apply(exposure, out)
+        field = CompiledField(setup, source, grid, site, None)
+        loop.shake(field.geometry, exposure, field.shaking, out)
         return out.totals[0, 0]
 
     return run, people, site, mix

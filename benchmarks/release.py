@@ -13,7 +13,7 @@ import catalogues
 from limits import TUNISIA
 from measure import quakegrid
 
-RELEASE = "7668397"
+RELEASE = "a2e9772"
 README = "estimate --mag 7.8 --lat 28.23 --lon 84.73 --depth 8 -o gorkha"
 
 

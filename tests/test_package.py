@@ -179,7 +179,9 @@ def stored_tolls(folder):
     return [(folder, row) for row in csv.DictReader((FIXTURES / folder / "tolls.csv").read_text().splitlines())]
 
 
-@pytest.mark.parametrize(("folder", "row"), [row for version in (2, 3, 4) for row in stored_tolls(f"stored-v{version}")])
+@pytest.mark.parametrize(
+    ("folder", "row"), [row for version in (2, 3, 4) for row in stored_tolls(f"stored-v{version}")]
+)
 def test_a_stored_calibrated_model_keeps_its_tolls(folder, row):
     origin = {key: float(row[key]) for key in ("magnitude", "latitude", "longitude", "depth_km")}
     options = {"region": FIXTURES / "released-v1/haiti.zarr", "model": FIXTURES / folder / "global.toml"}
