@@ -62,7 +62,7 @@ def plan(request: Request, zones: PathLike | None = None, skips_faulty_reports: 
     ground = setup.region.site.raster
     if ground and not quake.observed and not overlaps(ground.grid, scenario.grid):
         raise InputError(f"{ground.name} does not overlap the area that this earthquake shakes: check both places.")
-    return weighted(scenario, of_origin)
+    return weighted(scenario, of_origin, request.compute)
 
 
 def _shows_options(function: Function) -> Function:

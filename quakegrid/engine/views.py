@@ -17,6 +17,7 @@ from quakegrid.grid import Window
 from quakegrid.models.adjustments import RUPTURE, SHAKEMAP, weighted_toll
 from quakegrid.models.quantities import DEATHS
 from quakegrid.runtime.checkpoint import Arrays
+from quakegrid.runtime.compute import DEFAULT, Compute
 from quakegrid.runtime.parallel import running
 
 _SHIFTS = np.arange(-24, 25) * (STEPS_PER_LEVEL // 8)
@@ -46,10 +47,10 @@ class _TollByShift:
         return {"tolls": tolls}
 
 
-def _toll_by_shift(scenario: Scenario) -> np.ndarray:
+def _toll_by_shift(scenario: Scenario, compute: Compute) -> np.ndarray:
     """Without any retrofit, which must change nothing beyond its own places."""
     scenario = replace(scenario, setup=replace(scenario.setup, region=replace(scenario.setup.region, retrofit=None)))
-    with running(_TollByShift(scenario), replace(scenario.options.compute, progress=None)) as runner:
+    with running(_TollByShift(scenario), replace(compute, progress=None)) as runner:
         return np.sum([tile["tolls"] for tile in runner.results(scenario.tiles())], axis=0)
 
 
@@ -60,16 +61,16 @@ def view_of(scenario: Scenario) -> str | None:
     return RUPTURE if scenario.setup.rupture or scenario.likely_ruptures else None
 
 
-def weighted(scenario: Scenario, of_origin: Setup) -> Scenario:
+def weighted(scenario: Scenario, of_origin: Setup, compute: Compute = DEFAULT) -> Scenario:
     """``of_origin`` is the setup as it would be without a rupture or a map."""
     weight = scenario.setup.model.adjustments.weights.get(view_of(scenario) or "", 1)
     if weight == 1:
         return scenario
     try:
-        from_origin = _toll_by_shift(Scenario(of_origin, scenario.event, options=scenario.options))[_UNSHIFTED]
+        from_origin = _toll_by_shift(Scenario(of_origin, scenario.event, options=scenario.options), compute)[_UNSHIFTED]
     except OutOfReachError:
         return scenario
-    tolls = _toll_by_shift(scenario)
+    tolls = _toll_by_shift(scenario, compute)
     own = tolls[_UNSHIFTED]
     if not tolls[-1]:
         return scenario
