@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from quakegrid.calibration.bulletins import Bulletin, CountedQuake, fit_counting
-from quakegrid.calibration.scores import log_toll, mean_of
+from quakegrid.calibration.records import FOLDS
+from quakegrid.calibration.scores import log_toll, mean_of, rms_of
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
 from quakegrid.forecast.evidence.matching import reported_places
@@ -24,7 +25,6 @@ from quakegrid.runtime.compute import DEFAULT
 from quakegrid.runtime.notes import collecting
 
 HOURS = (12, 24, 48)
-FOLDS = 5
 FEWEST_TO_FIT = 15
 _FEW_DEATHS = 20
 _KIND_WORD = re.compile(r"(.+) (city|county|district)", re.I)
@@ -91,10 +91,6 @@ def _errors(rows: list[Row], key: str) -> np.ndarray:
     return np.array([log_toll(row[key]) - log_toll(row["final"]) for row in rows])
 
 
-def _rms(errors: np.ndarray) -> float | None:
-    return float(np.sqrt(np.mean(errors**2))) if len(errors) else None
-
-
 def _by_hours(rows: list[Row], hours: int) -> dict[str, Any]:
     latest = list({row["id"]: row for row in rows if row["hours"] <= hours}.values())
     widths = [(row["high"] + 0.5) / (row["low"] + 0.5) for row in latest]
@@ -113,13 +109,13 @@ def _scores(rows: list[Row]) -> dict[str, Any]:
     return {
         "by_hours": {str(hours): _by_hours(rows, hours) for hours in HOURS},
         "counts": len(rows),
-        "rms_log_error": _rms(_errors(rows, DEATHS.name)),
+        "rms_log_error": rms_of(_errors(rows, DEATHS.name)),
         "disasters_talked_down": sum(
             row["final"] >= ALERTS["red"] and ALERTS[row["alert"]] < ALERTS["orange"] for row in rows
         ),
         "counts_with_places": len(placed),
-        "rms_without_places": _rms(_errors(placed, DEATHS.name)),
-        "rms_with_places": _rms(_errors(placed, "with_places")),
+        "rms_without_places": rms_of(_errors(placed, DEATHS.name)),
+        "rms_with_places": rms_of(_errors(placed, "with_places")),
     }
 
 

@@ -17,7 +17,7 @@ from quakegrid.calibration.impact_scores import impact_row, impact_scores
 from quakegrid.calibration.injuries import FEWEST_COUNTS, InjuryFit
 from quakegrid.calibration.places import ProvinceTolls
 from quakegrid.calibration.province_scores import aftershock_scores, province_row
-from quakegrid.calibration.records import folds, sequences
+from quakegrid.calibration.records import FOLDS, folds, sequences
 from quakegrid.calibration.regression import EMPHASIS, OVERSHADOWED, Hindcast, Regression
 from quakegrid.calibration.report_scores import Replay, check_scores, report_checks, report_scores, report_trials
 from quakegrid.calibration.scores import injury_score, mean_of, median_ratio, quantile_loss, range_scores, score
@@ -35,7 +35,6 @@ from quakegrid.models.ranges import ENDS, ErrorModel
 from quakegrid.runtime.compute import DEFAULT
 from quakegrid.wording import option
 
-FOLDS = 5
 FEWEST_FATAL_SEQUENCES = 15
 
 Columns = dict[str, np.ndarray]

@@ -8,7 +8,7 @@ import shapely
 
 from quakegrid import earth
 from quakegrid.calibration.impacts import Districts, Impact
-from quakegrid.calibration.scores import log_toll, mean_of
+from quakegrid.calibration.scores import log_toll, mean_of, rms_of
 from quakegrid.engine.scenario import Scenario
 from quakegrid.engine.setup import Setup
 from quakegrid.engine.views import weighted
@@ -105,7 +105,7 @@ def _totals(rows: list[dict[str, Any]], basis: str) -> dict[str, Any]:
     errors = np.array([log_toll(row[basis]["estimated"]) - log_toll(row["recorded"]) for row in rows])
     return {
         "events": len(rows),
-        "rms_log_error": float(np.sqrt(np.mean(errors**2))) if rows else None,
+        "rms_log_error": rms_of(errors),
         "mean_log_error": mean_of(errors),
         "within_10x": mean_of(np.abs(errors) <= 1),
     }

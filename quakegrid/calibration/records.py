@@ -18,6 +18,7 @@ from quakegrid.inputs.tables.table import Table, read_table
 from quakegrid.inputs.text import DETECT, TextFormat
 from quakegrid.runtime.notes import note
 
+FOLDS = 5
 EXPOSURE_LEVELS = (5, 6, 7, 8, 9)
 _COLUMNS = {
     **COLUMNS,

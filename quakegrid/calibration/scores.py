@@ -21,6 +21,10 @@ def mean_of(values: ArrayLike) -> float | None:
     return float(np.asarray(values).mean()) if np.size(values) else None
 
 
+def rms_of(errors: np.ndarray) -> float | None:
+    return float(np.sqrt(np.mean(errors**2))) if len(errors) else None
+
+
 @dataclass(frozen=True)
 class Scores:
     """Shares are None where there is no event to judge by."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from quakegrid.calibration.scores import DISASTER, log_toll, quantile_loss
+from quakegrid.calibration.scores import DISASTER, log_toll, quantile_loss, rms_of
 from quakegrid.models.adjustments import VIEWS, weighted_toll
 from quakegrid.models.ranges import ENDS
 
@@ -15,7 +15,7 @@ _FEWEST_EVENTS = 10
 
 
 def _rms_log_error(estimated: np.ndarray, recorded: np.ndarray) -> float:
-    return float(np.sqrt(np.mean((log_toll(estimated) - log_toll(recorded)) ** 2)))
+    return rms_of(log_toll(estimated) - log_toll(recorded)) or 0.0
 
 
 def _classes(from_origin: np.ndarray, has_view: np.ndarray) -> dict[str, np.ndarray]:

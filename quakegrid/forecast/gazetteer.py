@@ -1,7 +1,6 @@
 """The places on a map by name: finding the one that a report means, and naming one so that it is found again."""
 
 import difflib
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,10 +18,8 @@ from quakegrid.inputs.zones import Zones
 from quakegrid.region.region import districts_on, tracts_on
 from quakegrid.runtime.notes import note
 from quakegrid.world import names, places
-from quakegrid.world.names import folded
+from quakegrid.world.names import QUALIFIED, folded
 
-KINDS = ("zone", "town", "district", "province", "country")
-_QUALIFIED = re.compile(rf"(.+?)\s*\(\s*({'|'.join(KINDS)})\b[\s,]*(.*?)\s*\)", re.I)
 _MOST_OFFERED = 5
 
 
@@ -125,7 +122,7 @@ class Gazetteer:
         if found := self._entries.get(folded(text)):
             # The user's own zones are the places that they think in.
             return [one for one in found if one.kind == "zone"] or found
-        if not (qualified := _QUALIFIED.fullmatch(text.strip())):
+        if not (qualified := QUALIFIED.fullmatch(text.strip())):
             return []
         name, kind, detail = qualified.groups()
         of_kind = [one for one in self._entries.get(folded(name), []) if one.kind == kind.lower()]

@@ -1,6 +1,6 @@
 """The map cut into a few hundred square patches, so that the cost of the draws does not follow the raster's size.
 
-Patches are small where many die and large where few do. They are the leaves of a quadtree on the aggregates's overview.
+Patches are small where many die and large where few do. They are the leaves of a quadtree on the overview.
 """
 
 from dataclasses import dataclass

@@ -66,9 +66,9 @@ class Table:
     def _numbers(
         self, quantity: Quantity, amount: np.ndarray, outcomes: np.ndarray, counted: np.ndarray
     ) -> dict[str, np.ndarray]:
-        ends = self.totals.errors(quantity).ends(_quantile_of(outcomes[..., DRAWN]), amount)
+        percentiles = self.totals.errors(quantity).ends(_quantile_of(outcomes[..., DRAWN]), amount)
         numbers = {quantity.name: amount, quantity.key(MEAN): outcomes[..., AVERAGE]}
-        numbers |= {quantity.key(end): values for end, values in ends.items()}
+        numbers |= {quantity.key(name): values for name, values in percentiles.items()}
         if self.before is None:
             return numbers
         numbers = {key: np.where(np.abs(one - counted) < _ROUNDING, counted, one) for key, one in numbers.items()}

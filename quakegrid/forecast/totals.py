@@ -106,7 +106,7 @@ class Totals:
         for quantity in every_count():
             if quantity.name in self.amounts:
                 amount = self.amounts[quantity.name]
-                ends = self.errors(quantity).ends(partial(self.quantile, quantity), amount)
+                percentiles = self.errors(quantity).ends(partial(self.quantile, quantity), amount)
                 columns |= {quantity.name: amount, quantity.key(MEAN): self.mean(quantity)}
-                columns |= {quantity.key(end): values for end, values in ends.items()}
+                columns |= {quantity.key(name): values for name, values in percentiles.items()}
         return columns | {"alert": alert_of(partial(self.quantile, DEATHS))}

@@ -2,7 +2,6 @@
 
 import difflib
 import os
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,7 +27,7 @@ from quakegrid.region.retrofit import Move, Retrofit
 from quakegrid.runtime.notes import note
 from quakegrid.wording import option
 from quakegrid.world import places
-from quakegrid.world.names import find_country, folded, is_country, provinces_called
+from quakegrid.world.names import QUALIFIED, find_country, folded, is_country, provinces_called
 
 MOST_ROWS = 10_000
 _COLUMNS = {
@@ -41,7 +40,6 @@ _COLUMNS = {
 }
 _REQUIRED = ("from", "to", "share")
 _POLYGON_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb", ".kml", ".kmz")
-_QUALIFIED = re.compile(r"(.+?)\s*\(\s*(zone|district|province|country)\b[\s,]*(.*?)\s*\)", re.I)
 _MARGIN_DEGREES = 0.3
 
 
@@ -91,7 +89,7 @@ def _places_called(name: str, zones: Zones | None) -> list[_Place]:
 def _find(text: str, country: str, zones: Zones | None) -> _Place:
     """A bare name means the user's own zone, or else a country. Any other must be the only one of its name."""
     name, kind, within = text or country, "", ""
-    if qualified := _QUALIFIED.fullmatch(name):
+    if qualified := QUALIFIED.fullmatch(name):
         name, kind, within = qualified.groups()
     found = [one for one in _places_called(name, zones) if kind.lower() in ("", one.kind)]
     found = [one for one in found if not within or folded(within) in map(folded, one.within)]

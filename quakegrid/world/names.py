@@ -1,6 +1,7 @@
 """Finding a country or a province by any name that it has had, with or without accents."""
 
 import difflib
+import re
 from collections.abc import Callable
 from functools import cache
 
@@ -11,6 +12,9 @@ from quakegrid.errors import InputError, unknown
 from quakegrid.inputs.tables.headings import simplified
 from quakegrid.inputs.tables.words import HEMISPHERES
 from quakegrid.runtime.notes import note
+
+QUALIFIED = re.compile(r"(.+?)\s*\(\s*(zone|town|district|province|country)\b[\s,]*(.*?)\s*\)", re.I)
+"""A name, its kind and what it lies in, as in ``Punjab (province, India)``."""
 
 _TITLE_WORDS = (
     "province provincia provinsi propinsi region regione regiao state estado department departamento departement "

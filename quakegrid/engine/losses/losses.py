@@ -68,38 +68,32 @@ def scales(setup: Setup, sources: Sources, keys: list[Key], quantities: Sequence
 
 
 class ShakenPeople(NamedTuple):
-    """Groups of people, each with a ``row`` of the tables, an ``intensity`` on average ground, and a ``site``.
-
-    ``source`` is the row of the sources that shakes each.
-    """
+    """Groups of people, each with a ``row`` of the tables, an ``intensity`` on average ground, and a ``site``."""
 
     people: np.ndarray
     row: np.ndarray
     intensity: np.ndarray
     site: np.ndarray | float = 0.0
-    source: np.ndarray | int = 0
 
 
 def losses_of(
-    setup: Setup, sources: Sources, keys: list[Key], shaken: ShakenPeople, quantities: Sequence[Quantity]
+    setup: Setup, source: Sources, keys: list[Key], shaken: ShakenPeople, quantities: Sequence[Quantity]
 ) -> list[np.ndarray]:
-    """For each quantity, people × rate(intensity) × scale of each group."""
+    """For each quantity, people × rate(intensity) × scale of each group. ``source`` is one event in one regime."""
     if not quantities:
         return []
-    gain, shift, size = (
-        one.astype(np.float32)[shaken.source] for one in (sources.gain, sources.shift, size_above_five(sources.mw))
-    )
+    gain, shift, size = (one.astype(np.float32)[0] for one in (source.gain, source.shift, size_above_five(source.mw)))
     adjusted = (with_gain(shaken.intensity, gain) + shaken.site) * STEPS_PER_LEVEL + shift
     first_of_row = shaken.row.astype(np.intp) * TABLE_SIZE
     losses = []
-    for quantity, scale in zip(quantities, np.moveaxis(scales(setup, sources, keys, quantities), 1, 0), strict=True):
+    for quantity, scale in zip(quantities, scales(setup, source, keys, quantities)[0], strict=True):
         if quantity.unadjusted_rate:
             steps = (shaken.intensity + shaken.site) * STEPS_PER_LEVEL
         else:
             steps = adjusted + quantity.by_size(setup.model) * STEPS_PER_LEVEL * size
         rates = np.concatenate([setup.tables.row(key, quantity) for key in keys])
         entries = first_of_row + (steps + 0.5).clip(0, TABLE_SIZE - 1).astype(np.intp)
-        losses.append(shaken.people * rates.take(entries) * scale[shaken.source, shaken.row])
+        losses.append(shaken.people * rates.take(entries) * scale[shaken.row])
     return losses
 
 
